@@ -1,0 +1,10 @@
+from . import simulation as simulation
+from .core.estimator import GroupBridgeFit as GroupBridgeFit
+from .core.estimator import group_bridge as group_bridge
+from .model.fit import fit_contrast as fit_contrast
+from .model.fit import fit_regression as fit_regression
+from .model.fit import fit_response as fit_response
+from .model.result import Result as Result
+from .model.result import read_result as read_result
+
+__version__: str

@@ -1,0 +1,1 @@
+"""From Epochs to a result: designs, the fit of each electrode, the result file."""
