@@ -1,0 +1,1 @@
+"""Coordinate spaces and cortical surfaces."""

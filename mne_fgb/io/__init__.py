@@ -1,0 +1,1 @@
+"""Readers of recordings, events, electrode positions and typed tables."""

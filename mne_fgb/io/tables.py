@@ -1,0 +1,335 @@
+"""Reading tables as spreadsheets save them, and writing tables that stay text."""
+
+import codecs
+import csv
+import hashlib
+import io
+import os
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from .._files import atomic_write
+from .._warn import warn
+from ._numbers import readings, to_number, trusted_mark
+
+_MAX_BYTES = 100_000_000
+_MAX_TITLE_LINES = 100
+_DELIMITERS = "\t,;| "
+# UTF-32 comes first because its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\xad\x1a"))
+# NA and None are left out: they are plausible names of a syllable or a condition.
+_MISSING_TEXT = {"", "n/a", "#n/a"}
+_RESAVE = 'Save it as "CSV UTF-8".'
+
+_Row = tuple[int, list[str]]
+
+
+def read_table(
+    path: str | os.PathLike[str],
+    *,
+    required: Sequence[str],
+    aliases: Mapping[str, Sequence[str]] | None = None,
+    numeric: Sequence[str] = (),
+    units: Mapping[str, Mapping[str, float]] | None = None,
+) -> pd.DataFrame:
+    """Read a CSV or TSV file, whatever its encoding, delimiter and decimal mark.
+
+    Parameters
+    ----------
+    path : path-like
+        The file.
+    required : sequence of str
+        Columns that must be present. The header is the first row that has them all,
+        in any letter case.
+    aliases : dict | None
+        Other headings for a column, best first: ``{"name": ["label"]}``. A key that
+        is not in ``required`` is an optional column.
+    numeric : sequence of str
+        Columns that must hold numbers, if present.
+    units : dict | None
+        For a numeric column, the units that its heading may state and the factor
+        that each applies: ``{"onset": {"s": 1, "ms": 1e-3}}`` reads ``Onset (ms)``.
+
+    Returns
+    -------
+    table : pandas.DataFrame
+        Indexed by line number. Columns named in the arguments take those names, and
+        are text unless in ``numeric``. Other columns keep their headings, and are
+        numbers if all their cells are. Empty and ``n/a`` cells are missing.
+        ``table.attrs["units"]`` maps columns to the units their headings stated.
+    """
+    path = Path(path).expanduser()
+    text, guessed = _decode(path)
+    known = {
+        name: [name, *(aliases or {}).get(name, ())]
+        for name in (*required, *(aliases or {}), *numeric)
+    }
+    delimiter, header, rows, stated = _find_header(
+        path, text, required, known, units or {}
+    )
+    columns = _columns(path, header, rows, delimiter)
+    if guessed:
+        _warn_code_page(path, [*columns, *(c for v in columns.values() for c in v)])
+    lines = [line for line, _ in rows]
+    numbers = [
+        name
+        for name, cells in columns.items()
+        if name in numeric or (name not in known and all(map(readings, set(cells))))
+    ]
+    mark = trusted_mark((c for name in numbers for c in columns[name]), delimiter)
+    data: dict[str, pd.Series] = {}
+    for name, cells in columns.items():
+        if name not in numbers:
+            texts = [None if c.lower() in _MISSING_TEXT else c for c in cells]
+            data[name] = pd.Series(texts, index=lines, dtype=object)
+            continue
+        factor = (units or {})[name][stated[name]] if name in stated else 1.0
+        values = []
+        for line, cell in zip(lines, cells, strict=True):
+            try:
+                values.append(to_number(cell, mark) * factor)
+            except ValueError as error:
+                raise ValueError(
+                    f"{path}, line {line}: {cell!r} in column {name!r} {error}."
+                ) from None
+        data[name] = pd.Series(values, index=lines, dtype=float)
+    table = pd.DataFrame(data)
+    table.attrs["units"] = stated
+    return table
+
+
+def _decode(path: Path) -> tuple[str, bool]:
+    """Return a file's text, and whether its code page had to be assumed."""
+    if not path.is_file():
+        raise FileNotFoundError(f"{path} is not a file. Give a CSV or TSV table.")
+    if (size := path.stat().st_size) > _MAX_BYTES:
+        raise ValueError(
+            f"{path} holds {size / 1e6:.0f} MB, and tables are limited to "
+            f"{_MAX_BYTES / 1e6:.0f} MB. Check that it is the right file."
+        )
+    raw = path.read_bytes()
+    if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise ValueError(f"{path} is a workbook or an archive, not text. {_RESAVE}")
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
+    if encoding is None and raw.count(0) > len(raw) / 4:
+        encoding = (
+            "utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"
+        )
+    guessed = False
+    try:
+        text = raw.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        if encoding is not None:
+            raise ValueError(f"{path} is not valid {encoding}. {_RESAVE}") from None
+        text, guessed = raw.decode("cp1252", errors="replace"), True
+    text = text.rstrip("\0")
+    if "\0" in text:
+        raise ValueError(f"{path} is a binary file, not a table. {_RESAVE}")
+    return unicodedata.normalize("NFC", text.translate(_INVISIBLE)), guessed
+
+
+def _warn_code_page(path: Path, cells: list[str]) -> None:
+    doubtful = next((cell for cell in cells if not cell.isascii()), None)
+    if doubtful is not None:
+        warn(
+            f"{path} does not state its encoding and is not UTF-8. It was read as "
+            f"Windows-1252, which gives {doubtful!r}. If that is wrong: {_RESAVE}"
+        )
+
+
+def _clean(cell: str) -> str:
+    cell = re.sub(r"[^\S ]", " ", cell).strip()
+    # Two ways in which spreadsheets are told to keep a cell as text.
+    if quoted := re.fullmatch(r'="(.*)"', cell):
+        return quoted[1]
+    return re.sub(r"^'(?=[=+\-@])", "", cell)
+
+
+def _key(heading: str) -> str:
+    return re.sub(r"[\W_]+", "", heading).casefold()
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    try:
+        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:
+        return []
+
+
+def _match(
+    cells: list[str],
+    known: Mapping[str, Sequence[str]],
+    units: Mapping[str, Mapping[str, float]],
+) -> tuple[list[str], dict[str, str]]:
+    """Rename the headings that are known, and note the units that they state."""
+    keys, header, stated = [_key(cell) for cell in cells], list(cells), {}
+    taken: set[int] = set()
+    for name, spellings in known.items():
+        for spelling in spellings:
+            forms = {_key(spelling + unit): unit for unit in ("", *units.get(name, ()))}
+            hits = [i for i, key in enumerate(keys) if key in forms and i not in taken]
+            for i in hits:
+                header[i] = name
+                if forms[keys[i]]:
+                    stated[name] = forms[keys[i]]
+            taken.update(hits)
+            if hits:
+                break
+    return header, stated
+
+
+def _find_header(
+    path: Path,
+    text: str,
+    required: Sequence[str],
+    known: Mapping[str, Sequence[str]],
+    units: Mapping[str, Mapping[str, float]],
+) -> tuple[str, list[str], list[_Row], dict[str, str]]:
+    """Return the delimiter, the headings, the rows below them and the stated units."""
+    lines = io.StringIO(text, newline=None).readlines()
+    closest: tuple[tuple[int, bool], list[str], list[str]] = ((-1, False), [], [])
+    # Spaces are tried last, so that a title that mentions the columns is passed over.
+    for delimiters in (_DELIMITERS[:-1], " "):
+        for number, line in enumerate(lines[:_MAX_TITLE_LINES], start=1):
+            for delimiter in sorted(delimiters, key=line.count, reverse=True):
+                cells = [_clean(cell) for cell in _split(line, delimiter)]
+                header, stated = _match(cells, known, units)
+                missing = [name for name in required if name not in header]
+                if any(cells) and not missing:
+                    rows = _rows(path, lines, number, delimiter)
+                    rows = [row for row in rows if row[1] != cells]
+                    return delimiter, header, rows, stated
+                score = (-len(missing), delimiter != " " and sum(map(bool, cells)) > 1)
+                if any(cells) and (not closest[1] or score > closest[0]):
+                    closest = (score, cells, missing)
+    _, cells, missing = closest
+    if not cells:
+        raise ValueError(f"{path} is empty. It needs columns {', '.join(required)}.")
+    wanted = "; ".join(" or ".join(map(repr, known[name])) for name in missing)
+    raise ValueError(
+        f"{path} has no column {wanted}. The closest thing to a header is "
+        f"{[cell[:40] for cell in cells[:20]]}. Add a row that names the columns "
+        f"{', '.join(required)}."
+    )
+
+
+def _rows(path: Path, lines: list[str], start: int, delimiter: str) -> list[_Row]:
+    """Split the lines after the header, without blank rows and comments."""
+    padded_quote = re.compile(rf'" +(?={re.escape(delimiter)}|$)')
+    body = [
+        line if delimiter == " " else padded_quote.sub('"', line)
+        for line in lines[start:]
+    ]
+    reader = csv.reader(body, delimiter=delimiter, skipinitialspace=True, strict=True)
+    rows, line = [], start + 1
+    try:
+        for raw in reader:
+            cells = [_clean(cell) for cell in raw]
+            comment = bool(cells) and cells[0].startswith("#") and not any(cells[1:])
+            if any(cells) and not comment:
+                rows.append((line, cells))
+            line = start + reader.line_num + 1
+    except csv.Error as error:
+        raise ValueError(
+            f"{path}, line {line}: a quotation mark is not closed, or the line is "
+            f"damaged ({error}). Correct it and save again."
+        ) from None
+    return rows
+
+
+def _columns(
+    path: Path, header: list[str], rows: list[_Row], delimiter: str
+) -> dict[str, list[str]]:
+    """Gather the cells under each heading, refusing rows that do not line up."""
+    if not rows:
+        raise ValueError(f"{path} has a header but no rows below it.")
+    names = [name for name in header if name]
+    if twice := sorted({name for name in names if names.count(name) > 1}):
+        raise ValueError(f"{path} has several columns for {twice}. Keep one of each.")
+    width = max(i for i, name in enumerate(header) if name) + 1
+    for line, cells in rows:
+        if any(cells[width:]):
+            hint = (
+                "If numbers have decimal commas, separate the columns with "
+                "semicolons or tabs; otherwise give every column a heading."
+                if delimiter == ","
+                else "Give every column a heading."
+            )
+            raise ValueError(
+                f"{path}, line {line}: {cells} has more cells than the {width} "
+                f"headings. {hint}"
+            )
+        cells.extend([""] * (width - len(cells)))
+    return {
+        name: [cells[i] for _, cells in rows] for i, name in enumerate(header) if name
+    }
+
+
+def _as_text(value: object) -> object:
+    if not isinstance(value, str):
+        return value
+    text = re.sub(r"[\x00-\x1f\x7f\x85\u2028\u2029]", " ", value)
+    # Spreadsheets may also split a line at commas and semicolons.
+    text = re.sub(r'([,;][ "]*)(?=[=@]|[+-]\D)', r"\1'", text)
+    if re.match(r'[\s"]*[=+\-@]', text) and not re.fullmatch(r"-\d+(\.\d+)?", text):
+        return "'" + text
+    return text
+
+
+def write_table(
+    frame: pd.DataFrame, path: str | os.PathLike[str], *, overwrite: bool = False
+) -> None:
+    """Write a UTF-8 TSV file atomically, with ``n/a`` for missing values.
+
+    Text that a spreadsheet would run as a formula gets a leading apostrophe, and
+    tabs and line breaks within a cell become spaces.
+
+    Parameters
+    ----------
+    frame : pandas.DataFrame
+        The table. Its index is not written.
+    path : path-like
+        The file.
+    overwrite : bool
+        Whether to replace an existing file.
+    """
+    safe = frame.copy()
+    for name in safe.columns:
+        if not pd.api.types.is_numeric_dtype(safe[name]):
+            safe[name] = safe[name].astype(object).map(_as_text)
+    safe.columns = [_as_text(name) for name in safe.columns]
+    with atomic_write(path, overwrite=overwrite) as partial:
+        safe.to_csv(partial, sep="\t", index=False, na_rep="n/a", lineterminator="\n")
+
+
+def safe_filename(name: str) -> str:
+    """Turn a name into one path component that is harmless on any system.
+
+    Parameters
+    ----------
+    name : str
+        A subject's, condition's or channel's name.
+
+    Returns
+    -------
+    filename : str
+        The name itself if it is plain. Otherwise its plain characters and a digest,
+        so that different names stay different.
+    """
+    plain = re.sub(r"[^A-Za-z0-9_-]+", "_", name).strip("_-")[:80]
+    reserved = re.fullmatch(r"(?i)con|prn|aux|nul|(com|lpt)\d", plain)
+    if plain == name and plain and not reserved:
+        return name
+    digest = hashlib.sha256(name.encode(errors="replace")).hexdigest()[:8]
+    return f"{plain or 'unnamed'}-{digest}"
