@@ -1,0 +1,1 @@
+"""From voltage to high gamma in dB: line noise, reference, wavelets, baseline."""

@@ -1,0 +1,54 @@
+"""Which channels are analysed, and which are broken."""
+
+from typing import Any
+
+import mne
+import numpy as np
+
+INTRACRANIAL = ("ecog", "seeg", "dbs")
+_FLAT_SECONDS = 0.1
+
+
+def intracranial_types(info: mne.Info) -> dict[str, str]:
+    """Return the type of each intracranial channel, raising if there is none."""
+    types = dict(zip(info["ch_names"], info.get_channel_types(), strict=True))
+    found = {name: kind for name, kind in types.items() if kind in INTRACRANIAL}
+    if not found:
+        raise ValueError(
+            "There is no intracranial (ECoG, sEEG or DBS) channel: the types are "
+            f"{', '.join(sorted(set(types.values())))}. EDF and BrainVision files do "
+            "not store the type. Declare it with read_recording(..., ch_type='ecog') "
+            "or 'seeg' (--ch-type), or with set_channel_types."
+        )
+    return found
+
+
+def resolve_picks(info: mne.Info, picks: Any) -> list[str]:
+    """Return the names that ``picks`` means to MNE, bad channels included."""
+    if picks is None:
+        return list(info["ch_names"])
+    holder = mne.EvokedArray(np.zeros((info["nchan"], 1)), info, verbose="error")
+    try:
+        return list(holder.pick(picks, exclude=(), verbose="error").ch_names)
+    except (ValueError, IndexError) as error:
+        raise ValueError(
+            f"picks (--picks) {picks!r} does not match the channels, which are "
+            f"{', '.join(info['ch_names'])}."
+        ) from error
+
+
+def find_faults(data: np.ndarray, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return which rows of ``data`` are not finite, and which have a flat stretch.
+
+    A dropout or a saturated amplifier has no power, and its logarithm would outweigh
+    every other trial. Any constant stretch of 0.2 s is found, and most of 0.15 s.
+    """
+    with np.errstate(invalid="ignore", over="ignore"):
+        not_finite = ~np.isfinite(data.sum(axis=-1))
+    size = min(max(8, round(_FLAT_SECONDS * sfreq)), data.shape[-1])
+    n_blocks = data.shape[-1] // size
+    blocks = data[..., : n_blocks * size].reshape(*data.shape[:-1], n_blocks, size)
+    flat = blocks[..., 0] == blocks[..., -1]
+    suspects = blocks[flat]
+    flat[flat] = np.all(suspects == suspects[:, :1], axis=1)
+    return not_finite, flat.any(axis=-1) & ~not_finite

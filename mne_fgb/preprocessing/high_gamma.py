@@ -1,0 +1,333 @@
+"""From voltage to one high-gamma curve per trial and electrode."""
+
+import os
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from typing import Any
+
+import mne
+import numpy as np
+from joblib import Parallel, delayed
+from mne.utils import logger
+from numpy.typing import ArrayLike
+from threadpoolctl import threadpool_limits
+
+from .._warn import warn
+from ..io.events import resolve_events
+from . import timing
+from .output import make_epochs
+from .record import read_record
+from .reference import Referencer
+from .screening import find_line_freq
+from .selection import ChannelChoice
+from .timing import Interval
+from .trials import Trials, match_trials, trials_of_epochs, trials_of_raw
+from .wavelets import BandPower, Wavelets, make_wavelets
+
+_MAX_OUTPUT_BYTES = 16e9
+_MAX_TRIAL_BYTES = 4e9
+
+
+def compute_high_gamma(
+    inst: mne.io.BaseRaw | mne.BaseEpochs,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    baseline: Interval | None = (None, -0.3),
+    *,
+    events: np.ndarray | str | os.PathLike[str] | None = None,
+    event_id: Mapping[str, int] | Sequence[str | int] | str | int | None = None,
+    metadata: Any = None,
+    baseline_epochs: mne.BaseEpochs | None = None,
+    band: tuple[float, float] = (70, 150),
+    freqs: ArrayLike | None = None,
+    n_cycles: ArrayLike | None = None,
+    sfreq: float = 100,
+    line_freq: float | None = None,
+    notch: bool = True,
+    reference: str | Sequence[str] | None = "average",
+    picks: Any = None,
+    n_jobs: int | None = None,
+    verbose: bool | str | int | None = None,
+) -> mne.EpochsArray:
+    """Compute high-gamma power, in dB from baseline, for each trial and electrode.
+
+    The voltage is referenced and cleared of line noise. Morlet power is converted to
+    dB, each trial's mean baseline dB is subtracted at each frequency, and the mean over
+    frequencies is low-pass filtered and sampled at ``sfreq``.
+
+    Parameters
+    ----------
+    inst : mne.io.Raw | mne.Epochs
+        Voltage with ECoG, sEEG or DBS channels. It need not be preloaded, and is never
+        changed. From Raw, trials that overlap a BAD annotation are dropped.
+    tmin, tmax : float | None
+        Limits of the output, in seconds from each event. None means -1 and 2 for Raw,
+        and for Epochs their limits less the wavelets' margin (0.16 s by default).
+    baseline : tuple of (float | None) | None
+        Start and stop of the baseline, in seconds; None stands for an end of the
+        output. With ``baseline=None``, power is in dB re 1 V² and not corrected.
+    events : ndarray, shape (n_events, 3) | path-like | None
+        For Raw: MNE events, or a table for :func:`read_events`. None takes the
+        annotations or, without any, the stim channel.
+    event_id : dict | list | str | int | None
+        For Raw: the events to use, as names (with ``/`` tags), codes, or a dict from
+        name to code. None uses all.
+    metadata : pandas.DataFrame | None
+        For Raw: a row for each event.
+    baseline_epochs : mne.Epochs | None
+        Voltage from which to take each trial's baseline, such as stimulus-locked
+        epochs for response-locked trials. ``baseline`` is then in their time.
+    band : tuple of float
+        Lowest and highest frequency, in Hz, covered in steps of 2 Hz.
+    freqs : array-like | None
+        The frequencies, in place of ``band``.
+    n_cycles : float | array-like | None
+        Cycles per wavelet. None means ``round(3 * (freqs / 2) ** 0.412)``.
+    sfreq : float
+        Rate of the output, in Hz. Its times are exact multiples of ``1 / sfreq``.
+    line_freq : float | None
+        The line frequency. None takes ``info["line_freq"]`` or, failing that, detects
+        50 or 60 Hz in the spectrum.
+    notch : bool
+        Whether to remove line noise.
+    reference : str | list of str | None
+        ``"average"`` of all good intracranial channels, ``"average_per_type"``,
+        ``"average_per_shaft"`` (or grid), ``"bipolar"`` along shafts, the names of
+        channels whose mean is subtracted, or None to keep the recording's reference.
+    picks : str | array-like | slice | None
+        Channels to return, chosen after referencing. None means all good intracranial
+        channels. A bipolar pair is picked by its name or by either contact.
+    n_jobs : int | None
+        Number of threads. None means 1, unless in a ``joblib.parallel_config`` context.
+    verbose : bool | str | int | None
+        The logging level, as in MNE.
+
+    Returns
+    -------
+    high_gamma : mne.EpochsArray
+        Power in dB, with the input's events, metadata, drop log and positions. Bad,
+        flat and NaN channels are left out; ``info["description"]`` says which, and
+        records the settings.
+
+    Examples
+    --------
+    >>> hg = compute_high_gamma(raw, -1, 2, baseline=(-1, -0.3))  # doctest: +SKIP
+    """
+    _check_inputs(inst, baseline_epochs, sfreq, line_freq)
+    info, baseline = inst.info, timing.check_baseline(baseline)
+    with mne.use_log_level(verbose):
+        choice = ChannelChoice(info, reference, picks)
+        wavelets = make_wavelets(band, freqs, n_cycles, info["sfreq"])
+        _check_lowpass(info, wavelets)
+        padding = wavelets.padding(sfreq)
+        own_baseline = baseline if baseline_epochs is None else None
+
+        if isinstance(inst, mne.BaseEpochs):
+            if not (events is None and event_id is None and metadata is None):
+                raise ValueError(
+                    "events, event_id and metadata are for Raw: Epochs have their own."
+                )
+            window = timing.epochs_window(
+                inst.times, (tmin, tmax), own_baseline, wavelets
+            )
+            n_trials = len(inst.events)
+        else:
+            window = (
+                timing.RAW_WINDOW[0] if tmin is None else tmin,
+                timing.RAW_WINDOW[1] if tmax is None else tmax,
+            )
+            table, codes, metadata = resolve_events(inst, events, event_id, metadata)
+            n_trials = int(np.isin(table[:, 2], list(codes.values())).sum())
+        first, last = timing.grid_limits(*window, sfreq)
+        _check_size(n_trials, choice, last - first + 1, sfreq, info["sfreq"], wavelets)
+        times = base_times = np.arange(first, last + 1) / sfreq
+        if own_baseline is not None:
+            in_baseline = timing.baseline_mask(own_baseline, times, window)
+        if isinstance(inst, mne.BaseEpochs):
+            timing.warn_of_edges(inst.times, window, wavelets.margin)
+            trials = trials_of_epochs(inst, window, padding)
+        else:
+            trials = trials_of_raw(inst, table, codes, metadata, window, padding)
+
+        sources = [trials]
+        if baseline_epochs is not None:
+            others, base_times = _baseline_trials(
+                baseline_epochs, baseline, wavelets, sfreq
+            )
+            in_baseline = np.ones(len(base_times), bool)
+            sources.append(others)
+        plan = choice.make_reference(sources)
+        if baseline_epochs is not None:
+            partners = _pair_with_baselines(trials, others)
+        referencer = Referencer(plan)
+        if not notch:
+            line_freq = None
+        elif line_freq is None:
+            line_freq = info["line_freq"] or find_line_freq(trials, choice.usable)
+
+        logger.info(
+            f"High gamma of {len(trials.kept)} trials x {len(plan.channels)} channels, "
+            f"{times[0]:g} to {times[-1]:g} s; reference: {plan.description}"
+        )
+        job = (referencer, wavelets, sfreq, line_freq, n_jobs)
+        data, cancelled = _band_power(trials, times, *job)
+        if baseline_epochs is not None:
+            base, also_cancelled = _band_power(others, base_times, *job)
+            data -= base.mean(axis=2, keepdims=True)[partners]
+            cancelled |= also_cancelled
+        elif baseline is not None:
+            span = np.flatnonzero(in_baseline)
+            data -= data[..., span[0] : span[-1] + 1].mean(axis=2, keepdims=True)
+        if cancelled.any():
+            choice.drop_cancelled(plan, cancelled)
+            data = data[:, ~cancelled]
+
+        record = {
+            "band": [float(wavelets.freqs.min()), float(wavelets.freqs.max())],
+            "freqs": wavelets.freqs.tolist(),
+            "n_cycles": wavelets.n_cycles.tolist(),
+            "sfreq": float(sfreq),
+            "input_sfreq": float(info["sfreq"]),
+            "line_freq": None if line_freq is None else float(line_freq),
+            "notch": wavelets.harmonics(line_freq, info["sfreq"]),
+            "reference": plan.description,
+            "baseline": baseline and base_times[in_baseline][[0, -1]].tolist(),
+            "separate_baseline": baseline_epochs is not None,
+            "excluded": choice.excluded,
+        }
+        return make_epochs(data, times[0], trials, plan, record)
+
+
+def _check_inputs(
+    inst: Any, baseline_epochs: Any, sfreq: float, line_freq: float | None
+) -> None:
+    if not isinstance(inst, mne.io.BaseRaw | mne.BaseEpochs):
+        raise TypeError(
+            f"compute_high_gamma takes an MNE Raw or Epochs, got {type(inst).__name__}."
+            " Open a file with read_recording, or wrap an array in mne.EpochsArray."
+        )
+    if read_record(inst.info):
+        raise ValueError("These data are already high gamma. Fit them directly.")
+    if not 0 < sfreq <= inst.info["sfreq"] * (1 + 1e-6):
+        raise ValueError(
+            f"sfreq (--sfreq) must be positive and at most the recording's rate of "
+            f"{inst.info['sfreq']:g} Hz, got {sfreq}."
+        )
+    if line_freq is not None and not 10 <= line_freq < np.inf:
+        raise ValueError(
+            f"line_freq (--line-freq) must be the mains frequency, usually 50 or 60, "
+            f"got {line_freq}. To leave line noise in, use notch=False (--no-notch)."
+        )
+    if baseline_epochs is None:
+        return
+    if not isinstance(baseline_epochs, mne.BaseEpochs):
+        raise TypeError(
+            f"baseline_epochs must be Epochs, got {type(baseline_epochs).__name__}."
+        )
+    if baseline_epochs.info["sfreq"] != inst.info["sfreq"]:
+        raise ValueError(
+            f"baseline_epochs are sampled at {baseline_epochs.info['sfreq']:g} Hz and "
+            f"the trials at {inst.info['sfreq']:g} Hz. Cut both from one recording."
+        )
+
+
+def _check_lowpass(info: mne.Info, wavelets: Wavelets) -> None:
+    if info["lowpass"] < wavelets.freqs.max():
+        warn(
+            f"The recording was low-pass filtered at {info['lowpass']:g} Hz, below the "
+            f"top of the band ({wavelets.freqs.max():g} Hz). Use unfiltered data, or "
+            "lower band (--band)."
+        )
+
+
+def _check_size(
+    n_trials: int,
+    choice: ChannelChoice,
+    n_times: int,
+    sfreq: float,
+    input_sfreq: float,
+    wavelets: Wavelets,
+) -> None:
+    n_channels = len(choice.wanted)
+    output = 8.0 * n_trials * n_channels * n_times
+    if output > _MAX_OUTPUT_BYTES:
+        raise ValueError(
+            f"{n_trials} trials x {n_channels} channels x {n_times} times would take "
+            f"{output / 1e9:.0f} GB of memory; the limit is "
+            f"{_MAX_OUTPUT_BYTES / 1e9:.0f} GB. Lower sfreq (--sfreq), shorten tmin to "
+            "tmax (in seconds), or take some channels at a time with picks (--picks)."
+        )
+    duration = n_times / sfreq + 2 * wavelets.padding(sfreq)
+    inner_rate = min(wavelets.inner_rate(sfreq), input_sfreq)
+    per_second = len(choice.usable) * input_sfreq + len(wavelets.freqs) * inner_rate
+    if (working := 24 * duration * per_second) > _MAX_TRIAL_BYTES:
+        raise ValueError(
+            f"One padded trial of {duration:.0f} s, with {len(choice.usable)} channels "
+            f"and {len(wavelets.freqs)} frequencies, would take {working / 1e9:.0f} GB "
+            f"of memory; the limit is {_MAX_TRIAL_BYTES / 1e9:.0f} GB. Shorten tmin to "
+            "tmax (in seconds), or use fewer freqs."
+        )
+
+
+def _baseline_trials(
+    epochs: mne.BaseEpochs, baseline: Interval | None, wavelets: Wavelets, sfreq: float
+) -> tuple[Trials, np.ndarray]:
+    """Return the separate baseline trials and the times to average over."""
+    if baseline is None:
+        raise ValueError(
+            "baseline_epochs needs a baseline: (None, None) uses their whole length."
+        )
+    what = "baseline epochs"
+    limits = timing.epochs_window(epochs.times, (None, None), baseline, wavelets, what)
+    first, last = timing.grid_limits(*limits, sfreq)
+    times = np.arange(first, last + 1) / sfreq
+    times = times[timing.baseline_mask(baseline, times, limits)]
+    window = (times[0], times[-1])
+    timing.warn_of_edges(epochs.times, window, wavelets.margin, what)
+    return trials_of_epochs(epochs, window, wavelets.padding(sfreq)), times
+
+
+def _pair_with_baselines(trials: Trials, others: Trials) -> np.ndarray:
+    """Drop trials without a baseline; return each one's row among the baselines."""
+    partners = match_trials(trials.epochs, others.epochs)
+    alone = ~np.isin(partners[trials.kept], others.kept)
+    if alone.all():
+        raise ValueError("No trial has a baseline epoch. Check their drop logs.")
+    if alone.any():
+        warn(f"Dropped {alone.sum()} trials that have no baseline epoch.")
+        trials.drop(trials.kept[alone], "NO_BASELINE")
+    return np.searchsorted(others.kept, partners[trials.kept])
+
+
+def _band_power(
+    trials: Trials,
+    times: np.ndarray,
+    referencer: Referencer,
+    wavelets: Wavelets,
+    sfreq: float,
+    line_freq: float | None,
+    n_jobs: int | None,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the kept trials' power in dB, and which channels the reference cancels."""
+    data = np.empty((len(trials.kept), referencer.n_outputs, len(times)))
+
+    @lru_cache(maxsize=4)
+    def transform(start: int, stop: int) -> BandPower:
+        rate = trials.info["sfreq"]
+        return BandPower(wavelets, rate, (start, stop), times, sfreq, line_freq)
+
+    def process(block: np.ndarray) -> np.ndarray:
+        voltage, cancelled = referencer(trials.read(block, referencer.inputs))
+        power = transform(*trials.extents[block[0]])(
+            voltage.reshape(-1, voltage.shape[-1])
+        )
+        data[np.searchsorted(trials.kept, block)] = power.reshape(
+            len(block), -1, len(times)
+        )
+        return cancelled
+
+    with threadpool_limits(1):
+        cancelled = Parallel(n_jobs, require="sharedmem")(
+            delayed(process)(block) for block in trials.blocks(len(referencer.inputs))
+        )
+    return data, np.any(cancelled, axis=0)

@@ -1,0 +1,39 @@
+"""The record of how high gamma was computed, kept where FIF files preserve it."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+_MARK = "mne_fgb high gamma (dB): "
+
+
+def read_record(info: Mapping[str, Any]) -> dict[str, Any]:
+    """Return what ``compute_high_gamma`` did to the data that ``info`` describes.
+
+    Parameters
+    ----------
+    info : mne.Info
+        The measurement info of high-gamma epochs.
+
+    Returns
+    -------
+    record : dict
+        Empty for data from elsewhere. Otherwise it has the keys ``band``, ``freqs``,
+        ``n_cycles``, ``sfreq``, ``input_sfreq``, ``line_freq`` (None without a
+        notch), ``notch`` (the frequencies treated, in Hz), ``reference`` (in words),
+        ``baseline`` (start and stop, or None), ``separate_baseline``, ``excluded``
+        (channel to reason) and ``n_dropped_trials``.
+    """
+    _, mark, text = (info.get("description") or "").rpartition(_MARK)
+    try:
+        record, _ = json.JSONDecoder().raw_decode(text if mark else "{}")
+    except json.JSONDecodeError:
+        return {}
+    return record if isinstance(record, dict) else {}
+
+
+def write_record(info: Any, record: Mapping[str, Any]) -> None:
+    """Keep ``record`` in ``info["description"]``, after the user's own text."""
+    own = (info["description"] or "").partition(_MARK)[0].rstrip("\n")
+    line = _MARK + json.dumps(record)
+    info["description"] = f"{own}\n{line}" if own else line

@@ -1,0 +1,100 @@
+"""The output's time grid and its baseline."""
+
+import numpy as np
+
+from .._warn import warn
+from .wavelets import Wavelets
+
+Interval = tuple[float | None, float | None]
+RAW_WINDOW = (-1.0, 2.0)
+
+
+def check_baseline(baseline: Interval | None) -> Interval | None:
+    """Return ``baseline`` as a pair of floats or Nones."""
+    if baseline is None:
+        return None
+    try:
+        start, stop = (None if edge is None else float(edge) for edge in baseline)
+    except (TypeError, ValueError):
+        raise ValueError(
+            "baseline (--baseline) must be a start and a stop in seconds, such as "
+            f"(-1, -0.3), or None, got {baseline!r}. Separate baseline epochs go in "
+            "baseline_epochs."
+        ) from None
+    return start, stop
+
+
+def grid_limits(tmin: float, tmax: float, sfreq: float) -> tuple[int, int]:
+    """Return the first and last multiple of 1 / sfreq within tmin to tmax."""
+    if np.isfinite([tmin, tmax]).all():
+        first = int(np.ceil(tmin * sfreq - 1e-6))
+        last = int(np.floor(tmax * sfreq + 1e-6))
+        if first < last:
+            return first, last
+    raise ValueError(
+        f"tmin (--tmin) must be at least two samples before tmax (--tmax), got "
+        f"{tmin:g} and {tmax:g} s at {sfreq:g} Hz."
+    )
+
+
+def epochs_window(
+    times: np.ndarray,
+    window: Interval,
+    baseline: Interval | None,
+    wavelets: Wavelets,
+    what: str = "epochs",
+) -> tuple[float, float]:
+    """Choose the output's limits within epochs that cannot be padded.
+
+    A limit left open stays clear of the edge, unless the baseline lies there.
+    """
+    start, stop, margin = times[0], times[-1], wavelets.margin
+    slack = times[1] - times[0] if len(times) > 1 else 0.0
+    needed = max(wavelets.duration, 2 * margin if None in window else 0)
+    if stop - start <= needed:
+        raise ValueError(
+            f"The {what} last {stop - start:.3g} s, but the longest wavelet, with "
+            f"its margins, needs more than {needed:.3g} s. Cut longer epochs, pass "
+            "the Raw, or lower n_cycles (--n-cycles)."
+        )
+    edges = [edge for edge in baseline or () if edge is not None]
+    inside = [edge for edge in edges if start - slack <= edge <= stop + slack]
+    tmin = min([start + margin, *inside]) if window[0] is None else window[0]
+    tmax = max([stop - margin, *inside]) if window[1] is None else window[1]
+    if tmin < start - slack or tmax > stop + slack:
+        raise ValueError(
+            f"tmin to tmax ({tmin:g} to {tmax:g} s) is outside the {what}, which run "
+            f"from {start:g} to {stop:g} s. Change --tmin and --tmax, or cut longer "
+            "epochs."
+        )
+    return tmin, tmax
+
+
+def warn_of_edges(
+    times: np.ndarray, window: tuple[float, float], margin: float, what: str = "epochs"
+) -> None:
+    """Warn if ``window`` comes within ``margin`` of the ends of ``times``."""
+    tmin, tmax = window
+    if min(tmin - times[0], times[-1] - tmax) < margin - (times[1] - times[0]):
+        warn(
+            f"Power within {margin:g} s of the edge of the {what} ({times[0]:g} to "
+            f"{times[-1]:g} s) rests on partial wavelets, and {tmin:g} to {tmax:g} s "
+            f"reaches into that margin. Cut the {what} from {tmin - margin:g} to "
+            f"{tmax + margin:g} s, pass the Raw, or narrow tmin, tmax and baseline."
+        )
+
+
+def baseline_mask(
+    baseline: Interval, times: np.ndarray, window: tuple[float, float]
+) -> np.ndarray:
+    """Return which ``times`` are in the baseline, which must lie in ``window``."""
+    start = window[0] if baseline[0] is None else baseline[0]
+    stop = window[1] if baseline[1] is None else baseline[1]
+    mask = (times >= start - 1e-9) & (times <= stop + 1e-9)
+    if not (window[0] - 1e-9 <= start < stop <= window[1] + 1e-9 and mask.any()):
+        raise ValueError(
+            f"The baseline ({start:g} to {stop:g} s) is empty or outside the epoch "
+            f"({window[0]:g} to {window[1]:g} s). Change baseline (--baseline), or "
+            "tmin and tmax (--tmin, --tmax)."
+        )
+    return mask

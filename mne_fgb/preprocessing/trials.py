@@ -1,0 +1,168 @@
+"""Reading padded trials, a few at a time, from Raw or Epochs."""
+
+import threading
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import mne
+import numpy as np
+
+_BLOCK_SAMPLES = 2**19
+
+
+class Trials:
+    """The trials of a recording, with the voltage around each.
+
+    Attributes
+    ----------
+    epochs : mne.Epochs
+        Holds the events, metadata and drop log. It may be the user's: never change it.
+    extents : ndarray, shape (n_trials, 2)
+        The start and stop of each trial's usable voltage, in samples from its event.
+    kept : ndarray of int
+        The trials still in use.
+    dropped : dict
+        The reason for each trial that is not.
+    """
+
+    def __init__(
+        self, epochs: mne.BaseEpochs, extents: np.ndarray, raw: mne.io.BaseRaw = None
+    ) -> None:
+        self.epochs, self.extents, self._raw = epochs, extents, raw
+        self.info = epochs.info if raw is None else raw.info
+        self.kept = np.arange(len(extents))
+        self.dropped: dict[int, str] = {}
+        # MNE's readers are not documented as safe for threads.
+        self._lock = threading.Lock()
+
+    def drop(self, trials: np.ndarray, reason: str) -> None:
+        """Stop using ``trials``."""
+        self.dropped.update(dict.fromkeys(trials.tolist(), reason))
+        self.kept = self.kept[~np.isin(self.kept, trials)]
+
+    def blocks(self, n_channels: int) -> Iterator[np.ndarray]:
+        """Split the kept trials into small runs that share an extent."""
+        extents = self.extents[self.kept]
+        size = max(1, _BLOCK_SAMPLES // (n_channels * int(np.diff(extents).max())))
+        changes = np.flatnonzero(np.diff(extents, axis=0).any(axis=1)) + 1
+        for run in np.split(self.kept, changes):
+            yield from np.split(run, np.arange(size, len(run), size))
+
+    def read(self, block: np.ndarray, names: Sequence[str]) -> np.ndarray:
+        """Return a copy of a block's voltage, (n_trials, n_channels, n_samples)."""
+        index = {name: row for row, name in enumerate(self.info["ch_names"])}
+        picks = np.array([index[name] for name in names])
+        start, stop = self.extents[block[0]]
+        with self._lock:
+            if self._raw is not None:
+                onsets = self.epochs.events[block, 0] - self._raw.first_samp
+                trials = [
+                    self._raw.get_data(picks, int(onset + start), int(onset + stop))
+                    for onset in onsets
+                ]
+                return trials[0][None] if len(trials) == 1 else np.stack(trials)
+            if self.epochs.preload:
+                data, rows = self.epochs.get_data(copy=False), block
+            else:
+                with mne.use_log_level("WARNING"):
+                    data = self.epochs.get_data(item=block)
+                rows = np.arange(len(block))
+        first = round(self.epochs.times[0] * self.info["sfreq"])
+        return data[rows[:, None], picks, start - first : stop - first]
+
+
+def _extent(window: tuple[float, float], padding: float, sfreq: float) -> list[int]:
+    tmin, tmax = window
+    return [round((tmin - padding) * sfreq), round((tmax + padding) * sfreq) + 1]
+
+
+def trials_of_epochs(
+    epochs: mne.BaseEpochs, window: tuple[float, float], padding: float
+) -> Trials:
+    """Take the trials of Epochs, with as much of the padding as they have."""
+    if not epochs.preload:
+        epochs = epochs.copy().drop_bad(verbose="error")
+    _check_any_left(epochs)
+    sfreq = epochs.info["sfreq"]
+    first = round(epochs.times[0] * sfreq)
+    extent = np.clip(_extent(window, padding, sfreq), first, first + len(epochs.times))
+    return Trials(epochs, np.tile(extent, (len(epochs), 1)))
+
+
+def trials_of_raw(
+    raw: mne.io.BaseRaw,
+    events: np.ndarray,
+    event_id: dict[str, int],
+    metadata: Any,
+    window: tuple[float, float],
+    padding: float,
+) -> Trials:
+    """Cut trials from Raw, dropping exactly those that ``mne.Epochs`` drops.
+
+    The padding stops short of BAD annotations and of the ends of the recording.
+    """
+    epochs = mne.Epochs(
+        raw,
+        events,
+        event_id,
+        *window,
+        baseline=None,
+        picks=[0],
+        proj=False,
+        metadata=metadata,
+        on_missing="ignore",
+        verbose="error",
+    ).drop_bad(verbose="error")
+    _check_any_left(epochs)
+
+    sfreq, annotations = raw.info["sfreq"], raw.annotations
+    bad = np.array([d.lower().startswith("bad") for d in annotations.description], bool)
+    starts = (annotations.onset[bad] - raw.first_time) * sfreq
+    stops = starts + annotations.duration[bad] * sfreq
+    starts = np.sort(np.r_[np.round(starts), raw.n_times]).astype(int)
+    stops = np.sort(np.r_[0, np.round(stops)]).astype(int)
+
+    onsets = epochs.events[:, 0] - raw.first_samp
+    first = onsets + round(epochs.times[0] * sfreq)
+    end = first + len(epochs.times)
+    earliest = stops[np.searchsorted(stops, first, side="right") - 1]
+    latest = starts[np.searchsorted(starts, end)]
+    start, stop = _extent(window, padding, sfreq)
+    extents = np.c_[
+        np.maximum(start, earliest - onsets), np.minimum(stop, latest - onsets)
+    ]
+    return Trials(epochs, extents, raw)
+
+
+def _check_any_left(epochs: mne.BaseEpochs) -> None:
+    if not len(epochs.events):
+        reasons = sorted({reason for entry in epochs.drop_log for reason in entry})
+        raise ValueError(
+            f"No trial is left: all were dropped ({', '.join(reasons)}). Check that "
+            f"tmin and tmax ({epochs.tmin:g} and {epochs.tmax:g}) are in seconds, that "
+            "the events lie within the recording, and the BAD annotations."
+        )
+
+
+def match_trials(epochs: mne.BaseEpochs, others: mne.BaseEpochs) -> np.ndarray:
+    """Return the index in ``others`` of each trial of ``epochs``, or -1.
+
+    Trials are numbered as they were before any was dropped, so that a trial dropped
+    on one side does not shift the rest.
+    """
+    ours, theirs = epochs.selection, others.selection
+    if len(epochs.drop_log) != len(others.drop_log) or not np.isin(ours, theirs).any():
+        # Cut from different rows of one event list: count only the rows each used.
+        used = [
+            np.flatnonzero([entry != ("IGNORED",) for entry in inst.drop_log])
+            for inst in (epochs, others)
+        ]
+        if len(used[0]) != len(used[1]):
+            raise ValueError(
+                f"baseline_epochs were cut from {len(used[1])} events and the trials "
+                f"from {len(used[0])}, so they cannot be matched. Cut one baseline "
+                "epoch for each trial, in the same order."
+            )
+        ours, theirs = np.searchsorted(used[0], ours), np.searchsorted(used[1], theirs)
+    position = {number: index for index, number in enumerate(theirs)}
+    return np.array([position.get(number, -1) for number in ours])
