@@ -19,7 +19,8 @@ _ALIASES = {
     "trial_type": ["condition", "description", "event", "label", "type", "value"],
 }
 _SECONDS = dict.fromkeys(["s", "sec", "secs", "seconds"], 1.0)
-_UNITS = {"onset": _SECONDS | dict.fromkeys(["ms", "msec", "milliseconds"], 1e-3)}
+_MILLISECONDS = dict.fromkeys(["ms", "msec", "milliseconds"], 1e-3)
+_UNITS = dict.fromkeys(["onset", "duration"], _SECONDS | _MILLISECONDS)
 _MNE_SUFFIXES = (".eve", ".fif", ".fif.gz")
 # Annotations that describe the recording rather than the experiment.
 _NOT_EVENTS = ("bad", "edge", "new segment")
@@ -33,7 +34,9 @@ def read_events(path: str | os.PathLike[str], raw: mne.io.BaseRaw) -> Events:
     path : path-like
         A CSV or TSV file with the columns ``onset`` (seconds from the recording's
         first sample; ``onset (ms)`` is converted) and ``trial_type`` or ``condition``.
-        An MNE event file (``.eve``, ``-eve.fif``) is also accepted.
+        An MNE event file (``.eve``, ``-eve.fif``) is also accepted. Rows whose
+        condition starts with ``BAD`` mark stretches of ``duration`` seconds: they
+        are not trials, and drop trials only if also among the recording's annotations.
     raw : mne.io.Raw
         The recording.
 
@@ -50,14 +53,28 @@ def read_events(path: str | os.PathLike[str], raw: mne.io.BaseRaw) -> Events:
     --------
     >>> events, event_id, metadata = read_events("trials.csv", raw)  # doctest: +SKIP
     """
+    events, bad = read_trials_and_bad_spans(path, raw)
+    known = raw.annotations.onset - raw.first_time
+    if any(not np.any(np.abs(known - onset) < 0.01) for onset in bad.onset):
+        warn(
+            f"{path} marks BAD stretches that the recording's annotations lack, so "
+            "trials in them are kept. Add them with raw.annotations.append."
+        )
+    return events
+
+
+def read_trials_and_bad_spans(
+    path: str | os.PathLike[str], raw: mne.io.BaseRaw
+) -> tuple[Events, mne.Annotations]:
+    """Read a table's trials, and its BAD rows as annotations from the first sample."""
     if str(path).lower().endswith(_MNE_SUFFIXES):
-        events = mne.read_events(Path(path).expanduser(), verbose="error")
-        return events, _name_codes(events[:, 2]), None
+        events = _check_array(mne.read_events(Path(path).expanduser(), verbose="error"))
+        return (events, _name_codes(events[:, 2]), None), mne.Annotations([], [], [])
     table = read_table(
         path,
         required=["onset", "trial_type"],
         aliases=_ALIASES,
-        numeric=["onset"],
+        numeric=["onset", "duration"],
         units=_UNITS,
     )
     complete = table[["onset", "trial_type"]].notna().all(axis=1)
@@ -70,6 +87,15 @@ def read_events(path: str | os.PathLike[str], raw: mne.io.BaseRaw) -> Events:
             f"condition (lines {lines})."
         )
     table = table[complete].sort_values("onset", kind="stable")
+    names = table["trial_type"].str.lower()
+    spans = table[names.str.startswith("bad")]
+    lengths = spans["duration"].fillna(0).to_numpy() if "duration" in spans else 0.0
+    bad = mne.Annotations(
+        spans["onset"].to_numpy(), lengths, spans["trial_type"].tolist()
+    )
+    table = table[~names.str.startswith(_NOT_EVENTS)]
+    if table.empty:
+        raise ValueError(f"{path} lists no trials, only BAD or EDGE stretches.")
     duration = raw.n_times / raw.info["sfreq"]
     outside = ~table["onset"].between(0, duration)
     if outside.any():
@@ -85,7 +111,8 @@ def read_events(path: str | os.PathLike[str], raw: mne.io.BaseRaw) -> Events:
         warn(message + " Those rows were skipped.")
         table = table[~outside]
     events, event_id = _encode(raw, table["onset"].to_numpy(), table["trial_type"])
-    return events, event_id, table.reset_index(drop=True)
+    table.attrs.clear()
+    return (events, event_id, table.reset_index(drop=True)), bad
 
 
 def _encode(

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
 from .._warn import warn
+from ..io.electrodes import find_space
 from ..io.events import resolve_events
 from . import timing
 from .output import make_epochs
@@ -194,6 +195,7 @@ def compute_high_gamma(
             "baseline": baseline and base_times[in_baseline][[0, -1]].tolist(),
             "separate_baseline": baseline_epochs is not None,
             "excluded": choice.excluded,
+            "space": find_space(inst),
         }
         return make_epochs(data, times[0], trials, plan, record)
 

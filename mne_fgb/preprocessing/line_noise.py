@@ -7,8 +7,8 @@ from numpy.polynomial.legendre import legvander
 from scipy import fft, signal
 
 # Evidence, in units of the noise floor, at which a term starts to be removed and at
-# which it is removed in full. Noise alone reaches the first pair about once in 10,000
-# segments. A ramp, unlike a threshold, keeps the output continuous in the input.
+# which it is removed in full. Noise alone rarely reaches the first pair. A ramp, unlike
+# a threshold, keeps the output continuous in the input.
 _LINE_RAMP = (11.0, 17.0)
 _DRIFT_RAMP = (3.0, 7.0)
 _TERM_COST = 2.5
@@ -47,12 +47,15 @@ class LineRemover:
         carrier = taper[used] * np.exp(2j * np.pi * freq * used / sfreq)
         ramp = np.linspace(-1, 1, len(used))
         terms[used] = legvander(ramp, n_terms - 1) * carrier[:, None]
+        images = fft.fft(terms.conj(), axis=0)[bins]
         terms = fft.fft(terms, axis=0)[bins]
         orthonormal, triangle = np.linalg.qr(terms[near])
 
         self._near = slice(near[0], near[-1] + 1)
         self._analysis = orthonormal.conj().astype(np.complex64)
         self._synthesis = np.linalg.solve(triangle.T, terms.T).astype(np.complex64)
+        # A real sinusoid also has a negative frequency, whose skirt reaches the band.
+        self._image = np.linalg.solve(triangle.conj().T, images.T).astype(np.complex64)
         leverage = np.sum(np.abs(orthonormal) ** 2, axis=1)
         self._flanks = np.argsort(leverage)[: max(1, len(near) - n_terms)]
         # The median of exponentially distributed power is log(2) times its mean.
@@ -75,7 +78,8 @@ class LineRemover:
         share = np.clip((best - total + gain - start) / (full - start), 0, 1)
         share = np.minimum.accumulate(share, axis=1)
         if share.any():
-            spectra -= (coef * share.astype(np.float32)) @ self._synthesis
+            coef *= share.astype(np.float32)
+            spectra -= coef @ self._synthesis + coef.conj() @ self._image
 
 
 def detect_line_freq(segments: Iterable[np.ndarray], sfreq: float) -> float:

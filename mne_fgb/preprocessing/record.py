@@ -22,7 +22,8 @@ def read_record(info: Mapping[str, Any]) -> dict[str, Any]:
         ``n_cycles``, ``sfreq``, ``input_sfreq``, ``line_freq`` (None without a
         notch), ``notch`` (the frequencies treated, in Hz), ``reference`` (in words),
         ``baseline`` (start and stop, or None), ``separate_baseline``, ``excluded``
-        (channel to reason) and ``n_dropped_trials``.
+        (channel to reason), ``n_dropped_trials`` and ``space`` (of the positions, if
+        BIDS sidecars declared it).
     """
     _, mark, text = (info.get("description") or "").rpartition(_MARK)
     try:

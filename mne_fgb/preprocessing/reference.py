@@ -57,7 +57,7 @@ class Referencer:
         ]
 
     def __call__(self, data: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Reference ``data``, shape (n_trials, n_inputs, n_samples), overwriting it.
+        """Re-reference ``data``, (n_trials, n_inputs, n_samples), overwriting it.
 
         Also return which outputs are nothing but rounding error in some trial, as
         happens to duplicated channels.

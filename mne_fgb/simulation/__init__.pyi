@@ -1,0 +1,2 @@
+from .paper import simulate_paper as simulate_paper
+from .speech import simulate_speech as simulate_speech
