@@ -5,11 +5,14 @@ import re
 from collections.abc import Iterable
 
 _MISSING = {"", "n/a", "#n/a", "na", "n.a.", "nan", "null", "none", "-", "--", "?"}
-_DASHES = str.maketrans(dict.fromkeys("\u2212\u2013\u2014\u2010\u2011", "-"))
+# Typographic minus signs, and the full-width forms of East Asian keyboards.
+_ASCII = dict.fromkeys(map(ord, "\u2212\u2013\u2014\u2010\u2011"), "-") | {
+    code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)
+}
 _PATTERNS = {
     mark: re.compile(
         rf"[+-]?(?:(?:\d+(?:[{mark}]\d*)?|[{mark}]\d+)(?:e[+-]?\d+)?"
-        rf"|[1-9]\d{{0,2}}(?:[{group} '\u2019]\d{{3}})+(?:[{mark}]\d*)?)"
+        rf"|[1-9]\d{{0,2}}([{group} '\u2019])\d{{3}}(?:\1\d{{3}})*(?:[{mark}]\d*)?)"
     )
     for mark, group in (".,", ",.")
 }
@@ -17,7 +20,7 @@ _PATTERNS = {
 
 def readings(cell: str) -> dict[str, float]:
     """Map each decimal mark under which ``cell`` is a number to that number."""
-    text = cell.translate(_DASHES).lower()
+    text = cell.translate(_ASCII).lower()
     if text in _MISSING:
         return dict.fromkeys(_PATTERNS, math.nan)
     text = re.sub(r"^([+-]) ", r"\1", text.removeprefix("'"))
@@ -55,6 +58,6 @@ def to_number(cell: str, mark: str | None) -> float:
     if mark is not None and mark in cell:
         return found[mark]
     raise ValueError(
-        f"could mean {first:g} or {others[0]:g}. Use decimal points throughout, and "
-        "no thousands separators"
+        f"could mean {first:.12g} or {others[0]:.12g}. Use decimal points throughout, "
+        "and no thousands separators"
     )

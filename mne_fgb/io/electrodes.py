@@ -63,7 +63,7 @@ def read_electrodes(
     if len(stated) > 1 or (stated and units and stated != {units}):
         raise ValueError(
             f"The headings of {path} and units (--units) do not agree: "
-            f"{sorted(stated | {units} - {None})}. Use one unit throughout."
+            f"{sorted(stated)} and {units}. Use one unit throughout."
         )
     positions: dict[str, np.ndarray] = {}
     rows = zip(table.index, table["name"], table[[*"xyz"]].to_numpy(), strict=True)
@@ -201,7 +201,7 @@ def read_bids_electrodes(
             if len(tables) > 1 or known_space(tables[0][1]) in TEMPLATE_SPACES:
                 raise ValueError(
                     f"{Path(recording_path).name} has no positions in space {space!r}. "
-                    f"Set space (--space) to one of {[s for _, s in tables]}, or omit it."
+                    f"Omit space (--space), or choose from {[s for _, s in tables]}."
                 )
             chosen = [(tables[0][0], space)]
         tables = chosen

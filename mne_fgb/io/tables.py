@@ -27,6 +27,9 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_WINDOWS_1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)
+}
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\xad\x1a"))
 # NA and None are left out: they are plausible names of a syllable or a condition.
 _MISSING_TEXT = {"", "n/a", "#n/a"}
@@ -80,7 +83,7 @@ def read_table(
     )
     columns = _columns(path, header, rows, delimiter)
     if guessed:
-        _warn_code_page(path, [*columns, *(c for v in columns.values() for c in v)])
+        _check_code_page(path, columns, known)
     lines = [line for line, _ in rows]
     numbers = [
         name
@@ -132,14 +135,27 @@ def _decode(path: Path) -> tuple[str, bool]:
     except UnicodeDecodeError:
         if encoding is not None:
             raise ValueError(f"{path} is not valid {encoding}. {_RESAVE}") from None
-        text, guessed = raw.decode("cp1252", errors="replace"), True
+        # Byte by byte, so that one pasted character does not garble a UTF-8 file.
+        text = raw.decode(errors="surrogateescape").translate(_WINDOWS_1252)
+        guessed = True
     text = text.rstrip("\0")
     if "\0" in text:
         raise ValueError(f"{path} is a binary file, not a table. {_RESAVE}")
     return unicodedata.normalize("NFC", text.translate(_INVISIBLE)), guessed
 
 
-def _warn_code_page(path: Path, cells: list[str]) -> None:
+def _check_code_page(
+    path: Path, columns: dict[str, list[str]], known: Mapping[str, object]
+) -> None:
+    """Refuse text that is plainly not Western, and name text that might not be."""
+    for name in columns.keys() & known.keys():
+        for cell in columns[name]:
+            if re.search(r"[^\x00-\x7f]{3}|\ufffd", cell):
+                raise ValueError(
+                    f"{path} is in a legacy code page that it does not state, so "
+                    f"{cell!r} in column {name!r} cannot be decoded. {_RESAVE}"
+                )
+    cells = [*columns, *(cell for column in columns.values() for cell in column)]
     doubtful = next((cell for cell in cells if not cell.isascii()), None)
     if doubtful is not None:
         warn(
@@ -236,8 +252,8 @@ def _rows(path: Path, lines: list[str], start: int, delimiter: str) -> list[_Row
     try:
         for raw in reader:
             cells = [_clean(cell) for cell in raw]
-            comment = bool(cells) and cells[0].startswith("#") and not any(cells[1:])
-            if any(cells) and not comment:
+            comment = re.match(r"#|```", "".join(cells[:1])) and not any(cells[1:])
+            if not comment and not all(map(_is_filler, cells)):
                 rows.append((line, cells))
             line = start + reader.line_num + 1
     except csv.Error as error:
@@ -246,6 +262,10 @@ def _rows(path: Path, lines: list[str], start: int, delimiter: str) -> list[_Row
             f"damaged ({error}). Correct it and save again."
         ) from None
     return rows
+
+
+def _is_filler(cell: str) -> bool:
+    return not cell.strip("-=")
 
 
 def _columns(

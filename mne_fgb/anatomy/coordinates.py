@@ -1,0 +1,285 @@
+"""From the positions in an ``mne.Info`` to a brain's own coordinates."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+from mne.io.constants import FIFF
+from mne.transforms import apply_trans
+
+from .._warn import warn
+from ..io.spaces import TEMPLATE_SPACES, check_space, known_space
+from .cortex import Cortex, find_subject, surface_to_fsaverage, surface_to_scanner
+
+# FreeSurfer's CoordinateSystems page, item 8.
+_FSAVERAGE_TO_MNI152 = np.array(
+    [
+        [0.9975, -0.0073, 0.0176, -0.0429],
+        [0.0146, 1.0009, -0.0024, 1.5496],
+        [-0.0130, -0.0093, 0.9971, 1.1840],
+        [0, 0, 0, 1],
+    ]
+)
+# The pooled transform of Lancaster et al. (2007).
+_MNI152_TO_TALAIRACH = np.array(
+    [
+        [0.9357, 0.0029, -0.0072, -1.0423],
+        [-0.0065, 0.9396, -0.0726, -1.3940],
+        [0.0103, 0.0752, 0.8967, 3.6475],
+        [0, 0, 0, 1],
+    ]
+)
+_FROM_FSAVERAGE = {
+    "fsaverage": np.eye(4),
+    "MNI152": _FSAVERAGE_TO_MNI152,
+    "Colin27": _FSAVERAGE_TO_MNI152,
+    "Talairach": _MNI152_TO_TALAIRACH @ _FSAVERAGE_TO_MNI152,
+}
+_LABELS = {
+    FIFF.FIFFV_MNE_COORD_MNI_TAL: "fsaverage",
+    FIFF.FIFFV_COORD_MRI: "mri",
+    FIFF.FIFFV_MNE_COORD_RAS: "scanner",
+    FIFF.FIFFV_COORD_HEAD: "head",
+}
+_MNE_FSAVERAGE = Path(mne.__file__).parent / "data" / "fsaverage"
+_FIDUCIAL_TOLERANCE = 0.05  # mm: rounding, and far below what separates two heads
+_SAY_SPACE = (
+    f"If they are a template's, say which with space (--space): {TEMPLATE_SPACES}. If "
+    "they are the participant's own, use space='mri' (FreeSurfer surface RAS), "
+    "space='scanner' (T1 or ACPC) or, for MNE's head space, trans (--trans), each with "
+    "subjects_dir (--subjects-dir)."
+)
+
+
+def read_positions(info: mne.Info) -> np.ndarray:
+    """Return the channels' positions in millimetres, with NaN for those unknown."""
+    xyz = np.array([ch["loc"][:3] for ch in info["chs"]], float).reshape(-1, 3)
+    known = np.isfinite(xyz).all(axis=1) & xyz.any(axis=1)
+    xyz[~known] = np.nan
+    size = np.median(np.abs(xyz[known]).max(axis=1)) if known.any() else 0.0
+    if size < 0.3:
+        return xyz * 1e3
+    if 15 < size < 300 and _fiducials(info) is None:
+        warn(f"Positions of about {size:.0f} m fit no head, so they were read as mm.")
+        return xyz
+    raise ValueError(
+        f"Positions of about {size:.3g} m fit no head. Give the montage in metres, as "
+        "read_electrodes(..., units=) does."
+    )
+
+
+def _cardinal(points: list[Any]) -> np.ndarray | None:
+    """Return LPA, nasion and RPA in millimetres, if all are among the points."""
+    found = {
+        int(p["ident"]): p["r"]
+        for p in points
+        if p["kind"] == FIFF.FIFFV_POINT_CARDINAL
+    }
+    if not found.keys() >= {1, 2, 3}:
+        return None
+    return 1e3 * np.array([found[1], found[2], found[3]], float)
+
+
+def _fiducials(info: mne.Info) -> np.ndarray | None:
+    """Return the fiducials by which ``set_montage`` moved the positions, if it did."""
+    points = _cardinal(info["dig"] or [])
+    if points is None or not np.isfinite(points).all():
+        return None
+    # To a montage without any, MNE adds three on a sphere, and moves nothing.
+    sphere = points[1, 1] * np.array([[-1, 0, 0], [0, 1, 0], [1, 0, 0]])
+    return None if np.allclose(points, sphere, rtol=1e-6, atol=1e-4) else points
+
+
+def _undo_head(fiducials: np.ndarray, folder: Path | None) -> np.ndarray | None:
+    """Return head to surface RAS (mm), if these are that subject's own fiducials."""
+    if folder is None:
+        known = [_fsaverage_fiducials()]
+    else:
+        files = sorted((folder / "bem").glob("*-fiducials.fif"))
+        known = [_cardinal(mne.io.read_fiducials(f, verbose="error")[0]) for f in files]
+        if (folder / "mri" / "transforms" / "talairach.xfm").is_file():
+            to_subject = np.linalg.inv(surface_to_fsaverage(folder))
+            known.append(apply_trans(to_subject, _fsaverage_fiducials()))
+    for points in known:
+        if points is None:
+            continue
+        lpa, nasion, rpa = points
+        to_head = mne.transforms.get_ras_to_neuromag_trans(nasion, lpa, rpa)
+        if np.abs(apply_trans(to_head, points) - fiducials).max() < _FIDUCIAL_TOLERANCE:
+            return np.linalg.inv(to_head)
+    return None
+
+
+def _fsaverage_fiducials() -> np.ndarray | None:
+    path = _MNE_FSAVERAGE / "fsaverage-fiducials.fif"
+    return _cardinal(mne.io.read_fiducials(path, verbose="error")[0])
+
+
+def _read_trans(trans: Any) -> tuple[np.ndarray, str]:
+    """Return the affine (mm) out of head space, and the space that it leads to."""
+    if isinstance(trans, str) and trans == "fsaverage":
+        path = _MNE_FSAVERAGE / "fsaverage-trans.fif"
+        return _read_trans(path)[0], "fsaverage"
+    if isinstance(trans, str | os.PathLike):
+        if not Path(trans).expanduser().is_file():
+            raise FileNotFoundError(f"trans (--trans) is {trans}, which is not a file.")
+        trans = mne.read_trans(Path(trans).expanduser(), verbose="error")
+    if not isinstance(trans, mne.transforms.Transform):
+        raise TypeError(
+            "trans must be an mne.Transform, a -trans.fif file or 'fsaverage', got "
+            f"{type(trans).__name__}."
+        )
+    if trans["to"] == FIFF.FIFFV_COORD_HEAD:
+        trans = mne.transforms.invert_transform(trans)
+    target = _LABELS.get(trans["to"], "head")
+    if trans["from"] != FIFF.FIFFV_COORD_HEAD or target == "head":
+        raise ValueError(
+            "trans (--trans) must go between 'head' and 'mri', 'ras' or 'mni_tal', got "
+            f"{trans.from_str} to {trans.to_str}."
+        )
+    affine = np.array(trans["trans"], float)
+    affine[:3, 3] *= 1e3
+    return affine, target
+
+
+def _resolve(
+    info: mne.Info,
+    space: str | None,
+    declared: str | None,
+    recorded: str | None,
+    trans: Any,
+    owner: Path | None,
+) -> tuple[np.ndarray, str, str]:
+    """Return an affine, the space into which it takes the positions, and a remark."""
+    frames = {_LABELS.get(point["coord_frame"]) for point in info["dig"] or []}
+    label = frames.pop() if len(frames) == 1 else None
+    # The record describes the montage that was read, which had no fiducials.
+    if declared is None and _cardinal(info["dig"] or []) is None:
+        declared = recorded
+    stated = known_space(declared) if space is None else check_space(space)
+    in_head = label in ("head", None) or stated == "head"
+    fiducials = _fiducials(info) if in_head else None
+    as_read = space is None and stated not in (None, "head") and fiducials is None
+    if trans is not None and in_head and not as_read:
+        affine, target = _read_trans(trans)
+        return affine, target if stated in (None, "head") else stated, ""
+    if fiducials is not None:
+        for folder in (None, owner):
+            if (undo := _undo_head(fiducials, folder)) is not None:
+                target = "fsaverage" if folder is None else "mri"
+                return undo, target if stated in (None, "head") else stated, ""
+    if fiducials is not None or stated == "head":
+        raise ValueError(
+            "The positions are in MNE's head space, where set_montage moves any "
+            "montage that has fiducials, and no known subject's fiducials lead back. "
+            "Give trans (--trans), such as "
+            "mne.channels.compute_native_head_t(montage), or set the montage without "
+            "its fiducials and name its space (--space)."
+        )
+    if stated is not None:
+        return np.eye(4), stated, ""
+    if declared is not None:
+        raise ValueError(
+            f"The positions are declared as {declared!r}, which does not say where "
+            f"they are. {_SAY_SPACE}"
+        )
+    if label is None or label == "head":
+        raise ValueError(
+            "The space of the positions is unknown: MNE labels them 'head' after a FIF "
+            f"file or a montage without a frame, whatever they are. {_SAY_SPACE}"
+        )
+    remark = " (going by the label mni_tal)" if label == "fsaverage" else ""
+    return np.eye(4), label, remark
+
+
+def to_cortex(
+    info: mne.Info,
+    cortex: Cortex,
+    *,
+    space: str | None = None,
+    declared: str | None = None,
+    recorded: str | None = None,
+    trans: Any = None,
+    participant: str | None = None,
+    alone: bool = True,
+    subjects_dir: str | os.PathLike[str] | None = None,
+) -> tuple[np.ndarray, str]:
+    """Express one participant's positions in a brain's surface RAS.
+
+    Parameters
+    ----------
+    info : mne.Info
+        The channels.
+    cortex : Cortex
+        The brain to draw on.
+    space, declared, recorded : str | None
+        The space according to the caller, the result and the preprocessing record.
+        The first that is given counts, and failing all three, MNE's label.
+    trans : mne.Transform | path-like | "fsaverage" | None
+        The transform out of head space.
+    participant : str | None
+        The participant's name, to look for in ``subjects_dir``.
+    alone : bool
+        Whether nobody else is drawn, so that ``cortex`` may be the participant's.
+    subjects_dir : path-like | None
+        The folder of FreeSurfer subjects.
+
+    Returns
+    -------
+    positions : ndarray, shape (n_channels, 3)
+        In millimetres; NaN where unknown.
+    note : str
+        What was assumed and converted, for a caption. Empty without positions.
+    """
+    xyz = read_positions(info)
+    if np.isnan(xyz).all():
+        return xyz, ""
+    own = find_subject(participant, subjects_dir) if participant else None
+    owner = own or (cortex.folder if alone else None)
+    affine, source, remark = _resolve(info, space, declared, recorded, trans, owner)
+    xyz = apply_trans(affine, xyz)
+    if (
+        source == "mri"
+        and own is None
+        and cortex.name == "fsaverage"
+        and cortex.chosen
+        and alone
+    ):
+        source = "fsaverage"
+    colin = find_subject("N27", subjects_dir)
+    if source in TEMPLATE_SPACES:
+        note = f"Positions in {source} space{remark}"
+        if source == "Colin27" and known_space(cortex.name) == "Colin27":
+            owner, source = cortex.folder, "scanner"
+        elif source == "Colin27" and colin is not None:
+            owner, source = colin, "scanner"
+        else:
+            xyz = apply_trans(np.linalg.inv(_FROM_FSAVERAGE[source]), xyz)
+            owner = None
+    else:
+        # A participant's scanner space is never a template's, whatever is drawn on.
+        borrowed = own is None and known_space(cortex.name) and source == "scanner"
+        if owner is None or borrowed:
+            raise ValueError(
+                f"The positions are in the participant's own {source} space"
+                f"{f' ({declared})' if declared else ''}. Give subjects_dir "
+                "(--subjects-dir) holding their FreeSurfer subject, named like the "
+                "participant or by subject (--brain). If the positions are really a "
+                f"template's, say which with space (--space): {TEMPLATE_SPACES}."
+            )
+        note = "Positions in each participant's own space"
+        if owner == cortex.folder:
+            note = f"Positions in the space of {cortex.name}"
+    if owner is not None and source == "scanner":
+        xyz = apply_trans(np.linalg.inv(surface_to_scanner(owner)), xyz)
+    if owner != cortex.folder:
+        back = np.linalg.inv(surface_to_fsaverage(cortex.folder))
+        xyz = apply_trans(back @ surface_to_fsaverage(owner), xyz)
+    if source in ("Talairach", "Colin27"):
+        how = "Lancaster's affine" if source == "Talairach" else "taken as MNI152"
+        note += f", converted approximately ({how})"
+    elif owner != cortex.folder or source == "MNI152":
+        note += ", converted by an affine transform"
+    return xyz, f"{note}; drawn on {cortex.name}."

@@ -1,0 +1,87 @@
+"""Downloading the N27 template, on request only."""
+
+import os
+import tempfile
+import zipfile
+import zlib
+from pathlib import Path
+
+import mne
+import pooch
+from mne.utils import logger
+
+SURFACES = ("pial", "pial.T1", "pial-outer-smoothed")
+_URL = "https://github.com/dipterix/threeBrain-sample/releases/download/1.0.0/N27.zip"
+
+
+def cache_dir() -> Path:
+    """Return the folder of subjects in which downloads are kept."""
+    return Path(
+        os.environ.get("MNE_FGB_DATA") or pooch.os_cache("mne_fgb")
+    ).expanduser()
+
+
+def _is_complete(folder: Path) -> bool:
+    return all(
+        any((folder / "surf" / f"{hemi}.{name}").is_file() for name in SURFACES)
+        for hemi in ("lh", "rh")
+    )
+
+
+def fetch_n27(
+    subjects_dir: str | os.PathLike[str] | None = None,
+    *,
+    url: str = _URL,
+    verbose: bool | str | int | None = None,
+) -> Path:
+    """Download the N27 (Colin27) FreeSurfer subject, unless it is already there.
+
+    Parameters
+    ----------
+    subjects_dir : path-like | None
+        Where to put the ``N27`` folder. By default, the folder named by the
+        environment variable ``MNE_FGB_DATA``, or else the user's cache. There,
+        ``plot_brain(..., subject="N27")`` finds it unaided.
+    url : str
+        The address of the zip archive, if you have a mirror.
+    verbose : bool | str | int | None
+        The logging level, as in MNE.
+
+    Returns
+    -------
+    subjects_dir : pathlib.Path
+        The folder that holds ``N27``.
+    """
+    root = cache_dir() if subjects_dir is None else Path(subjects_dir).expanduser()
+    target = root / "N27"
+    if _is_complete(target):
+        return root
+    if target.exists():
+        raise FileExistsError(f"{target} lacks its surfaces. Remove it and try again.")
+    root.mkdir(parents=True, exist_ok=True)
+    by_hand = f"download it elsewhere and unzip it so that {target / 'surf'} exists"
+    # Unpacked beside the target and renamed, so an interruption leaves no half subject.
+    with tempfile.TemporaryDirectory(dir=root) as scratch, mne.use_log_level(verbose):
+        logger.info(f"Downloading N27 from {url}")
+        archive, unpacked = Path(scratch) / "N27.zip", Path(scratch) / "unpacked"
+        try:
+            pooch.HTTPDownloader(timeout=30)(url, str(archive), None)
+        except OSError as error:
+            raise ConnectionError(
+                f"Could not download N27 from {url} ({type(error).__name__}). If this "
+                f"machine is offline, {by_hand}. The default brain, fsaverage, needs "
+                "no download."
+            ) from error
+        try:
+            with zipfile.ZipFile(archive) as content:
+                content.extractall(unpacked)
+        except (zipfile.BadZipFile, zlib.error) as error:
+            raise OSError(
+                f"{url} did not give a whole zip archive. Try again, or {by_hand}."
+            ) from error
+        found = [p.parent for p in unpacked.rglob("surf") if _is_complete(p.parent)]
+        if not found:
+            raise OSError(f"The archive at {url} holds no FreeSurfer subject.")
+        if not _is_complete(target):
+            min(found).rename(target)
+    return root

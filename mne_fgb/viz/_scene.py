@@ -1,0 +1,142 @@
+"""Tested electrodes placed on one brain, with an account of those that are not."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from mne.utils import logger
+
+from .._warn import warn
+from ..anatomy.coordinates import to_cortex
+from ..anatomy.cortex import Cortex, load_cortex
+from ..anatomy.placement import FAR, LOST, locate, snap_to_surface
+from ._summary import Summary, short_list
+
+XYZ = ["x", "y", "z_mm"]  # the table's own z is a test statistic
+
+
+@dataclass(frozen=True)
+class Scene:
+    """The drawable rows of a summary's table, with ``XYZ``, ``hemi`` and ``depth``.
+
+    ``problems`` has a row (subject, ch_name, reason) for each electrode that is not
+    drawn or is drawn far from the brain. ``notes`` are sentences for a caption.
+    """
+
+    cortex: Cortex
+    electrodes: pd.DataFrame
+    problems: pd.DataFrame
+    notes: list[str]
+
+
+def _for_subject(option: Any, label: str) -> Any:
+    # A Transform is itself a mapping, with these keys.
+    if isinstance(option, Mapping) and option.keys() != {"from", "to", "trans"}:
+        return {str(key): value for key, value in option.items()}.get(label)
+    return option
+
+
+def _names(rows: pd.DataFrame, many: bool) -> str:
+    names = rows["subject"] + " " + rows["ch_name"] if many else rows["ch_name"]
+    return short_list(names.tolist())
+
+
+def build_scene(
+    summary: Summary,
+    *,
+    space: Any = None,
+    trans: Any = None,
+    subject: str | None = None,
+    subjects_dir: str | os.PathLike[str] | None = None,
+    snap: bool = False,
+    strict: bool = True,
+) -> Scene:
+    """Place every electrode that can be placed, and name the others in warnings.
+
+    A subject whose space is unknown is an error if ``strict``, and otherwise costs
+    only its own electrodes. Having none to draw is always an error.
+    """
+    cortex = load_cortex(subject, subjects_dir)
+    many = len(summary.subjects) > 1
+    people = {item.name or item.label for item in summary.subjects}
+    positions, reasons, notes, errors = [], [], [], []
+    for item in summary.subjects:
+        reason = "no position"
+        try:
+            xyz, note = to_cortex(
+                item.info,
+                cortex,
+                space=_for_subject(space, item.label),
+                declared=item.space,
+                recorded=item.settings.get("preprocessing", {}).get("space"),
+                trans=_for_subject(trans, item.label),
+                participant=item.name,
+                alone=len(people) == 1,
+                subjects_dir=subjects_dir,
+            )
+        except (ValueError, OSError) as error:
+            errors.append(f"Subject {item.label}: {error}" if many else str(error))
+            if strict:
+                raise type(error)(errors[0]) from None
+            xyz, note = np.full((len(item.coef), 3), np.nan), ""
+            reason = str(error)
+        positions.append(xyz)
+        reasons += [reason] * len(xyz)
+        notes.append(note)
+    xyz = np.vstack(positions)
+    kinds = np.concatenate([s.info.get_channel_types() for s in summary.subjects])
+    known, is_depth = np.isfinite(xyz).all(axis=1), np.isin(kinds, ("seeg", "dbs"))
+    if not known.any():
+        raise ValueError(
+            errors[0]
+            if errors
+            else "No electrode has a position, so there is no brain figure. Give "
+            "positions with set_montage(read_electrodes(...)) (--electrodes)."
+        )
+    rows = summary.table.assign(
+        depth=is_depth, hemi="", distance=np.nan, reason=reasons
+    )
+    hemi, distance = locate(xyz[known], is_depth[known], cortex)
+    rows.loc[known, "hemi"], rows.loc[known, "distance"] = hemi, distance
+    lost, far = rows["distance"] > LOST, rows["distance"].between(FAR, LOST, "right")
+    drawn = known & ~lost
+    check = "Check space (--space), trans (--trans) and the units of the positions."
+    if not drawn.any():
+        raise ValueError(
+            f"Every electrode is over {LOST:g} mm from the {cortex.name} brain: "
+            f"{_names(rows[lost], many)}. {check}"
+        )
+    captions = [note for note in dict.fromkeys(notes) if note]
+    for error_text in errors:
+        warn(error_text)
+    for chosen, what, advice in (
+        (~known, "Not drawn, for want of a usable position", ""),
+        (lost, f"Not drawn, being over {LOST:g} mm from the brain", check),
+        (far, f"Drawn, but far (over {FAR:g} mm) from the cortex", check),
+    ):
+        if chosen.any():
+            warn(f"{what}: {_names(rows[chosen], many)}. {advice}".strip())
+            captions.append(f"{what}: {chosen.sum()} of {len(rows)}.")
+    rows.loc[lost | far, "reason"] = [
+        f"{d:.0f} mm from the {cortex.name} cortex"
+        + (", yet drawn" if d <= LOST else "")
+        for d in rows.loc[lost | far, "distance"]
+    ]
+    if snap:
+        before = xyz.copy()
+        for side in ("left", "right"):
+            grid = (drawn & ~rows["depth"] & (rows["hemi"] == side)).to_numpy()
+            if grid.any():
+                xyz[grid] = snap_to_surface(xyz[grid], getattr(cortex, side))
+        moved = np.nanmax(np.linalg.norm(xyz - before, axis=1))
+        captions.append(
+            f"Grid electrodes snapped to the cortex, by up to {moved:.1f} mm."
+        )
+    for note in captions:
+        (warn if "Talairach" in note and strict else logger.info)(note)
+    rows[XYZ] = xyz
+    problems = rows.loc[~drawn | far, ["subject", "ch_name", "reason"]]
+    return Scene(cortex, rows[drawn].reset_index(drop=True), problems, captions)

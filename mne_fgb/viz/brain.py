@@ -1,0 +1,265 @@
+"""The three-row brain figure: sites, effects and p-values."""
+
+import os
+import textwrap
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import matplotlib.pyplot as plt
+import mne
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from . import _colors
+from ._render import Picture, render
+from ._scene import XYZ, Scene, build_scene
+from ._summary import LEVEL, Summary, summarize
+from ._views import View, choose_views
+
+_INCHES_PER_MM = 0.015
+# Margins in inches: row titles, colour bars, column titles, and between panels.
+_LEFT, _RIGHT, _TOP, _GAP = 0.5, 1.25, 0.32, 0.06
+_MARKER = 4.8  # mm across
+# Names are never mathtext or TeX.
+_PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
+
+
+def plot_brain(
+    results: Any,
+    window: Sequence[float] | None = None,
+    alternative: str = "two-sided",
+    *,
+    term: str | None = None,
+    p_value: str = "p",
+    vmax: float | None = None,
+    space: str | Mapping[str, str] | None = None,
+    trans: Any = None,
+    subject: str | None = None,
+    subjects_dir: str | os.PathLike[str] | None = None,
+    snap: bool = False,
+    show: bool = False,
+    verbose: bool | str | int | None = None,
+) -> Figure:
+    """Draw electrode sites, mean effects and p-values on a brain.
+
+    Views are chosen so that every grid electrode faces the viewer in at least one,
+    and appears in none that it does not face. Depth contacts get glass views.
+
+    Parameters
+    ----------
+    results : Result | path-like | list | dict
+        One result or its file, a list of them, or a dict of them by subject.
+    window : (float, float) | None
+        The times to test and average over, in seconds. By default, from 0 to the end.
+    alternative : "two-sided" | "less" | "greater"
+        The direction of the test; ``"less"`` is suppression.
+    term : str | None
+        The term to show. By default, the contrast or the only term.
+    p_value : "p" | "p_fdr"
+        Which p-value the third row shows. The FDR is over all the results.
+    vmax : float | None
+        Where the effect's colour scale ends. By default, at the largest effect.
+    space : str | dict | None
+        The space of the positions, where the result does not know it: ``"fsaverage"``
+        (MNI305), ``"MNI152"``, ``"Colin27"``, ``"Talairach"``, or the participant's
+        own ``"mri"`` (surface RAS), ``"scanner"`` (also ACPC) or ``"head"``. A dict
+        gives one per subject.
+    trans : mne.Transform | path-like | "fsaverage" | dict | None
+        The transform from head space to the participant's MRI or to ``mni_tal``.
+    subject : str | None
+        The FreeSurfer subject to draw on, such as ``"N27"`` (see :func:`fetch_n27`).
+        By default, the fsaverage that comes with nilearn.
+    subjects_dir : path-like | None
+        The folder of FreeSurfer subjects. For positions in their own space,
+        participants are looked up here by ``Result.subject`` or else their dict key.
+    snap : bool
+        Whether to move grid electrodes to the nearest point of the outer cortex.
+    show : bool
+        Whether to call ``matplotlib.pyplot.show``.
+    verbose : bool | str | int | None
+        The logging level, as in MNE.
+
+    Returns
+    -------
+    figure : matplotlib.figure.Figure
+        The figure. Its footnote says how the positions were converted.
+
+    See Also
+    --------
+    view_brain : The same, to rotate in a browser.
+    """
+    check_p_value(p_value)
+    with mne.use_log_level(verbose):
+        summary = summarize(results, window, alternative, term)
+        scene = build_scene(
+            summary,
+            space=space,
+            trans=trans,
+            subject=subject,
+            subjects_dir=subjects_dir,
+            snap=snap,
+        )
+    figure = draw_brain(summary, scene, p_value=p_value, vmax=vmax)
+    if show:
+        plt.show()
+    return figure
+
+
+def check_p_value(p_value: str) -> None:
+    """Raise unless ``p_value`` names a column that may be drawn."""
+    if p_value not in _colors.P_LABELS:
+        raise ValueError(f"p_value must be 'p' or 'p_fdr', got {p_value!r}.")
+
+
+def draw_brain(
+    summary: Summary, scene: Scene, *, p_value: str = "p", vmax: float | None = None
+) -> Figure:
+    """Lay out the three rows, with every panel at the same scale."""
+    rows = scene.electrodes
+    xyz = rows[XYZ].to_numpy()
+    effect, p = rows["effect"].to_numpy(), rows[p_value].to_numpy()
+    limit = _colors.effect_limit(effect, vmax)
+    palette = _colors.subject_colors(list(dict.fromkeys(rows["subject"])))
+    effects = ScalarMappable(Normalize(-limit, limit), _colors.EFFECT)
+    p_values = ScalarMappable(_colors.P_NORM, _colors.P_VALUE)
+    # Colours, and what decides which of two overlapping markers is on top.
+    layers = (
+        (rows["subject"].map(palette).to_numpy(), None),
+        (effects.to_rgba(effect), np.abs(effect)),
+        (p_values.to_rgba(_colors.p_scale(p)), -p),
+    )
+    views = choose_views(
+        xyz, rows["hemi"].to_numpy(), rows["depth"].to_numpy(), scene.cortex
+    )
+    pictures = {v: render(v.meshes(scene.cortex), v.axes, glass=v.glass) for v in views}
+    boxes = {v: _box(pictures[v], xyz[shown] @ v.axes.T) for v, shown in views.items()}
+    spans = np.array([np.ptp(box, axis=0) for box in boxes.values()])
+    scale = _INCHES_PER_MM * float(np.clip(900 / spans[:, 0].sum(), 0.7, 1))
+    widths, row_height = spans[:, 0] * scale, spans[:, 1].max() * scale + _GAP
+    width = _LEFT + (widths + _GAP).sum() + _RIGHT
+    footnote = textwrap.wrap(" ".join(scene.notes), int(18 * (width - 0.3)))
+    bottom = 0.12 + 0.125 * len(footnote)
+    height = bottom + 3 * row_height + _TOP
+    figure = plt.figure(figsize=(width, height), dpi=150, layout="none", facecolor="w")
+
+    def place(
+        x: float, y: float, w: float, h: float
+    ) -> tuple[float, float, float, float]:
+        return x / width, y / height, w / width, h / height
+
+    middles = bottom + row_height * np.array([2.5, 1.5, 0.5])
+    lefts = _LEFT + np.cumsum([0, *(widths + _GAP)])
+    for left, span, (view, shown) in zip(
+        lefts, spans * scale, views.items(), strict=False
+    ):
+        screen = xyz[shown] @ view.axes.T
+        size = 72 * scale * _MARKER * (0.8 if view.glass or shown.sum() > 150 else 1)
+        for middle, (colors, rank) in zip(middles, layers, strict=True):
+            ax = figure.add_axes(
+                place(left, middle - span[1] / 2, *span), label=view.title
+            )
+            order = np.argsort(
+                screen[:, 2] if rank is None else rank[shown], kind="stable"
+            )
+            _panel(ax, view, pictures[view], boxes[view])
+            ax.scatter(
+                screen[order, 0],
+                screen[order, 1],
+                c=colors[shown][order].tolist(),
+                s=size**2,
+                edgecolors="#1a1a1a",
+                linewidths=0.45,
+                clip_on=False,
+            )
+        centre = (left + span[0] / 2) / width
+        figure.text(centre, 1 - 0.2 / height, view.title, ha="center", size=9)
+    sign = {"less": "< 0", "greater": "> 0"}.get(summary.alternative, "\u2260 0")
+    name = (
+        textwrap.shorten(summary.effect, 60)
+        if " " in summary.effect
+        else summary.effect
+    )
+    titles = (
+        f"Electrodes\nn = {len(rows)}",
+        f"{name}\n{summary.when}",
+        f"{name} {sign}\n{(p < LEVEL).sum()} with p < {LEVEL:g}",
+    )
+    for middle, title in zip(middles, titles, strict=True):
+        longest = max(map(len, title.splitlines()))
+        style = {"rotation": 90, "size": min(9, 115 * row_height / longest), **_PLAIN}
+        figure.text(
+            0.27 / width, middle / height, title, ha="center", va="center", **style
+        )
+    figure.text(
+        0.15 / width, 0.07 / height, "\n".join(footnote), size=6.5, c="0.3", **_PLAIN
+    )
+    x, tall = lefts[-1] + 0.12, 0.75 * row_height
+    bars = [figure.add_axes(place(x, y - tall / 2, 0.12, tall)) for y in middles[1:]]
+    clipped = np.nanmax(np.abs(effect), initial=0) > limit
+    figure.colorbar(effects, bars[0], extend="both" if clipped else "neither")
+    bars[0].set_ylabel(f"Mean effect ({summary.unit})", size=8, **_PLAIN)
+    _p_bar(figure, bars[1], p_values, _colors.P_LABELS[p_value])
+    for bar in bars:
+        bar.tick_params(labelsize=7.5, length=2)
+    if len(set(palette.values())) > 1:
+        _legend(figure, palette, ((x - 0.1) / width, middles[0] / height))
+    return figure
+
+
+def _box(picture: Picture, screen: np.ndarray) -> np.ndarray:
+    """Return the corners of the box that holds a picture and its electrodes."""
+    left, right, bottom, top = picture.extent
+    low = np.minimum((left, bottom), screen[:, :2].min(axis=0) - _MARKER)
+    return np.array(
+        [low, np.maximum((right, top), screen[:, :2].max(axis=0) + _MARKER)]
+    )
+
+
+def _panel(ax: Axes, view: View, picture: Picture, box: np.ndarray) -> None:
+    ax.imshow(picture.image, extent=picture.extent, origin="lower")
+    ax.set(xlim=box[:, 0], ylim=box[:, 1])
+    ax.set_axis_off()
+    if len(view.hemis) == 2:
+        sides = "LR" if view.axes[0, 0] > 0 else "RL"
+        for x, side in zip((0.06, 0.94), sides, strict=True):
+            ax.text(x, 0.92, side, transform=ax.transAxes, ha="center", size=8, c="0.3")
+
+
+def _p_bar(figure: Figure, ax: Axes, scale: ScalarMappable, label: str) -> None:
+    bar = figure.colorbar(scale, ax)
+    ticks = np.log10(1 / np.array([*_colors.P_TICKS.values()]))
+    bar.set_ticks(ticks.tolist(), labels=[*_colors.P_TICKS])
+    ax.set_ylabel(label, size=8)
+    ax.axhline(-np.log10(LEVEL), -0.4, 1, color="k", linewidth=1.4, clip_on=False)
+    for tick in ax.get_yticklabels():
+        tick.set_fontweight("bold" if tick.get_text() == f"{LEVEL:g}" else "normal")
+
+
+def _legend(figure: Figure, palette: dict[str, str], at: tuple[float, float]) -> None:
+    handles = [
+        Line2D([], [], ls="", marker="o", ms=5, mfc=color, mec="#1a1a1a", mew=0.45)
+        for color in palette.values()
+    ]
+    room = 14 if len(palette) <= 10 else 7
+    labels = [n if len(n) <= room else f"\u2026{n[1 - room :]}" for n in palette]
+    legend = figure.legend(
+        handles,
+        labels,
+        loc="center left",
+        bbox_to_anchor=at,
+        ncols=1 if len(palette) <= 10 else 2,
+        title="Subject",
+        title_fontsize=8,
+        fontsize=7.5 if len(palette) <= 10 else 6,
+        frameon=False,
+        handlelength=1,
+        handletextpad=0.2,
+        columnspacing=0.4,
+        labelspacing=0.25,
+    )
+    for text in legend.get_texts():
+        text.update(_PLAIN)

@@ -1,0 +1,192 @@
+"""A brain to rotate in a browser."""
+
+import html
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import mne
+import numpy as np
+import plotly.graph_objects as go
+from matplotlib.colors import to_hex
+
+from ..anatomy.cortex import Mesh, unit
+from . import _colors
+from ._scene import XYZ, Scene, build_scene
+from ._summary import Summary, summarize
+
+_CELL = 2.0  # mm: fine meshes are thinned to this, to keep the page small
+_MAX_LABELS = 300  # more than these start hidden, as they would bury the brain
+
+
+def view_brain(
+    results: Any,
+    window: Sequence[float] | None = None,
+    alternative: str = "two-sided",
+    *,
+    term: str | None = None,
+    space: str | Mapping[str, str] | None = None,
+    trans: Any = None,
+    subject: str | None = None,
+    subjects_dir: str | os.PathLike[str] | None = None,
+    snap: bool = False,
+    verbose: bool | str | int | None = None,
+) -> go.Figure:
+    """Make a rotatable brain with labelled electrodes, coloured by effect or p.
+
+    Parameters
+    ----------
+    results, window, alternative, term
+        What to show, as in :func:`plot_brain`.
+    space, trans, subject, subjects_dir, snap
+        Where to show it, as in :func:`plot_brain`.
+    verbose : bool | str | int | None
+        The logging level, as in MNE.
+
+    Returns
+    -------
+    figure : plotly.graph_objects.Figure
+        It displays in a notebook, and ``figure.write_html("brain.html")`` saves a
+        page that opens offline.
+    """
+    with mne.use_log_level(verbose):
+        summary = summarize(results, window, alternative, term)
+        scene = build_scene(
+            summary,
+            space=space,
+            trans=trans,
+            subject=subject,
+            subjects_dir=subjects_dir,
+            snap=snap,
+        )
+    return draw_interactive(summary, scene)
+
+
+def _text(name: str) -> str:
+    """Keep plotly from reading a name as HTML, TeX or a template."""
+    return html.escape(name, quote=False).replace("$", "&#36;").replace("%", "&#37;")
+
+
+def _thinned(mesh: Mesh) -> Mesh:
+    if len(mesh.faces) <= 50_000:
+        return mesh
+    # The side that a vertex faces keeps the two banks of a sulcus apart.
+    side = np.argmax(np.hstack([mesh.normals, -mesh.normals]), axis=1) // 3
+    cells = np.column_stack([np.floor(mesh.points / _CELL), side]).astype(int)
+    _, index, counts = np.unique(cells, axis=0, return_inverse=True, return_counts=True)
+    points = np.stack([np.bincount(index, x) / counts for x in mesh.points.T], axis=1)
+    faces = index[mesh.faces]
+    return Mesh(points, faces[(faces != np.roll(faces, 1, axis=1)).all(axis=1)])
+
+
+def _surface(mesh: Mesh, name: str, opacity: float) -> go.Mesh3d:
+    mesh = _thinned(mesh)
+    return go.Mesh3d(
+        **dict(zip("xyz", mesh.points.T.astype(np.float32), strict=True)),
+        **dict(zip("ijk", mesh.faces.T.astype(np.int32), strict=True)),
+        name=name,
+        color="#dedbd6",
+        opacity=opacity,
+        lighting={"ambient": 0.55, "diffuse": 0.5, "specular": 0.05},
+        lightposition={"x": 0, "y": 0, "z": 1e5},
+        hoverinfo="skip",
+        showlegend=True,
+    )
+
+
+def _menu(x: float, choices: dict[str, list[Any]], active: int = 0) -> dict[str, Any]:
+    buttons = [{"label": k, "method": "restyle", "args": v} for k, v in choices.items()]
+    return {"buttons": buttons, "active": active, "x": x, "xanchor": "left", "y": 1}
+
+
+def draw_interactive(summary: Summary, scene: Scene) -> go.Figure:
+    """Build the plotly figure for electrodes that have been placed."""
+    rows = scene.electrodes
+    xyz, effect = rows[XYZ].to_numpy(), rows["effect"].to_numpy()
+    names = rows["ch_name"]
+    if len(summary.subjects) > 1:
+        names = rows["subject"] + " " + names
+    labels = [_text(name) for name in names]
+    hover = [
+        f"<b>{label}</b><br>{row.effect:.2f} {_text(summary.unit)}<br>p = {row.p:.2g}, "
+        f"FDR p = {row.p_fdr:.2g}<br>({at[0]:.0f}, {at[1]:.0f}, {at[2]:.0f}) mm"
+        for label, row, at in zip(labels, rows.itertuples(), xyz, strict=True)
+    ]
+    limit = _colors.effect_limit(effect)
+    marker = {"size": 7, "line": {"color": "#1a1a1a", "width": 1}, "showscale": True}
+    markers = {
+        "Mean effect": marker
+        | {
+            "color": effect.tolist(),
+            "colorscale": [
+                [x, to_hex(_colors.EFFECT(x))] for x in np.linspace(0, 1, 5)
+            ],
+            "cmin": -limit,
+            "cmax": limit,
+            "colorbar": {"title": {"text": _text(summary.unit)}, "len": 0.6},
+        }
+    }
+    for column, title in _colors.P_LABELS.items():
+        markers[title] = marker | {
+            "color": _colors.p_scale(rows[column].to_numpy()).tolist(),
+            "colorscale": [list(stop) for stop in _colors.P_STOPS],
+            "cmin": 0,
+            "cmax": _colors.P_NORM.vmax,
+            "colorbar": {
+                "title": {"text": "p"},
+                "len": 0.6,
+                "tickvals": [-np.log10(p) for p in _colors.P_TICKS.values()],
+                "ticktext": [*_colors.P_TICKS],
+            },
+        }
+    crowded = len(rows) > _MAX_LABELS
+    electrodes = go.Scatter3d(
+        **dict(zip("xyz", xyz.T, strict=True)),
+        name="Electrodes",
+        mode="markers" if crowded else "markers+text",
+        marker=markers["Mean effect"],
+        text=labels,
+        textfont={"size": 11, "color": "#111111"},
+        hovertext=hover,
+        hoverinfo="text",
+        showlegend=False,
+    )
+    # An opaque cortex would swallow every electrode that lies just under the template.
+    opacities = {"Translucent": 0.55, "Glass": 0.15, "Opaque": 1.0}
+    start = "Glass" if rows["depth"].any() else "Translucent"
+    surfaces = [
+        _surface(getattr(scene.cortex, s), f"{s.title()} hemisphere", opacities[start])
+        for s in ("left", "right")
+    ]
+    modes = {"Labels": "markers+text", "No labels": "markers"}
+    middle = (scene.cortex.left.points.mean(0) + scene.cortex.right.points.mean(0)) / 2
+    side = -1 if (rows["hemi"] == "left").mean() >= 0.5 else 1
+    eye = 1.9 * unit(unit(xyz.mean(axis=0) - middle) + [0.7 * side, 0, 0])
+    notes = _text(" ".join(scene.notes))
+    figure = go.Figure([*surfaces, electrodes])
+    figure.update_layout(
+        template="none",
+        title={
+            "text": f"{_text(summary.effect)}, {summary.when} ({summary.alternative})",
+            "subtitle": {"text": notes},
+        },
+        margin={"l": 10, "r": 10, "t": 80, "b": 10},
+        legend={"x": 0, "y": 0},
+        scene={
+            **{f"{x}axis": {"visible": False} for x in "xyz"},
+            "aspectmode": "data",
+            "camera": {"eye": dict(zip("xyz", eye, strict=True))},
+        },
+        updatemenus=[
+            _menu(0, {k: [{"marker": [v]}, [2]] for k, v in markers.items()}),
+            _menu(
+                0.22, {k: [{"mode": v}, [2]] for k, v in modes.items()}, int(crowded)
+            ),
+            _menu(
+                0.36,
+                {k: [{"opacity": v}, [0, 1]] for k, v in opacities.items()},
+                [*opacities].index(start),
+            ),
+        ],
+    )
+    return figure

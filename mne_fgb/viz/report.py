@@ -1,0 +1,298 @@
+"""The HTML report, and the figure files of a study."""
+
+import html
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import matplotlib.pyplot as plt
+import mne
+import numpy as np
+import pandas as pd
+
+from .._files import atomic_write, check_writable
+from .._warn import warn
+from . import _colors
+from . import _report_parts as parts
+from ._methods import describe_methods
+from ._scene import Scene, build_scene
+from ._summary import LEVEL, Summary, load, summarize
+from .brain import draw_brain
+from .interactive import draw_interactive
+
+FILES = ("brain.png", "brain.html", "report.html")
+
+
+def make_report(
+    results: Any,
+    window: Sequence[float] | None = None,
+    alternative: str = "two-sided",
+    *,
+    term: str | None = None,
+    title: str | None = None,
+    max_curves: int | None = 100,
+    space: str | Mapping[str, str] | None = None,
+    trans: Any = None,
+    subject: str | None = None,
+    subjects_dir: str | os.PathLike[str] | None = None,
+    snap: bool = False,
+    verbose: bool | str | int | None = None,
+) -> mne.Report:
+    """Gather the brain, tables, curves and a methods paragraph in one report.
+
+    Parameters
+    ----------
+    results, window, alternative, term
+        What to report, as in :func:`plot_brain`. Files are read one at a time.
+    title : str | None
+        The report's title. By default, the contrast and the window.
+    max_curves : int | None
+        How many electrodes, those with the smallest p, get a full figure with their
+        trials; None for all. Every electrode has its estimated curve in the table.
+    space, trans, subject, subjects_dir, snap
+        How to draw the brain, as in :func:`plot_brain`. If it cannot be drawn, a
+        warning and the report say why, and the rest is made all the same.
+    verbose : bool | str | int | None
+        The logging level, as in MNE.
+
+    Returns
+    -------
+    report : mne.Report
+        Add to it if you wish, then ``report.save("report.html", open_browser=False)``.
+        The page needs no network.
+    """
+    if max_curves is not None and (not isinstance(max_curves, int) or max_curves < 0):
+        raise ValueError(f"max_curves must be a count or None, got {max_curves!r}.")
+    with mne.use_log_level(verbose):
+        summary = summarize(results, window, alternative, term)
+        scene, brain = _try_scene(
+            summary,
+            space=space,
+            trans=trans,
+            subject=subject,
+            subjects_dir=subjects_dir,
+            snap=snap,
+        )
+        if scene is not None:
+            brain = parts.image(draw_brain(summary, scene), "The brain figure", 150)
+        return _assemble(summary, scene, brain, title, {}, max_curves)
+
+
+def write_figures(
+    results: Mapping[str, Any],
+    out: str | os.PathLike[str],
+    *,
+    window: Sequence[float] | None,
+    alternative: str,
+    term: str | None = None,
+    table: pd.DataFrame | None = None,
+    failures: Mapping[str, str] | None = None,
+    title: str | None = None,
+    max_curves: int | None = 100,
+    overwrite: bool = False,
+    **anatomy: Any,
+) -> list[Path]:
+    """Write a study's ``brain.png``, ``brain.html`` and ``report.html``.
+
+    Positions that are missing or in an unknown space cost only the brains, with a
+    warning; stale brains from an earlier run are then removed.
+
+    Parameters
+    ----------
+    results : dict
+        Each subject's result file (or Result). Files are read one at a time.
+    out : path-like
+        The folder, which must exist.
+    window, alternative, term, title, max_curves
+        As in :func:`make_report`.
+    table : pandas.DataFrame | None
+        The study's table, to save testing again: the columns of ``Result.test``, with
+        ``p_fdr`` over the whole study, and ``subject`` holding the keys of ``results``.
+    failures : dict | None
+        Why each subject that has no result failed.
+    overwrite : bool
+        Whether to replace existing files.
+    **anatomy
+        ``space``, ``trans``, ``subject``, ``subjects_dir`` and ``snap``, as in
+        :func:`plot_brain`.
+
+    Returns
+    -------
+    written : list of pathlib.Path
+        The files that were written.
+    """
+    png, page, report = (
+        check_writable(Path(out) / f, overwrite=overwrite) for f in FILES
+    )
+    summary = summarize(results, window, alternative, term, table)
+    scene, brain = _try_scene(summary, **anatomy)
+    if scene is None:
+        png.unlink(missing_ok=True)
+        page.unlink(missing_ok=True)
+    else:
+        figure = draw_brain(summary, scene)
+        try:
+            with atomic_write(png, overwrite=overwrite) as partial:
+                figure.savefig(partial, dpi=300)
+            brain = parts.image(figure, "The brain figure", 150)
+        finally:
+            plt.close(figure)
+        with atomic_write(page, overwrite=overwrite) as partial:
+            draw_interactive(summary, scene).write_html(
+                partial, include_plotlyjs=True, config={"displaylogo": False}
+            )
+        brain += f'<p><a href="{page.name}">Rotate this brain, with labels</a></p>'
+    content = _assemble(summary, scene, brain, title, failures or {}, max_curves)
+    with atomic_write(report, overwrite=overwrite) as partial:
+        content.save(partial, open_browser=False, verbose="error")
+    return [report] if scene is None else [png, page, report]
+
+
+def _try_scene(summary: Summary, **anatomy: Any) -> tuple[Scene | None, str]:
+    """Return the scene, or else a paragraph that says why there is none."""
+    try:
+        return build_scene(summary, strict=False, **anatomy), ""
+    except (ValueError, OSError) as error:
+        message = f"The brain was not drawn. {error}"
+        warn(message)
+        return None, parts.paragraph(message)
+
+
+def _assemble(
+    summary: Summary,
+    scene: Scene | None,
+    brain: str,
+    title: str | None,
+    failures: Mapping[str, str],
+    max_curves: int | None,
+) -> mne.Report:
+    notes = [] if scene is None else [n for n in scene.notes if ": " not in n]
+    methods, sources = describe_methods(summary, notes)
+    references = "".join(f"<li>{html.escape(source)}</li>" for source in sources)
+    description = (
+        "The estimate at each electrode. White is exactly zero, and the dashed box is "
+        f"the tested window. Names in bold have FDR p < {LEVEL:g}."
+    )
+    sections = {
+        "Summary": _counts(summary, failures),
+        "Brain": brain,
+        "Electrodes": _electrodes(summary),
+        "Electrodes by time": parts.paragraph(description)
+        + parts.image(parts.plot_map(summary), "Electrodes by time", 130),
+        "Left out": _left_out(summary, scene, failures),
+        "Methods": f"{parts.paragraph(methods)}<ul>{references}</ul>",
+        "Curves": _curves(summary, max_curves),
+    }
+    # MNE's templates escape the title themselves.
+    report = mne.Report(
+        title=title or f"{summary.effect}, {summary.when}", verbose="error"
+    )
+    report.add_custom_css(parts.CSS)
+    report.add_custom_js(parts.SCRIPT)
+    for heading, content in sections.items():
+        report.add_html(content, heading, tags=(heading.lower().replace(" ", "-"),))
+    return report
+
+
+def _counts(summary: Summary, failures: Mapping[str, str]) -> str:
+    rows = summary.table
+    hits = (rows[["p", "p_fdr"]] < LEVEL).groupby(rows["subject"]).sum()
+    text = (
+        f"{summary.effect}, {summary.when}, alternative "
+        f"\u201c{summary.alternative}\u201d: {hits['p'].sum()} of {len(rows)} "
+        f"electrodes have p < {LEVEL:g}, corrected over time, and "
+        f"{hits['p_fdr'].sum()} remain after FDR correction over all of them."
+    )
+    if failures:
+        text += f" Subjects that failed (see \u201cLeft out\u201d): {len(failures)}."
+    return parts.paragraph(text) + parts.table(
+        ("Subject", "Trials", "Electrodes", f"p < {LEVEL:g}", f"FDR p < {LEVEL:g}"),
+        [
+            (s.label, s.n_trials, len(s.coef), *hits.loc[s.label])
+            for s in summary.subjects
+        ],
+    )
+
+
+def _electrodes(summary: Summary) -> str:
+    subjects = summary.subjects
+    limit = _colors.effect_limit(np.array([np.abs(s.coef).max() for s in subjects]))
+    lines = [
+        parts.sparkline(s.times, curve, summary.window, limit)
+        for s in subjects
+        for curve in s.coef
+    ]
+    columns = ["subject", "ch_name", "effect", "z", "p", "p_fdr", "p_uncorrected"]
+    rows = summary.table.sort_values("p", kind="stable")[columns]
+    headings = (
+        "Subject",
+        "Electrode",
+        f"Effect ({summary.unit})",
+        *columns[3:],
+        "Estimate",
+    )
+    return parts.paragraph(
+        "Click a heading to sort. The effect is the mean over the window. p is "
+        "corrected for the search over time, and p_fdr across electrodes as well. "
+        "p_uncorrected is the original paper's value, which is too small to be read as "
+        f"a p-value. Curves span the epoch and \u00b1{limit:.3g} {summary.unit}, with "
+        "the window shaded."
+    ) + parts.table(headings, [(*row[1:], lines[row[0]]) for row in rows.itertuples()])
+
+
+def _left_out(
+    summary: Summary, scene: Scene | None, failures: Mapping[str, str]
+) -> str:
+    rows = [
+        (str(label), "Whole subject", "Analysis", why)
+        for label, why in failures.items()
+    ]
+    for item in summary.subjects:
+        rows += [
+            (item.label, name, "Analysis", why) for name, why in item.excluded.items()
+        ]
+        record = item.settings.get("preprocessing") or {}
+        for count, why in (
+            (record.get("n_dropped_trials"), "dropped while computing high gamma"),
+            (item.settings.get("n_dropped"), "missing values in the model"),
+        ):
+            if count:
+                rows.append((item.label, f"Trials: {count}", "Analysis", why))
+    if scene is not None:
+        for (label, why), group in scene.problems.groupby(
+            ["subject", "reason"], sort=False
+        ):
+            rows.append((label, ", ".join(group["ch_name"]), "Brain figure", why))
+    if not rows:
+        return parts.paragraph(
+            "No subject, electrode or trial was left out of the analysis."
+        )
+    return parts.table(("Subject", "What", "Concerns", "Why"), rows)
+
+
+def _curves(summary: Summary, max_curves: int | None) -> str:
+    chosen = summary.table.sort_values("p", kind="stable").iloc[:max_curves]
+    figures = {}
+    for item in summary.subjects:
+        rows = chosen[chosen["subject"] == item.label]
+        if rows.empty:
+            continue
+        result = load(item.source)
+        for row in rows.itertuples():
+            name = f"{item.label} {row.ch_name}"
+            figure = result.plot(row.ch_name, term=summary.term, show=False)
+            caption = html.escape(f"{name}: p = {row.p:.2g}, FDR p = {row.p_fdr:.2g}")
+            figures[row.Index] = (
+                f"<figure><figcaption><b>{caption}</b></figcaption>"
+                f"{parts.image(figure, name, 80)}</figure>"
+            )
+        del result
+    text = "In order of p."
+    if len(chosen) < len(summary.table):
+        text = (
+            f"The {len(chosen)} of {len(summary.table)} electrodes with the smallest "
+            "p. For any other, use mne_fgb.read_result(file).plot(name)."
+        )
+    content = "".join(figures[index] for index in chosen.index)
+    return f'{parts.paragraph(text)}<div class="fgb-curves">{content}</div>'
