@@ -2,9 +2,9 @@ from . import simulation as simulation
 from .anatomy.fetch import fetch_n27 as fetch_n27
 from .core.estimator import GroupBridgeFit as GroupBridgeFit
 from .core.estimator import group_bridge as group_bridge
+from .io.electrodes import read_electrodes as read_electrodes
 from .io.events import read_events as read_events
 from .io.recordings import read_recording as read_recording
-from .io.electrodes import read_electrodes as read_electrodes
 from .model.fit import fit_contrast as fit_contrast
 from .model.fit import fit_regression as fit_regression
 from .model.fit import fit_response as fit_response
