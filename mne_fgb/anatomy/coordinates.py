@@ -144,6 +144,13 @@ def _read_trans(trans: Any) -> tuple[np.ndarray, str]:
     return affine, target
 
 
+def _still_as_read(info: mne.Info, label: str | None, recorded: str | None) -> bool:
+    """Tell whether the montage may be the one that mne-bids read in that space."""
+    space = known_space(recorded)
+    expected = "fsaverage" if space in TEMPLATE_SPACES else space
+    return label in (expected, "head", None) and _cardinal(info["dig"] or []) is None
+
+
 def _resolve(
     info: mne.Info,
     space: str | None,
@@ -155,8 +162,7 @@ def _resolve(
     """Return an affine, the space into which it takes the positions, and a remark."""
     frames = {_LABELS.get(point["coord_frame"]) for point in info["dig"] or []}
     label = frames.pop() if len(frames) == 1 else None
-    # The record describes the montage that was read, which had no fiducials.
-    if declared is None and _cardinal(info["dig"] or []) is None:
+    if declared is None and _still_as_read(info, label, recorded):
         declared = recorded
     stated = known_space(declared) if space is None else check_space(space)
     in_head = label in ("head", None) or stated == "head"
@@ -190,8 +196,15 @@ def _resolve(
             "The space of the positions is unknown: MNE labels them 'head' after a FIF "
             f"file or a montage without a frame, whatever they are. {_SAY_SPACE}"
         )
-    remark = " (going by the label mni_tal)" if label == "fsaverage" else ""
-    return np.eye(4), label, remark
+    if label != "fsaverage":
+        return np.eye(4), label, ""
+    if ((info["subject_info"] or {}).get("his_id") or "").startswith("sub-"):
+        warn(
+            "The positions are labelled mni_tal and taken as fsaverage, but mne-bids "
+            "gives that label to MNI152, Colin27 and Talairach too. Confirm the space "
+            "in coordsystem.json with space (--space)."
+        )
+    return np.eye(4), label, " (going by the label mni_tal)"
 
 
 def to_cortex(

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 _MISSING = {"", "n/a", "#n/a", "na", "n.a.", "nan", "null", "none", "-", "--", "?"}
 # Typographic minus signs, and the full-width forms of East Asian keyboards.
@@ -33,31 +33,40 @@ def readings(cell: str) -> dict[str, float]:
     return found
 
 
-def trusted_mark(cells: Iterable[str], delimiter: str) -> str | None:
-    """Return the decimal mark that a table's cells show, or None if they show both.
+def _marks_shown(cells: Iterable[str]) -> set[str]:
+    """Return the decimal marks that some cell cannot do without; 1,234 shows none."""
+    return {next(iter(found)) for found in map(readings, set(cells)) if len(found) == 1}
 
-    Cells such as 1,234 show neither. A table with nothing else has points, unless
-    its semicolons and the absence of any point mark it as continental.
+
+def table_mark(cells: Iterable[str], delimiter: str) -> set[str]:
+    """Return the decimal marks in use in a table.
+
+    One that shows none has points, unless its semicolons and the absence of any point
+    mark it as continental.
     """
-    parsed = [(cell, readings(cell)) for cell in set(cells)]
-    shown = {next(iter(found)) for _, found in parsed if len(found) == 1}
-    if shown:
-        return shown.pop() if len(shown) == 1 else None
-    has_point = any("." in cell for cell, found in parsed if found)
-    return "," if delimiter == ";" and not has_point else "."
+    distinct = set(cells)
+    continental = delimiter == ";" and not any("." in cell for cell in distinct)
+    return _marks_shown(distinct) or {"," if continental else "."}
 
 
-def to_number(cell: str, mark: str | None) -> float:
-    """Convert one cell, raising ValueError with the reason if that needs a guess."""
-    found = readings(cell)
-    if not found:
-        raise ValueError("is not a number. Type a plain number, or n/a")
-    first, *others = found.values()
-    if not others or others[0] == first or math.isnan(first):
-        return first
-    if mark is not None and mark in cell:
-        return found[mark]
-    raise ValueError(
-        f"could mean {first:.12g} or {others[0]:.12g}. Use decimal points throughout, "
-        "and no thousands separators"
-    )
+def to_numbers(cells: Mapping[int, str], fallback: set[str]) -> list[float]:
+    """Convert a column's cells, keyed by line, or raise if one would need a guess."""
+    marks = _marks_shown(cells.values()) or fallback
+    numbers = []
+    for line, cell in cells.items():
+        found = readings(cell)
+        if not found:
+            raise ValueError(
+                f"line {line}: {cell!r} is not a number. Type a plain number, or n/a"
+            )
+        low, high = min(found.values()), max(found.values())
+        if not low < high:
+            numbers.append(low)
+        elif len(marks) == 1 and min(marks) in cell.translate(_ASCII):
+            numbers.append(found[min(marks)])
+        else:
+            raise ValueError(
+                f"line {line}: {cell!r} could mean {low:.12g} or {high:.12g}. Use "
+                "decimal points throughout, and no thousands separators"
+            )
+    return numbers

@@ -14,7 +14,7 @@ import pandas as pd
 
 from .._files import atomic_write
 from .._warn import warn
-from ._numbers import readings, to_number, trusted_mark
+from ._numbers import readings, table_mark, to_numbers
 
 _MAX_BYTES = 100_000_000
 _MAX_TITLE_LINES = 100
@@ -88,28 +88,39 @@ def read_table(
     numbers = [
         name
         for name, cells in columns.items()
-        if name in numeric or (name not in known and all(map(readings, set(cells))))
+        if name in numeric or (name not in known and _looks_numeric(path, name, cells))
     ]
-    mark = trusted_mark((c for name in numbers for c in columns[name]), delimiter)
-    data: dict[str, pd.Series] = {}
+    mark = table_mark((c for name in numbers for c in columns[name]), delimiter)
+    data = {}
     for name, cells in columns.items():
+        texts = [None if cell.lower() in _MISSING_TEXT else cell for cell in cells]
+        data[name] = pd.Series(texts, index=lines, dtype=object)
         if name not in numbers:
-            texts = [None if c.lower() in _MISSING_TEXT else c for c in cells]
-            data[name] = pd.Series(texts, index=lines, dtype=object)
             continue
         factor = (units or {})[name][stated[name]] if name in stated else 1.0
-        values = []
-        for line, cell in zip(lines, cells, strict=True):
-            try:
-                values.append(to_number(cell, mark) * factor)
-            except ValueError as error:
-                raise ValueError(
-                    f"{path}, line {line}: {cell!r} in column {name!r} {error}."
-                ) from None
-        data[name] = pd.Series(values, index=lines, dtype=float)
+        try:
+            values = to_numbers(dict(zip(lines, cells, strict=True)), mark)
+            data[name] = pd.Series(values, index=lines, dtype=float) * factor
+        except ValueError as error:
+            if name in numeric:
+                raise ValueError(f"{path}, column {name!r}, {error}.") from None
+            warn(f"{path}: column {name!r} was kept as text. On {error}.")
     table = pd.DataFrame(data)
     table.attrs["units"] = stated
     return table
+
+
+def _looks_numeric(path: Path, name: str, cells: list[str]) -> bool:
+    """Tell a column of measurements from one of words, or of codes such as 007."""
+    if any(re.fullmatch(r"0\d+", cell) for cell in cells):
+        return False
+    words = [cell for cell in cells if not readings(cell)]
+    # A formula would take such a column for a factor with a level for each trial.
+    if words and sum(bool(re.fullmatch(r"-?\d*[.,]\d+", c)) for c in cells) > len(
+        words
+    ):
+        warn(f"{path}: column {name!r} was kept as text, as {words[0]!r} is no number.")
+    return not words
 
 
 def _decode(path: Path) -> tuple[str, bool]:

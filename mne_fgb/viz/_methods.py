@@ -13,11 +13,11 @@ _SOURCES = {
     "Wang": "Wang Z, Magnotti JF, Beauchamp MS, Li M (2023). "
     "Functional group bridge for simultaneous regression and support estimation. "
     "Biometrics 79(2):1226-1238. doi:10.1111/biom.13684",
-    "Gramfort": "Gramfort A, et al. (2013). MEG and EEG data analysis with MNE-Python. "
-    "Frontiers in Neuroscience 7:267. doi:10.3389/fnins.2013.00267",
-    "Holmes": "Holmes CJ, et al. (1998). "
-    "Enhancement of MR images using registration for signal averaging. "
-    "doi:10.1097/00004728-199803000-00032",
+    "Magnotti": "Magnotti JF, Wang Z, Beauchamp MS (2020). NeuroImage 223:117341.",
+    "Benjamini": "Benjamini Y, Hochberg Y (1995). "
+    "Controlling the false discovery rate: a practical and powerful approach to "
+    "multiple testing. Journal of the Royal Statistical Society B 57(1):289-300.",
+    "Holmes": "Holmes et al. (1998). doi:10.1097/00004728-199803000-00032",
 }
 _ALTERNATIVES = {
     "less": "below zero (one-sided)",
@@ -89,16 +89,19 @@ def describe_methods(summary: Summary, notes: list[str]) -> tuple[str, list[str]
         f"in {n} participant{'s' * (n != 1)} ({_span([s.n_trials for s in subjects])} "
         f"trials{' each' * (n != 1)}) with mne_fgb {', '.join(versions)}, which "
         "implements the functional group bridge (Wang et al., 2023) on MNE-Python "
-        f"{mne.__version__} (Gramfort et al., 2013).",
+        f"{mne.__version__}.",
         _merged({label: _preprocessing(record) for label, record in records.items()}),
         _merged({s.label: s.model for s in subjects}),
         f"At each electrode we tested whether {summary.effect} was "
         f"{_ALTERNATIVES[summary.alternative]} at any time from {summary.when}. The "
         f"false discovery rate was controlled at {LEVEL:g} over all "
-        f"{len(summary.table)} electrodes by the Benjamini-Hochberg procedure.",
+        f"{len(summary.table)} electrodes by the procedure of Benjamini and Hochberg "
+        "(1995).",
         *(note.replace("on N27", "on N27 (Holmes et al., 1998)") for note in notes),
     ]
     text = " ".join(parts)
     return text, [
-        source for name, source in _SOURCES.items() if f"{name} et al" in text
+        source
+        for name, source in _SOURCES.items()
+        if re.search(rf"{name} (et al|and)", text)
     ]

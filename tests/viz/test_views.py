@@ -1,0 +1,82 @@
+import numpy as np
+import pytest
+from scipy.spatial import ConvexHull
+
+from mne_fgb.anatomy.cortex import Mesh, load_cortex, unit
+from mne_fgb.anatomy.placement import snap_to_surface
+from mne_fgb.viz._render import cover, render
+from mne_fgb.viz._views import choose_views
+
+
+def views_of(xyz, depth=False):
+    xyz = np.array(xyz, float)
+    hemi = np.where(xyz[:, 0] < 0, "left", "right")
+    return choose_views(xyz, hemi, np.full(len(xyz), depth), load_cortex())
+
+
+def test_a_sphere_has_its_own_depth_and_outline():
+    points = 40 * unit(np.random.default_rng(0).normal(size=(4000, 3)))
+    faces = ConvexHull(points).simplices
+    inward = np.linalg.det(points[faces]) < 0
+    faces[inward] = faces[inward, ::-1]
+    sphere = [Mesh(points + [10, 0, 0], faces)]
+    probes = np.array([[10, 0, 0], [34, 0, -32], [10, 0, 45], [80, 0, -50]])
+    np.testing.assert_allclose(
+        cover(sphere, np.eye(3), probes), [40, 64, 0, 0], atol=0.7
+    )
+    picture = render(sphere, np.eye(3))
+    left, right, bottom, top = picture.extent
+    area = picture.image[..., 3].mean() / 255 * (right - left) * (top - bottom)
+    assert area == pytest.approx(np.pi * 40**2, rel=0.01)
+    assert (left + right) / 2 == pytest.approx(10, abs=0.3)
+
+
+@pytest.mark.parametrize(
+    ("site", "title"),
+    [
+        ([-67, -26, 0], "Left lateral"),
+        ([66, -26, 5], "Right lateral"),
+        ([-2, -55, 35], "Left medial"),
+        ([2, 30, 30], "Right medial"),
+        ([-38, -50, -24], "Ventral"),
+        ([15, -25, 77], "Dorsal"),
+        ([-10, -104, 5], "Posterior"),
+        ([15, 68, 5], "Anterior"),
+    ],
+)
+def test_each_face_of_the_brain_gets_its_view_and_no_mirror(site, title):
+    (view,) = views_of([site])
+    assert view.title == title
+    assert np.linalg.det(view.axes) == pytest.approx(1)
+
+
+def test_depth_contacts_get_glass_views_of_their_own_side():
+    views = views_of([[-25, -20, -15], [-30, -20, -15]], depth=True)
+    assert all(view.glass for view in views)
+    assert [view.hemis for view in views if len(view.hemis) == 1] == [("left",)]
+
+
+def tissue_in_front(point, view, mesh):
+    """The distance to the last face that a ray towards the viewer crosses."""
+    a, b, c = ((mesh.points - point) @ view.axes.T)[mesh.faces.T]
+    weights = np.array([np.cross(*pair)[:, 2] for pair in ((b, c), (c, a), (a, b))])
+    hit = (weights > 0).all(axis=0)
+    heights = np.array([a[hit, 2], b[hit, 2], c[hit, 2]])
+    return np.average(heights, 0, weights[:, hit]).max(initial=0) if hit.any() else 0
+
+
+def test_every_grid_electrode_is_seen_and_none_shows_through():
+    cortex, rng = load_cortex(), np.random.default_rng(1)
+    meshes = (cortex.left, cortex.right)
+    xyz = np.vstack([snap_to_surface(rng.choice(m.points, 60), m) for m in meshes])
+    hemi = np.repeat(["left", "right"], 60)
+    views = choose_views(xyz, hemi, np.zeros(120, bool), cortex)
+    assert np.any([*views.values()], axis=0).all()
+    on_surface = {view: shown for view, shown in views.items() if not view.glass}
+    assert np.any([*on_surface.values()], axis=0).mean() > 0.95
+    for view, shown in on_surface.items():
+        assert set(hemi[shown]) <= set(view.hemis)
+        for point in xyz[shown]:
+            assert (
+                max(tissue_in_front(point, view, m) for m in view.meshes(cortex)) < 15
+            )
