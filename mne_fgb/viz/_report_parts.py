@@ -17,7 +17,8 @@ from ._summary import LEVEL, Subject, Summary
 CSS = """
 .fgb-scroll { max-height: 36em; overflow: auto; }
 .fgb-table { width: auto; font-variant-numeric: tabular-nums; }
-.fgb-table th { position: sticky; top: 0; background: #f1f3f5; cursor: pointer; }
+.fgb-table th { position: sticky; top: 0; background: #f1f3f5; }
+.fgb-table th { cursor: pointer; white-space: nowrap; }
 .fgb-table th, .fgb-table td { padding: 0.2em 0.9em; vertical-align: middle; }
 .fgb-table td[data-value] { text-align: right; }
 .fgb-table th::after { content: " \\21C5"; color: #999; }

@@ -32,11 +32,19 @@ class Scene:
     notes: list[str]
 
 
-def _for_subject(option: Any, label: str) -> Any:
+def _per_subject(
+    name: str, option: Any, labels: list[str], strict: bool
+) -> dict[str, Any]:
     # A Transform is itself a mapping, with these keys.
-    if isinstance(option, Mapping) and option.keys() != {"from", "to", "trans"}:
-        return {str(key): value for key, value in option.items()}.get(label)
-    return option
+    if not isinstance(option, Mapping) or option.keys() == {"from", "to", "trans"}:
+        return dict.fromkeys(labels, option)
+    given = {str(key): value for key, value in option.items()}
+    # A study also has entries for the subjects that failed.
+    if strict and (unknown := [key for key in given if key not in labels]):
+        raise ValueError(
+            f"{name} has entries for {unknown}, but the subjects are {labels}."
+        )
+    return given
 
 
 def _names(rows: pd.DataFrame, many: bool) -> str:
@@ -61,6 +69,9 @@ def build_scene(
     """
     cortex = load_cortex(subject, subjects_dir)
     many = len(summary.subjects) > 1
+    labels = [item.label for item in summary.subjects]
+    spaces = _per_subject("space", space, labels, strict)
+    transforms = _per_subject("trans", trans, labels, strict)
     people = {item.name or item.label for item in summary.subjects}
     positions, reasons, notes, errors = [], [], [], []
     for item in summary.subjects:
@@ -69,10 +80,10 @@ def build_scene(
             xyz, note = to_cortex(
                 item.info,
                 cortex,
-                space=_for_subject(space, item.label),
+                space=spaces.get(item.label),
                 declared=item.space,
                 recorded=item.settings.get("preprocessing", {}).get("space"),
-                trans=_for_subject(trans, item.label),
+                trans=transforms.get(item.label),
                 participant=item.name,
                 alone=len(people) == 1,
                 subjects_dir=subjects_dir,

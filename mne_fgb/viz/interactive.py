@@ -2,6 +2,7 @@
 
 import html
 import os
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -9,13 +10,19 @@ import mne
 import numpy as np
 import plotly.graph_objects as go
 from matplotlib.colors import to_hex
+from scipy import sparse
 
 from ..anatomy.cortex import Mesh, unit
+from ..anatomy.placement import outward
 from . import _colors
 from ._scene import XYZ, Scene, build_scene
 from ._summary import Summary, summarize
 
 _CELL = 2.0  # mm: fine meshes are thinned to this, to keep the page small
+_CLEARANCE = 4.0  # mm
+_RAISED = "Grid markers are raised clear of the cortex; hover for the true position."
+# Text in the 3D scene obeys tags but not entities, so brackets become lookalikes.
+_NO_TAGS = str.maketrans("<>", "\u2039\u203a")
 _MAX_LABELS = 300  # more than these start hidden, as they would bury the brain
 
 
@@ -79,19 +86,52 @@ def _thinned(mesh: Mesh) -> Mesh:
     return Mesh(points, faces[(faces != np.roll(faces, 1, axis=1)).all(axis=1)])
 
 
+def _convexity(mesh: Mesh) -> np.ndarray:
+    """Return how far (mm) each vertex stands out from a smoothed copy of the mesh."""
+    ends = (mesh.faces.ravel(), np.roll(mesh.faces, 1, axis=1).ravel())
+    edges = sparse.csr_array((np.ones(mesh.faces.size), ends), (len(mesh.points),) * 2)
+    smooth, degree = mesh.points, np.maximum(edges.sum(axis=1), 1)[:, None]
+    for _ in range(12):
+        smooth = edges @ smooth / degree
+    return np.vecdot(mesh.points - smooth, mesh.normals)
+
+
 def _surface(mesh: Mesh, name: str, opacity: float) -> go.Mesh3d:
     mesh = _thinned(mesh)
     return go.Mesh3d(
         **dict(zip("xyz", mesh.points.T.astype(np.float32), strict=True)),
         **dict(zip("ijk", mesh.faces.T.astype(np.int32), strict=True)),
         name=name,
-        color="#dedbd6",
+        intensity=_convexity(mesh).astype(np.float32),
+        colorscale=[[0, "#908e8b"], [1, "#f0eeea"]],
+        cmin=-4,
+        cmax=3,
+        showscale=False,
         opacity=opacity,
-        lighting={"ambient": 0.55, "diffuse": 0.5, "specular": 0.05},
+        lighting={"ambient": 0.7, "diffuse": 0.35, "specular": 0.03},
         lightposition={"x": 0, "y": 0, "z": 1e5},
         hoverinfo="skip",
         showlegend=True,
     )
+
+
+def _raised(scene: Scene) -> tuple[np.ndarray, np.ndarray]:
+    """Return where markers and labels go so that an opaque cortex hides neither."""
+    rows = scene.electrodes
+    markers = rows[XYZ].to_numpy(copy=True)
+    normals = np.zeros_like(markers)
+    for side in ("left", "right"):
+        mesh = getattr(scene.cortex, side)
+        grid = np.flatnonzero((rows["hemi"] == side) & ~rows["depth"])
+        normals[grid] = outward(markers[grid], mesh)
+        for i in grid:
+            offsets = (
+                mesh.points[mesh.tree.query_ball_point(markers[i], 12)] - markers[i]
+            )
+            along = offsets @ normals[i]
+            above = np.vecdot(offsets, offsets) - along**2 < _CLEARANCE**2
+            markers[i] += normals[i] * (along[above] + _CLEARANCE / 2).max(initial=0)
+    return markers, markers + _CLEARANCE / 3 * normals
 
 
 def _menu(x: float, choices: dict[str, list[Any]], active: int = 0) -> dict[str, Any]:
@@ -113,7 +153,7 @@ def draw_interactive(summary: Summary, scene: Scene) -> go.Figure:
         for label, row, at in zip(labels, rows.itertuples(), xyz, strict=True)
     ]
     limit = _colors.effect_limit(effect)
-    marker = {"size": 7, "line": {"color": "#1a1a1a", "width": 1}, "showscale": True}
+    marker = {"size": 6, "line": {"color": "#1a1a1a", "width": 1}, "showscale": True}
     markers = {
         "Mean effect": marker
         | {
@@ -140,38 +180,49 @@ def draw_interactive(summary: Summary, scene: Scene) -> go.Figure:
             },
         }
     crowded = len(rows) > _MAX_LABELS
+    marker_at, label_at = _raised(scene)
     electrodes = go.Scatter3d(
-        **dict(zip("xyz", xyz.T, strict=True)),
+        **dict(zip("xyz", marker_at.T, strict=True)),
         name="Electrodes",
-        mode="markers" if crowded else "markers+text",
+        mode="markers",
         marker=markers["Mean effect"],
-        text=labels,
-        textfont={"size": 11, "color": "#111111"},
         hovertext=hover,
         hoverinfo="text",
         showlegend=False,
     )
-    # An opaque cortex would swallow every electrode that lies just under the template.
-    opacities = {"Translucent": 0.55, "Glass": 0.15, "Opaque": 1.0}
-    start = "Glass" if rows["depth"].any() else "Translucent"
+    tags = go.Scatter3d(
+        **dict(zip("xyz", label_at.T, strict=True)),
+        name="Labels",
+        mode="text",
+        text=[name.translate(_NO_TAGS) for name in rows["ch_name"]],
+        textfont={"size": 11, "color": "#111111"},
+        visible=not crowded,
+        hoverinfo="skip",
+        showlegend=False,
+    )
+    opacities = {"Opaque": 1.0, "Glass": 0.12}
+    start = "Glass" if rows["depth"].any() else "Opaque"
     surfaces = [
         _surface(getattr(scene.cortex, s), f"{s.title()} hemisphere", opacities[start])
         for s in ("left", "right")
     ]
-    modes = {"Labels": "markers+text", "No labels": "markers"}
+    modes = {"Labels": True, "No labels": False}
     middle = (scene.cortex.left.points.mean(0) + scene.cortex.right.points.mean(0)) / 2
     side = -1 if (rows["hemi"] == "left").mean() >= 0.5 else 1
-    eye = 1.9 * unit(unit(xyz.mean(axis=0) - middle) + [0.7 * side, 0, 0])
-    notes = _text(" ".join(scene.notes))
-    figure = go.Figure([*surfaces, electrodes])
+    eye = 1.6 * unit(unit(xyz.mean(axis=0) - middle) + [0.7 * side, 0, 0])
+    notes = scene.notes + [_RAISED] * (not rows["depth"].all())
+    subtitle = "<br>".join(map(_text, textwrap.wrap(" ".join(notes), 140)))
+    figure = go.Figure([*surfaces, electrodes, tags])
     figure.update_layout(
         template="none",
         title={
             "text": f"{_text(summary.effect)}, {summary.when} ({summary.alternative})",
-            "subtitle": {"text": notes},
+            "subtitle": {"text": subtitle, "font": {"size": 11}},
         },
-        margin={"l": 10, "r": 10, "t": 80, "b": 10},
+        margin={"l": 10, "r": 10, "t": 100, "b": 10},
         legend={"x": 0, "y": 0},
+        # Patients' data should not be one click from a public server.
+        modebar={"remove": ["sendChartToCloud"]},
         scene={
             **{f"{x}axis": {"visible": False} for x in "xyz"},
             "aspectmode": "data",
@@ -180,7 +231,7 @@ def draw_interactive(summary: Summary, scene: Scene) -> go.Figure:
         updatemenus=[
             _menu(0, {k: [{"marker": [v]}, [2]] for k, v in markers.items()}),
             _menu(
-                0.22, {k: [{"mode": v}, [2]] for k, v in modes.items()}, int(crowded)
+                0.22, {k: [{"visible": v}, [3]] for k, v in modes.items()}, int(crowded)
             ),
             _menu(
                 0.36,

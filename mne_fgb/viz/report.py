@@ -140,7 +140,9 @@ def write_figures(
             plt.close(figure)
         with atomic_write(page, overwrite=overwrite) as partial:
             draw_interactive(summary, scene).write_html(
-                partial, include_plotlyjs=True, config={"displaylogo": False}
+                partial,
+                include_plotlyjs=True,
+                config={"displaylogo": False, "showSendToCloud": False},
             )
         brain += f'<p><a href="{page.name}">Rotate this brain, with labels</a></p>'
     content = _assemble(summary, scene, brain, title, failures or {}, max_curves)
