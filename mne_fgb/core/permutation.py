@@ -1,0 +1,185 @@
+"""Freedman-Lane permutation of the evidence that a scan finds.
+
+Each filter's contrast is studentised and turned into a normal score. The statistic is
+the log of the filters' average likelihood ratio.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.linalg import orth
+
+from ._types import Floats
+from .hypothesis import BATCH, Hypothesis
+from .problem import welch_dof
+from .scan import Scan
+
+# Permutations stop once this many have matched the data (Besag and Clifford, 1991),
+# which leaves p a relative error of a tenth at most.
+_ENOUGH = 100
+_SHARPNESS = 1.2
+_LARGEST = 80.0  # exponent that single precision can sum
+
+
+def log_evidence(scores: Floats, log_weights: Floats) -> Floats:
+    """Return each filter's term of a statistic, which is their log-sum-exp."""
+    return np.minimum(_SHARPNESS * scores**2 / 2, _LARGEST) + log_weights
+
+
+class _Contrast:
+    """A contrast's estimate and HC2 variance, as few products with the data ``e``.
+
+    The estimate is ``influence @ e`` and its variance
+    ``weights @ e ** 2 - gains @ (directions @ e) ** 2``.
+    """
+
+    def __init__(self, influence: Floats, q: Floats, unmoved: Floats) -> None:
+        influence = influence / np.linalg.norm(influence)
+        spare = np.maximum(1 - np.sum(q**2, axis=1), 1e-8)
+        weights = influence**2 / spare
+        weighted = weights[:, None] * q
+        span = np.c_[q, weighted / weights.max()]
+        axes = orth(span - unmoved @ (unmoved.T @ span), rcond=1e-8)
+        hat, cross = axes.T @ q, axes.T @ weighted
+        form = cross @ hat.T + hat @ cross.T - hat @ (q.T @ weighted) @ hat.T
+        gains, vectors = np.linalg.eigh(form)
+        kept = np.abs(gains) > 1e-7 * weights.max()
+        self.influence = influence.astype(np.float32)
+        self.weights = weights.astype(np.float32)
+        self.directions = (axes @ vectors[:, kept]).T.astype(np.float32)
+        self.gains = gains[kept].astype(np.float32)
+        self.dof = min(welch_dof(influence, spare, 1.0), len(q) - q.shape[1])
+
+
+class _Work:
+    """Responses of unit size in single precision, and room to work on them."""
+
+    def __init__(self, responses: Floats) -> None:
+        size = np.sqrt(np.mean(responses**2, axis=0))
+        scaled = responses / np.maximum(size, 1e-9 * size.max() + 1e-300)
+        self.responses = np.ascontiguousarray(scaled, np.float32)
+        self.squares = self.responses**2
+        self.buffers = np.empty((3, BATCH, len(size)), np.float32)
+
+
+def _contrasts(hypothesis: Hypothesis, spreads: Floats) -> list[_Contrast]:
+    """Prepare the contrasts for trials that were divided by ``spreads``."""
+    q, r = np.linalg.qr(hypothesis.X / spreads)
+    unmoved = hypothesis.members
+    if hypothesis.flips or np.ptp(spreads):
+        unmoved = unmoved[:, :0]
+    influences = hypothesis.contrasts @ np.linalg.solve(r, q.T)
+    return [_Contrast(row, q, unmoved) for row in influences]
+
+
+class Null:
+    """A hypothesis, made ready for one electrode's curves.
+
+    Where conditions differ in variance, the statistic is observed in the weighted
+    model, and its null distribution is that of the equalised residuals in the
+    unweighted one. (Permuting within the weighted model is too liberal: part of its
+    contrast is a sum over all trials, which no permutation changes.)
+
+    Attributes
+    ----------
+    residuals : ndarray, shape (n_trials, n_times)
+        What is permuted: the curves' residuals if the hypothesis is true, each divided
+        by its noise's size.
+    dof : int
+        Their degrees of freedom.
+    """
+
+    def __init__(self, hypothesis: Hypothesis, curves: Floats) -> None:
+        self._hypothesis, self._flips = hypothesis, hypothesis.flips
+        self._spreads = hypothesis.spreads(curves)[:, None]
+        self._nuisance = np.linalg.qr(hypothesis.nuisance / self._spreads)[0]
+        self._observed = _contrasts(hypothesis, self._spreads)
+        self.residuals = self.reduce(curves)
+        self.dof = len(curves) - self._nuisance.shape[1]
+        self._as_observed = np.arange(len(curves))[None]
+        if self._flips:
+            self._as_observed = np.ones((1, len(curves)), np.int8)
+
+    def reduce(self, curves: Floats) -> Floats:
+        """Treat any columns as the curves were treated to give ``residuals``."""
+        scaled = curves / self._spreads
+        return scaled - self._nuisance @ (self._nuisance.T @ scaled)
+
+    def scores(self, responses: Floats) -> Floats:
+        """Return each filter's normal score for the first contrast."""
+        work = _Work(responses)
+        signed = next(self._squared_scores(self._observed, work, self._as_observed))[0]
+        return np.sign(signed) * np.sqrt(np.abs(signed))
+
+    def p_values(self, scan: Scan, sign: int, shares: Floats | None = None) -> Floats:
+        """Return the p-value of a scan of ``residuals``, then those of ``shares``.
+
+        ``sign`` is that of the alternative, or 0 for either. ``shares`` are parts of
+        the statistic, to be read against the same permutations.
+        """
+        weights = np.exp(scan.log_weights).astype(np.float32)
+
+        def statistic(
+            contrasts: list[_Contrast], work: _Work, batch: np.ndarray
+        ) -> Floats:
+            total = np.zeros(len(batch))
+            for terms in self._squared_scores(contrasts, work, batch):
+                if not sign:
+                    np.abs(terms, out=terms)
+                terms *= (sign or 1) * _SHARPNESS / 2
+                np.clip(terms, -_LARGEST / 2, _LARGEST, out=terms)
+                total += np.exp(terms, out=terms) @ weights
+            return np.log(total)
+
+        contrasts, work = self._observed, _Work(scan.responses)
+        observed = statistic(contrasts, work, self._as_observed)
+        if np.ptp(self._spreads):
+            contrasts = _contrasts(self._hypothesis, np.ones_like(self._spreads))
+            axes = self._hypothesis.nuisance
+            work = _Work(scan.responses - axes @ (axes.T @ scan.responses))
+        if shares is not None:
+            observed = np.r_[observed, np.minimum(shares, observed)]
+        # Rearrangements that give the same groups must tie, whatever the rounding.
+        bar = observed - 1e-3 * (1 + np.abs(observed))
+        null, matches = [], 0
+        for batch in self._hypothesis.shuffles.batches(self._flips):
+            null.append(statistic(contrasts, work, batch))
+            matches += np.count_nonzero(null[-1] >= bar[0])
+            if matches >= _ENOUGH:
+                break
+        counts = np.cumsum(np.concatenate(null)[:, None] >= bar, axis=0)
+        needed = np.argmax(counts >= _ENOUGH, axis=0) + 1
+        complete = (counts[-1] + 1) / (len(counts) + 1)
+        return np.where(counts[-1] >= _ENOUGH, _ENOUGH / needed, complete)
+
+    def _squared_scores(
+        self, contrasts: list[_Contrast], work: _Work, batch: np.ndarray
+    ) -> Iterator[np.ndarray]:
+        """Yield each contrast's squared normal scores, with their signs."""
+        estimate, variance, result = work.buffers[:, : len(batch)]
+
+        def project(row: np.ndarray, out: np.ndarray) -> None:
+            moved = row * batch if self._flips else row[batch]
+            np.matmul(moved, work.responses, out=out)
+
+        for contrast in contrasts:
+            if self._flips:
+                variance[:] = contrast.weights @ work.squares
+            else:
+                np.matmul(contrast.weights[batch], work.squares, out=variance)
+            for direction, gain in zip(
+                contrast.directions, contrast.gains, strict=True
+            ):
+                project(direction, result)
+                result *= result
+                result *= gain
+                variance -= result
+            project(contrast.influence, estimate)
+            np.maximum(variance, 1e-3, out=variance)
+            variance *= contrast.dof
+            np.multiply(estimate, estimate, out=result)
+            result /= variance
+            result += 1
+            np.log(result, out=result)
+            result *= contrast.dof - 0.5  # Wallace's approximation
+            yield np.copysign(result, estimate, out=result)

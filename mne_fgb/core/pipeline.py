@@ -1,0 +1,177 @@
+"""From trials to sparse coefficient curves: covariance, group bridge, sharp edges."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from ._types import Floats
+from .basis import make_basis
+from .bridge import Bridge, fit_bridge
+from .covariance import Dense, Identity, Whitener
+from .inference import runs
+from .local_linear import local_linear_covariance
+from .permutation import log_evidence
+from .phase_covariance import phase_whitener
+from .problem import LeastSquares
+from .refine import Refiner
+from .scan import scan
+from .settings import Settings
+
+_SEED_SHARE = 0.1  # of an interval's peak, above which the bridge's curve seeds it
+_NOISE_SPLINES = 27  # that span the smooth part of the noise
+_BRIEFEST = 60  # the scan's shortest bump fits the epoch this many times
+# The scan's statistic passes this at about one null electrode in ten.
+_CONVINCING = 2.0
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Coefficient curves, and the group bridge that they are or that they refine.
+
+    ``shares``, of shape (n_trials, n_terms, n_basis), are the trials' shares of the
+    error in ``gamma``: their outer products sum to its sandwich covariance.
+    """
+
+    gamma: Floats
+    basis: Floats
+    shares: Floats
+    bridge: Bridge
+
+    @property
+    def coef(self) -> Floats:
+        """The curves, shape (n_terms, n_times)."""
+        return self.gamma @ self.basis + 0.0  # no negative zeros
+
+    @property
+    def se(self) -> Floats:
+        """Their sandwich standard errors, which are zero where they are."""
+        by_term = self.shares.transpose(1, 0, 2)
+        return np.array([np.linalg.norm(term @ self.basis, axis=0) for term in by_term])
+
+
+class Pipeline:
+    """The regression of ``Y`` on ``X``, with its covariance estimated once.
+
+    Attributes
+    ----------
+    whitener : Whitener
+        The weight W.
+    notes : list of str
+        What the user should be warned of.
+    """
+
+    def __init__(self, Y: Floats, X: Floats, settings: Settings) -> None:
+        self._X, self._settings = X, settings
+        self._ols = LeastSquares(Y, X)
+        self.notes: list[str] = []
+        # Data without noise are fitted as if they had a trace of it.
+        self._trace = 1e-6 * (float(np.sqrt(np.mean(Y**2))) or 1.0)
+        self.whitener = self._estimate_whitener()
+        self._white_residuals = self.whitener.whiten(self._ols.residuals)
+        self._white_coef = self.whitener.whiten(self._ols.coef)
+
+    def fit_jointly(self) -> Estimate:
+        """Penalise every column under one lambda, as the paper does."""
+        return self._fit(self._X, list(range(self._X.shape[1])))
+
+    def fit_alone(self, term: int) -> Estimate:
+        """Penalise one column, leaving all the others free."""
+        influence = self._ols.influence[term]
+        return self._fit(influence[:, None] / (influence @ influence), [term])
+
+    def _estimate_whitener(self) -> Whitener:
+        settings, residuals, dof = self._settings, self._ols.residuals, self._ols.dof
+        if isinstance(settings.covariance, Dense):
+            return settings.covariance
+        if settings.covariance == "identity":
+            return Identity()
+        if np.sqrt(np.mean(residuals**2)) < self._trace:
+            return Identity(1 / self._trace)
+        if settings.covariance == "auto":
+            return phase_whitener(residuals, dof, settings.slices)
+        covariance, overfits = local_linear_covariance(
+            residuals, dof, settings.times, settings.slices
+        )
+        if overfits:
+            self.notes.append(
+                'covariance="local_linear" overfits when the curves are smooth and '
+                f"trials are few ({len(residuals)} trials, {len(covariance)} time "
+                "points): expect non-zero estimates in pure noise and standard errors "
+                'that are too small. Use covariance="auto".'
+            )
+        return Dense(np.linalg.cholesky(covariance))
+
+    def _fit(self, X: Floats, terms: list[int]) -> Estimate:
+        white_Y = self._white_residuals + X @ self._white_coef[terms]
+        bridge = fit_bridge(white_Y, X, self.whitener, self._settings)
+        basis = bridge.problem.basis.values
+        if not self._settings.refine:
+            if not bridge.converged:
+                self.notes.append(
+                    "The solver did not converge: the problem is nearly singular. Use "
+                    "fewer splines (n_basis), or drop columns of the design that nearly "
+                    "repeat each other."
+                )
+            residuals = self._white_residuals / np.sqrt(self._ols.spare)[:, None]
+            return Estimate(bridge.gamma, basis, bridge.sandwich(residuals, X), bridge)
+
+        times, order = self._settings.times, self._settings.order
+        size = min(len(times), max(150, min(len(times) // 2, 300)))
+        fine = make_basis(times, size, order).values
+        white = self.whitener.whiten(fine)
+        H, scores = white @ white.T, self._white_residuals @ white.T
+        noise, home = self._smooth_noise(), fine.argmax(axis=0)
+        responses = scan(
+            np.vstack([self._ols.coef[terms], self._ols.residuals]),
+            max(len(times) // _BRIEFEST, 2),
+            self.whitener,
+        )
+        refiners = []
+        for row, (term, curve) in enumerate(
+            zip(terms, bridge.gamma @ basis, strict=True)
+        ):
+            weights = self._ols.variance_weights(term)
+            variance, dof = weights @ noise, self._ols.term_dof(term)
+            sizes = np.sign(self._ols.influence[term]) * np.sqrt(weights) / variance
+            c = white @ self._white_coef[term] / variance
+            refiner = Refiner(H / variance, c, sizes[:, None] * scores, dof)
+            refiner.refine(_seeds(curve, home))
+            # Where the test would find an effect, the estimate must not be zero.
+            errors = weights @ responses.responses[len(terms) :] ** 2
+            t2 = responses.responses[row] ** 2 / np.maximum(
+                errors, 1e-9 * errors.max() + 1e-300
+            )
+            z = np.sqrt((dof - 0.5) * np.log1p(t2 / dof))
+            evidence = log_evidence(z, responses.log_weights)
+            if special.logsumexp(evidence) > _CONVINCING and errors.any():
+                best = np.argmax(evidence)
+                first, last = responses.starts[best], responses.stops[best] - 1
+                refiner.insist(int(home[first]), int(home[last]) + 1)
+            refiners.append(refiner)
+        gamma = np.array([refiner.gamma for refiner in refiners])
+        shares = np.stack([refiner.sandwich() for refiner in refiners], axis=1)
+        return Estimate(gamma, fine, shares, bridge)
+
+    def _smooth_noise(self) -> Floats:
+        """Return each trial's whitened variance in the space of smooth curves."""
+        times, order = self._settings.times, self._settings.order
+        size = max(min(_NOISE_SPLINES, len(times) // 2), order)
+        axes, _ = np.linalg.qr(
+            self.whitener.whiten(make_basis(times, size, order).values).T
+        )
+        trace = self.whitener.whiten(np.full((1, len(times)), self._trace))
+        return np.mean((self._white_residuals @ axes) ** 2, axis=1) + np.mean(trace**2)
+
+
+def _seeds(curve: Floats, home: np.ndarray) -> list[tuple[int, int]]:
+    """Return disjoint ranges of fine splines under the bulk of each interval."""
+    seeds, taken = [], 0
+    for start, stop in runs(curve):
+        size = np.abs(curve[start:stop])
+        bulk = start + np.flatnonzero(size >= _SEED_SHARE * size.max())
+        first, last = max(int(home[bulk[0]]), taken), int(home[bulk[-1]]) + 1
+        if first < last:
+            seeds.append((first, last))
+            taken = last
+    return seeds

@@ -1,0 +1,126 @@
+"""The regression, reduced to what the estimators need."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import orth
+
+from ._types import Floats
+from .basis import Basis
+from .covariance import Whitener
+
+
+class LeastSquares:
+    """The ordinary least-squares fit of ``Y`` on ``X`` at each time point.
+
+    Attributes
+    ----------
+    influence : ndarray, shape (n_terms, n_trials)
+        The weights that turn trials into coefficients.
+    coef : ndarray, shape (n_terms, n_times)
+        The coefficients.
+    residuals : ndarray, shape (n_trials, n_times)
+        What the fit leaves.
+    spare : ndarray, shape (n_trials,)
+        One minus each trial's leverage.
+    dof : int
+        The residuals' degrees of freedom.
+    """
+
+    def __init__(self, Y: Floats, X: Floats) -> None:
+        q, r = np.linalg.qr(X)
+        self.influence = np.linalg.solve(r, q.T)
+        self.coef = self.influence @ Y
+        self.residuals = Y - q @ (q.T @ Y)
+        self.spare = np.maximum(1 - np.sum(q**2, axis=1), 1e-8)
+        self.dof = len(X) - X.shape[1]
+
+    def variance_weights(self, term: int) -> Floats:
+        """Return the weights that sum squared residuals to a term's HC2 variance."""
+        return self.influence[term] ** 2 / self.spare
+
+    def standard_error(self, term: int) -> Floats:
+        """Return a term's HC2 standard error at each time point; never zero."""
+        error = np.sqrt(self.variance_weights(term) @ self.residuals**2)
+        return np.maximum(error, 1e-9 * error.max() + 1e-300)
+
+    def term_dof(self, term: int) -> float:
+        """Return that error's degrees of freedom, pooling variances over time."""
+        squares = self.residuals**2
+        typical = np.maximum(squares.mean(axis=0), 1e-300)
+        energy = np.mean(squares / typical, axis=1) / self.spare
+        groups = variance_groups(self.influence[term])
+        variances = np.maximum(groups @ (groups.T @ energy), 1e-3)
+        return min(welch_dof(self.influence[term], self.spare, variances), self.dof)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The loss on one basis, through its sufficient statistics.
+
+    With ``G = X'X``, ``H = B W W' B'`` and ``C = X'Y W W' B'``, the weighted residual
+    sum of squares is ``total - 2 <C, gamma> + <gamma, G gamma H>``.
+
+    Attributes
+    ----------
+    basis : Basis
+        The splines ``B``.
+    white_basis : ndarray, shape (n_basis, n_times)
+        ``B W``.
+    G, H, C : ndarray
+        As above.
+    total : float
+        The squared norm of ``Y W``.
+    """
+
+    basis: Basis
+    white_basis: Floats
+    G: Floats
+    H: Floats
+    C: Floats
+    total: float
+
+    @cached_property
+    def gls(self) -> Floats:
+        """The unpenalised spline coefficients."""
+        # A spline that falls in a gap between uneven times leaves H singular.
+        ridge = 1e-12 * np.trace(self.H) / len(self.H) * np.eye(len(self.H))
+        solved = np.linalg.solve(self.H + ridge, np.linalg.solve(self.G, self.C).T)
+        return np.ascontiguousarray(solved.T)
+
+    def rss(self, gamma: Floats) -> Floats:
+        """Return the weighted residual sum of squares of each (p, K) slice."""
+        fitted = self.G @ (gamma.reshape(-1, len(self.H)) @ self.H).reshape(gamma.shape)
+        return self.total + np.sum(gamma * (fitted - 2 * self.C), axis=(-2, -1))
+
+    def objective(self, gamma: Floats, lam: float, alpha: float) -> float:
+        """Return the group-bridge objective."""
+        return float(self.rss(gamma)) / 2 + lam * self.basis.penalty(gamma, alpha)
+
+
+def make_problem(
+    white_Y: Floats, X: Floats, basis: Basis, whitener: Whitener
+) -> Problem:
+    """Reduce whitened trials and their design to a problem on ``basis``."""
+    white_basis = whitener.whiten(basis.values)
+    return Problem(
+        basis=basis,
+        white_basis=white_basis,
+        G=X.T @ X,
+        H=white_basis @ white_basis.T,
+        C=(X.T @ white_Y) @ white_basis.T,
+        total=float(np.vdot(white_Y, white_Y)),
+    )
+
+
+def variance_groups(influence: Floats) -> Floats:
+    """Return orthonormal columns that let the variance differ along a contrast."""
+    scaled = influence / np.abs(influence).max()
+    return orth(np.c_[np.ones(len(scaled)), scaled, np.abs(scaled)], rcond=1e-6)
+
+
+def welch_dof(influence: Floats, spare: Floats, variances: Floats | float) -> float:
+    """Return an HC2 variance's degrees of freedom: Welch's, if there are two groups."""
+    shares = (influence / np.abs(influence).max()) ** 2 * variances
+    return max(float(shares.sum() ** 2 / np.sum(shares**2 / spare)), 1.0)
