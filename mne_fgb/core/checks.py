@@ -20,7 +20,7 @@ def check_alternative(alternative: str) -> int:
     return _ALTERNATIVES[alternative]
 
 
-def check_window(window: Any, times: Floats) -> slice:
+def check_window(window: Any, times: Floats, name: str = "window") -> slice:
     """Return the samples from a window's start to its stop, both included."""
     try:
         start, stop = (None, None) if window is None else window
@@ -28,22 +28,22 @@ def check_window(window: Any, times: Floats) -> slice:
         stop = times[-1] if stop is None else float(stop)
     except (TypeError, ValueError):
         raise ValueError(
-            f"window must be a start and a stop, such as (0, 0.5), got {window!r}."
+            f"{name} must be a start and a stop, such as (0, 0.5), got {window!r}."
         ) from None
     step = np.diff(times).min()
     if not start <= stop:
         raise ValueError(
-            f"window must start before it stops, got ({start:g}, {stop:g})."
+            f"{name} must start before it stops, got ({start:g}, {stop:g})."
         )
     if start <= times[0] - 0.999 * step or stop >= times[-1] + 1.001 * step:
         raise ValueError(
-            f"window ({start:g}, {stop:g}) is not inside the epoch ({times[0]:g} to "
+            f"{name} ({start:g}, {stop:g}) is not inside the epoch ({times[0]:g} to "
             f"{times[-1]:g}). Give it in the units of the times (seconds), or use a "
             "longer epoch."
         )
     first, end = np.searchsorted(times, [start - 1e-4 * step, stop + 1e-4 * step])
     if first == end:
-        raise ValueError(f"window ({start:g}, {stop:g}) holds no sample. Widen it.")
+        raise ValueError(f"{name} ({start:g}, {stop:g}) holds no sample. Widen it.")
     return slice(int(first), int(end))
 
 

@@ -41,6 +41,6 @@ class Dense:
 
 def phase_slices(times: Floats, phases: Floats) -> list[slice]:
     """Split the samples at the phase boundaries; a boundary starts its phase."""
-    slack = 1e-6 * np.diff(times).min()
+    slack = 1e-6 * np.ptp(times) / len(times)
     edges = np.unique(np.r_[0, np.searchsorted(times, phases - slack), len(times)])
     return [slice(int(a), int(b)) for a, b in zip(edges[:-1], edges[1:], strict=True)]

@@ -1,0 +1,76 @@
+"""One electrode's fit, and running any work over many electrodes."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache
+from itertools import islice
+from typing import Any, TypeVar
+
+import numpy as np
+from joblib import Parallel, delayed
+from threadpoolctl import ThreadpoolController
+
+from ._types import Floats
+from .pipeline import Pipeline
+from .settings import Settings
+from .tuning import Tuning
+
+_T = TypeVar("_T")
+_CHUNK = 4
+
+
+@dataclass(frozen=True)
+class ElectrodeFit:
+    """Each term's curve and sandwich error, shape (n_terms, n_times), and its tuning."""
+
+    coef: Floats
+    se: Floats
+    tunings: list[Tuning]
+    notes: list[str]
+
+
+def fit_electrode(
+    Y: Floats, X: Floats, n_terms: int, settings: Settings
+) -> ElectrodeFit:
+    """Fit each of the first ``n_terms`` columns of ``X`` with all the others free.
+
+    A large term, such as the mean response, then cannot set another's penalty.
+    """
+    pipeline = Pipeline(Y, X, settings)
+    estimates = [pipeline.fit_alone(term) for term in range(n_terms)]
+    return ElectrodeFit(
+        coef=np.vstack([estimate.coef for estimate in estimates]),
+        se=np.vstack([estimate.se for estimate in estimates]),
+        tunings=[estimate.bridge.tuning for estimate in estimates],
+        notes=pipeline.notes,
+    )
+
+
+def map_electrodes(
+    function: Callable[..., _T],
+    arguments: Iterable[Sequence[Any]],
+    n_jobs: int | None,
+    prefer: str,
+) -> Iterator[_T]:
+    """Yield ``function(*a)`` for each of ``arguments``, with one thread for each job."""
+    remaining = iter(arguments)
+    chunks = iter(lambda: list(islice(remaining, _CHUNK)), [])
+    parallel = Parallel(n_jobs, prefer=prefer, return_as="generator", batch_size=1)
+    with one_thread():
+        for results in parallel(delayed(_run)(function, chunk) for chunk in chunks):
+            yield from results
+
+
+def one_thread() -> Any:
+    """Return a context in which BLAS does not spread its small products over cores."""
+    return _controller().limit(limits=1)
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def _run(function: Callable[..., _T], chunk: list[Sequence[Any]]) -> list[_T]:
+    with one_thread():
+        return [function(*arguments) for arguments in chunk]

@@ -1,0 +1,96 @@
+"""A result's model and test in words, for a methods section."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+_COVARIANCES = {
+    "auto": "Each trial had random effects that were smooth {phases}, over "
+    "autoregressive noise.",
+    "local_linear": "Each trial had random effects, estimated by local-linear smoothing "
+    "{phases}, over white noise.",
+    "identity": "Time points were weighted equally.",
+    "array": "Time points were weighted by a covariance that was supplied.",
+}
+_OPTIONS = {
+    "n_basis": "the number of cubic B-splines",
+    "lam": "lambda",
+    "alpha": "alpha",
+}
+
+
+def describe_model(settings: Mapping[str, Any], n_trials: int) -> str:
+    """Return sentences that follow from ``settings`` alone."""
+    return " ".join(
+        [
+            _question(settings, n_trials),
+            _weights(settings),
+            _tuning(settings),
+            _permutations(settings),
+        ]
+    )
+
+
+def _question(settings: Mapping[str, Any], n_trials: int) -> str:
+    counts = [f"{name} ({n} trials)" for name, n in settings["conditions"].items()]
+    if settings["kind"] == "contrast":
+        return f"At each electrode we estimated {' minus '.join(counts)} over time."
+    if settings["kind"] == "response":
+        span = settings["baseline"]
+        when = f" ({span[0]:g} to {span[1]:g} s)" if span else ""
+        return (
+            f"At each electrode we estimated the change from baseline{when} in "
+            f"{counts[0]}."
+        )
+    dropped = (
+        f"; {n} with missing values were dropped"
+        if (n := settings["n_dropped"])
+        else ""
+    )
+    return (
+        f"At each electrode we regressed the response on {settings['formula']} "
+        f"({n_trials} trials{dropped}), each term being adjusted for the others."
+    )
+
+
+def _weights(settings: Mapping[str, Any]) -> str:
+    bounds = ", ".join(f"{bound:g}" for bound in settings["phases"])
+    phases = f"within phases bounded at {bounds} s" if bounds else "over the epoch"
+    return _COVARIANCES[settings["covariance"]].format(phases=phases)
+
+
+def _tuning(settings: Mapping[str, Any]) -> str:
+    searched, fixed = [], []
+    for key, name in _OPTIONS.items():
+        if settings[key] == "auto" or np.size(settings[key]) > 1:
+            searched.append(name)
+        else:
+            fixed.append(f"{name} was {np.ravel(settings[key])[0]:g}")
+    if searched:
+        listing = (
+            ", ".join(searched[:-1]) + " and " * (len(searched) > 1) + searched[-1]
+        )
+        fixed.append(f"the adjusted EBIC chose {listing}")
+    solver = "nested ADMM" if settings["solver"] == "admm" else "coordinate descent"
+    text = f"The group bridge was solved by {solver}; {'; '.join(fixed)}."
+    if settings["refined"]:
+        text += (
+            " Its intervals were then refitted on finer splines under a roughness prior,"
+            " with their edges at their posterior medians."
+        )
+    return text
+
+
+def _permutations(settings: Mapping[str, Any]) -> str:
+    scheme = "Freedman-Lane permutations"
+    if settings["kind"] == "response":
+        scheme = "sign flips of whole trials"
+    elif settings["blocks"]:
+        scheme += f" within blocks ({settings['blocks']})"
+    return (
+        f"P-values came from up to {settings['n_permutations']} {scheme} (seed "
+        f"{settings['seed']}) of the average likelihood ratio of studentised, unpenalised "
+        "contrasts at all positions and durations, which corrects for the search over "
+        "time."
+    )

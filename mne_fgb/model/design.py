@@ -1,0 +1,181 @@
+"""Which trials are compared, and the design matrix that compares them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.checks import check_rank
+from ..io.events import select_conditions
+
+INTERCEPT = "Intercept"
+FEWEST_TRIALS = 3  # in a condition, and beyond a formula's terms
+
+
+@dataclass(frozen=True)
+class Design:
+    """A model of some of the trials.
+
+    Attributes
+    ----------
+    X : ndarray, shape (n_trials, n_columns)
+        A column for each of ``terms``, then any that are only adjusted for.
+    terms : list of str
+        The coefficients that are estimated.
+    rows : ndarray of int, shape (n_trials,)
+        The trials' positions in the epochs.
+    groups : dict
+        For each term, a label for each trial, by which figures group them.
+    factors : dict
+        For each part of a formula, the terms that it expands to.
+    blocks : ndarray of int, shape (n_trials,)
+        Trials are permuted only within a block.
+    description : dict
+        ``kind``, ``conditions``, ``formula``, ``blocks`` and ``n_dropped``.
+    """
+
+    X: np.ndarray
+    terms: list[str]
+    rows: np.ndarray
+    groups: dict[str, list[str]]
+    factors: dict[str, list[str]] = field(default_factory=dict)
+    blocks: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
+    description: dict[str, Any] = field(default_factory=dict)
+
+
+def contrast_design(trials: Any, condition: Any, reference: Any) -> Design:
+    """Return ``condition`` minus ``reference``; ``trials`` is like an Epochs."""
+    (name, chosen), (other, rest) = (_select(trials, c) for c in (condition, reference))
+    if shared := np.count_nonzero(chosen & rest):
+        raise ValueError(
+            f"The conditions {name!r} and {other!r} share {shared} trials. Name two that "
+            f"do not overlap; those present are {', '.join(sorted(trials.event_id))}."
+        )
+    rows, term = np.flatnonzero(chosen | rest), f"{name} - {other}"
+    return Design(
+        X=np.c_[chosen[rows] - 0.5, np.ones(len(rows))],
+        terms=[term],
+        rows=rows,
+        groups={term: np.where(chosen[rows], name, other).tolist()},
+        description={
+            "kind": "contrast",
+            "conditions": {name: int(chosen.sum()), other: int(rest.sum())},
+        },
+    )
+
+
+def response_design(trials: Any, condition: Any) -> Design:
+    """Return the mean of ``condition``, or of all trials if it is None."""
+    name, chosen = _select(trials, condition)
+    rows = np.flatnonzero(chosen)
+    return Design(
+        X=np.ones((len(rows), 1)),
+        terms=[name],
+        rows=rows,
+        groups={name: [name] * len(rows)},
+        description={"kind": "response", "conditions": {name: len(rows)}},
+    )
+
+
+def _select(trials: Any, condition: Any) -> tuple[str, np.ndarray]:
+    """Return a condition's name and trials, raising if they are too few."""
+    if condition is None:
+        name, chosen = "all trials", np.ones(len(trials.events), bool)
+    else:
+        keys = [str(key) for key in np.atleast_1d(condition)]
+        name = " + ".join(keys)
+        if len(keys) == 1 and name not in trials.event_id and set(name) & set("<>="):
+            chosen = _query(trials.metadata, name)
+        else:
+            codes = list(select_conditions(trials.event_id, keys).values())
+            chosen = np.isin(trials.events[:, 2], codes)
+    if chosen.sum() < FEWEST_TRIALS:
+        raise ValueError(
+            f"Too few trials: {name!r} has {chosen.sum()}, and needs at least "
+            f"{FEWEST_TRIALS}. Pool it with another condition, join runs, or check the "
+            "drop log."
+        )
+    return name, chosen
+
+
+def _query(metadata: pd.DataFrame | None, query: str) -> np.ndarray:
+    if metadata is None:
+        raise ValueError(f"The condition {query!r} needs metadata, and there are none.")
+    table = metadata.reset_index(drop=True)
+    try:
+        return np.asarray(table.index.isin(table.query(query).index))
+    except Exception as error:
+        raise ValueError(
+            f"Cannot select the condition {query!r} ({error}). The metadata's columns "
+            f"are {', '.join(map(str, table.columns))}."
+        ) from None
+
+
+def add_blocks(design: Design, blocks: Any, trials: Any) -> Design:
+    """Restrict permutations to blocks, and adjust for the blocks' own means."""
+    labels = _block_labels(blocks, trials)[design.rows]
+    if missing := np.count_nonzero(pd.isna(labels)):
+        raise ValueError(
+            f"blocks has no value for {missing} trials. Fill them in, or drop them."
+        )
+    codes, distinct = pd.factorize(labels)
+    X = design.X
+    if len(distinct) > 1:
+        members = np.eye(len(distinct))[codes]
+        members -= members.mean(axis=0)
+        # Only the differences between blocks that the model does not already have.
+        members = np.linalg.qr(members[:, 1:])[0]
+        q = np.linalg.qr(X)[0]
+        _, sizes, axes = np.linalg.svd(members - q @ (q.T @ members), False)
+        X = np.c_[X, members @ axes[sizes > 1e-7].T]
+    name = blocks if isinstance(blocks, str | None) else "given labels"
+    design = replace(
+        design, X=X, blocks=codes, description={**design.description, "blocks": name}
+    )
+    check_design(
+        X,
+        [*design.terms, *["blocks"] * (X.shape[1] - len(design.terms))],
+        len(design.terms),
+    )
+    return design
+
+
+def _block_labels(blocks: Any, trials: Any) -> np.ndarray:
+    if blocks is None:
+        return np.zeros(len(trials.events), int)
+    if isinstance(blocks, str):
+        columns = [] if trials.metadata is None else list(trials.metadata.columns)
+        if blocks not in columns:
+            raise ValueError(
+                f"blocks is {blocks!r}, but the metadata's columns are "
+                f"{', '.join(map(str, columns)) or 'missing'}. Name one of them, or give "
+                "a label for each trial."
+            )
+        blocks = trials.metadata[blocks]
+    if np.shape(blocks) != (len(trials.events),):
+        raise ValueError(
+            "blocks must be a metadata column's name or a label for each of the "
+            f"{len(trials.events)} trials, got shape {np.shape(blocks)}."
+        )
+    return np.asarray(blocks, object)
+
+
+def check_design(X: np.ndarray, names: Sequence[str], n_terms: int) -> None:
+    """Raise unless the first ``n_terms`` columns have estimates and variances."""
+    if len(X) < X.shape[1] + FEWEST_TRIALS - 1:
+        raise ValueError(
+            f"Too few trials: {len(X)} for a model with {X.shape[1]} columns. Use fewer "
+            "terms or blocks, and check that numeric columns hold numbers, not text."
+        )
+    check_rank(X, names)
+    q, r = np.linalg.qr(X)
+    influence = np.abs(np.linalg.solve(r, q.T)[:n_terms])
+    decisive = np.sum(q**2, axis=1) > 1 - 1e-6
+    alone = influence[:, decisive].sum(axis=1) > 1e-6 * influence.max(axis=1)
+    if alone.any():
+        raise ValueError(
+            f"Too few trials: {names[int(np.flatnonzero(alone)[-1])]} rests on a single "
+            "trial, so it has no variance. Drop that trial, or pool rare levels."
+        )

@@ -1,0 +1,367 @@
+"""From high-gamma Epochs to a result, one electrode at a time."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import mne
+import numpy as np
+from mne.utils import logger
+
+from .. import __version__
+from .._warn import warn
+from ..core.checks import check_phases, check_window
+from ..core.electrode import fit_electrode
+from ..core.settings import make_settings
+from ..preprocessing.record import read_record
+from .channels import choose_channels, describe_info, find_broken, restore_info
+from .design import INTERCEPT, Design, add_blocks, contrast_design, response_design
+from .formula import formula_design
+from .hypotheses import make_hypothesis
+from .progress import with_progress
+from .result import Result
+from .state import Fitted
+
+_FEWEST_PERMUTATIONS = 9_999
+_PERMUTATIONS_PER_CHANNEL = 40  # so that a lone effect can pass the FDR at 0.05
+_MAX_PERMUTATIONS = 1_000_000
+_MAX_BYTES = 16e9
+
+
+def fit_contrast(
+    epochs: mne.BaseEpochs,
+    condition: str | Sequence[str],
+    reference: str | Sequence[str],
+    phases: Sequence[float] | None = None,
+    *,
+    blocks: Any = None,
+    picks: Any = None,
+    n_permutations: int | str = "auto",
+    n_basis: Any = "auto",
+    lam: Any = "auto",
+    alpha: Any = "auto",
+    covariance: Any = "auto",
+    solver: str = "cd",
+    rng: int | np.random.Generator | None = None,
+    n_jobs: int | None = None,
+    verbose: bool | str | int | None = None,
+) -> Result:
+    """Estimate, at each electrode, when one condition differs from another.
+
+    Parameters
+    ----------
+    epochs : mne.Epochs
+        High gamma, from :func:`compute_high_gamma` or elsewhere. It is not changed.
+    condition, reference : str | list of str
+        The contrast is ``condition`` minus ``reference``. Each is an event name (with
+        ``/`` tags), a list of names to pool, or a query on the metadata.
+    phases : list of float | None
+        The inner boundaries of the experiment's phases, in seconds: three numbers make
+        four phases. The trials' random effects may change abruptly there.
+    blocks : str | array-like | None
+        A metadata column, such as the run, or a label for each trial. Trials are
+        permuted only within a block, and the model adjusts for the blocks' means.
+    picks : str | array-like | slice | None
+        The channels. None means all intracranial ones. Bad, flat and NaN channels are
+        left out, and listed in ``result.excluded``.
+    n_permutations : int | "auto"
+        The most permutations behind a p-value. ``"auto"`` is 9,999, or 40 for each
+        electrode if that is more. Fewer are used where p is plainly large.
+    n_basis, lam, alpha, covariance, solver
+        The estimator's options, as in :func:`group_bridge`. They shape the curves;
+        window tests and pointwise bands do not depend on them.
+    rng : int | numpy.random.Generator | None
+        The seed of the permutations. The curves do not depend on it.
+    n_jobs : int | None
+        The number of parallel jobs. None means 1, unless in a
+        ``joblib.parallel_config`` context.
+    verbose : bool | str | int | None
+        The logging level, as in MNE.
+
+    Returns
+    -------
+    result : Result
+        The curves, from which come bands, intervals and tests.
+
+    Examples
+    --------
+    >>> result = fit_contrast(hg, "AV", "A", phases=[-0.3, 0, 1.5])  # doctest: +SKIP
+    >>> result.test(window=(0, 0.5), alternative="less")  # doctest: +SKIP
+    """
+    epochs = _loaded(epochs)
+    return _fit(
+        epochs,
+        contrast_design(epochs, condition, reference),
+        _options(phases, n_basis, lam, alpha, covariance, solver),
+        *(blocks, picks, n_permutations, rng, n_jobs, verbose),
+    )
+
+
+def fit_regression(
+    epochs: mne.BaseEpochs,
+    formula: str,
+    phases: Sequence[float] | None = None,
+    *,
+    blocks: Any = None,
+    picks: Any = None,
+    n_permutations: int | str = "auto",
+    n_basis: Any = "auto",
+    lam: Any = "auto",
+    alpha: Any = "auto",
+    covariance: Any = "auto",
+    solver: str = "cd",
+    rng: int | np.random.Generator | None = None,
+    n_jobs: int | None = None,
+    verbose: bool | str | int | None = None,
+) -> Result:
+    """Regress each electrode's trials on conditions, covariates and interactions.
+
+    Each term is estimated and tested with all the others left free. Trials that lack a
+    value are dropped, with a warning that counts them.
+
+    Parameters
+    ----------
+    epochs : mne.Epochs
+        High gamma. It is not changed.
+    formula : str
+        A formula on ``epochs.metadata`` in formulaic's syntax, such as
+        ``"condition * center(rt)"``. Unless the metadata have a column ``condition``,
+        it holds the event names. Text columns are factors, whose first level in
+        alphabetical order is the reference; ``C(run)`` makes a factor of numbers.
+    phases, blocks, picks, n_permutations, n_basis, lam, alpha, covariance, solver
+        As in :func:`fit_contrast`.
+    rng, n_jobs, verbose
+        As in :func:`fit_contrast`.
+
+    Returns
+    -------
+    result : Result
+        A curve for each of ``result.terms``.
+    """
+    epochs = _loaded(epochs)
+    return _fit(
+        epochs,
+        formula_design(epochs, formula),
+        _options(phases, n_basis, lam, alpha, covariance, solver),
+        *(blocks, picks, n_permutations, rng, n_jobs, verbose),
+    )
+
+
+def fit_response(
+    epochs: mne.BaseEpochs,
+    condition: str | Sequence[str] | None = None,
+    phases: Sequence[float] | None = None,
+    *,
+    baseline: tuple[float | None, float | None] | None = None,
+    blocks: Any = None,
+    picks: Any = None,
+    n_permutations: int | str = "auto",
+    n_basis: Any = "auto",
+    lam: Any = "auto",
+    alpha: Any = "auto",
+    covariance: Any = "auto",
+    solver: str = "cd",
+    rng: int | np.random.Generator | None = None,
+    n_jobs: int | None = None,
+    verbose: bool | str | int | None = None,
+) -> Result:
+    """Estimate, at each electrode, when one condition departs from its own baseline.
+
+    The test flips the signs of whole trials, so it takes each trial's departure from
+    baseline to be as likely up as down where there is no response.
+
+    Parameters
+    ----------
+    epochs : mne.Epochs
+        High gamma, in dB. It is not changed.
+    condition : str | list of str | None
+        The trials, as in :func:`fit_contrast`. None means all.
+    phases : list of float | None
+        As in :func:`fit_contrast`.
+    baseline : tuple of (float | None) | None
+        The times whose mean is subtracted from each trial. None keeps the correction
+        that :func:`compute_high_gamma` or MNE made; for data with no record of one, it
+        means all times before 0.
+    blocks, picks, n_permutations, n_basis, lam, alpha, covariance, solver
+        As in :func:`fit_contrast`.
+    rng, n_jobs, verbose
+        As in :func:`fit_contrast`.
+
+    Returns
+    -------
+    result : Result
+        The response curves.
+    """
+    epochs = _loaded(epochs)
+    record = read_record(epochs.info)
+    corrected = (
+        record.get("baseline") or record.get("separate_baseline") or epochs.baseline
+    )
+    if baseline is None and not corrected:
+        if not np.any(epochs.times < 0):
+            raise ValueError(
+                "The data have no record of a baseline correction, and no times before "
+                "0. Give baseline, as a start and a stop in seconds."
+            )
+        baseline = (None, epochs.times[epochs.times < 0][-1])
+    return _fit(
+        epochs,
+        response_design(epochs, condition),
+        _options(phases, n_basis, lam, alpha, covariance, solver),
+        *(blocks, picks, n_permutations, rng, n_jobs, verbose),
+        baseline=None
+        if baseline is None
+        else check_window(baseline, epochs.times, "baseline"),
+    )
+
+
+def _options(*values: Any) -> dict[str, Any]:
+    names = ("phases", "n_basis", "lam", "alpha", "covariance", "solver")
+    return dict(zip(names, values, strict=True))
+
+
+def _loaded(epochs: Any) -> mne.BaseEpochs:
+    """Return epochs whose events are final: loading may drop some, so on a copy."""
+    if not isinstance(epochs, mne.BaseEpochs):
+        raise TypeError(
+            f"epochs must be MNE Epochs of high gamma, got {type(epochs).__name__}. Use "
+            "compute_high_gamma on a recording, or group_bridge on plain arrays."
+        )
+    if epochs.preload:
+        return epochs
+    with mne.use_log_level("WARNING"):
+        return epochs.copy().load_data()
+
+
+def _fit(
+    epochs: mne.BaseEpochs,
+    design: Design,
+    options: dict[str, Any],
+    blocks: Any,
+    picks: Any,
+    n_permutations: int | str,
+    rng: Any,
+    n_jobs: int | None,
+    verbose: bool | str | int | None,
+    baseline: slice | None = None,
+) -> Result:
+    with mne.use_log_level(verbose):
+        times, record = epochs.times.copy(), read_record(epochs.info)
+        core = make_settings(times, 1, **options)
+        design = add_blocks(design, blocks, epochs)
+        names, excluded = choose_channels(epochs.info, picks)
+        settings = {
+            "conditions": {},
+            "formula": None,
+            "n_dropped": 0,
+            **design.description,
+            **{name: _plain(value) for name, value in options.items()},
+            "phases": check_phases(options["phases"], times).tolist(),
+            "refined": core.refine,
+            "baseline": baseline and times[baseline][[0, -1]].tolist(),
+            "n_permutations": _count(n_permutations, len(names)),
+            "seed": _seed(rng),
+            "version": __version__,
+            "preprocessing": record,
+        }
+        _check_blocks(design, settings)
+        trials = _extract(epochs, names, design)
+        if broken := find_broken(trials, names, design.rows):
+            trials = trials[[name not in broken for name in names]]
+            names = [name for name in names if name not in broken]
+        if baseline is not None:
+            trials -= trials[..., baseline].mean(axis=2, keepdims=True)
+        if not record and np.abs(trials[0]).max() < 0.01:
+            logger.warning(
+                "These data look like volts, and will be labelled dB. If they are "
+                "voltage, run compute_high_gamma first."
+            )
+        if settings["n_dropped"]:
+            warn(
+                f"Dropped {settings['n_dropped']} of {len(epochs)} trials that have "
+                "missing values in the formula's columns."
+            )
+
+        logger.info(
+            f"Fitting {', '.join(design.terms)} at {len(names)} electrodes "
+            f"({len(design.rows)} trials)"
+        )
+        work: Iterator[Any] = ((Y, design.X, len(design.terms), core) for Y in trials)
+        fits = with_progress(
+            fit_electrode, work, len(names), "Fitting", n_jobs, "processes"
+        )
+        for note in dict.fromkeys(note for fit in fits for note in fit.notes):
+            warn(note)
+    fitted = Fitted(
+        times=times,
+        trials=trials,
+        design=design,
+        coef=np.stack([fit.coef for fit in fits], axis=1),
+        se=np.stack([fit.se for fit in fits], axis=1),
+        tunings=[list(row) for row in zip(*(fit.tunings for fit in fits), strict=True)],
+    )
+    info = restore_info(describe_info(epochs.info, names))
+    return Result(
+        fitted, info, settings, record.get("excluded", {}) | excluded | broken
+    )
+
+
+def _extract(epochs: mne.BaseEpochs, names: list[str], design: Design) -> np.ndarray:
+    """Copy the trials into (n_channels, n_trials, n_times), refusing absurd sizes."""
+    shape = len(names), len(design.rows), len(epochs.times)
+    if (size := 8.0 * np.prod(shape, dtype=float)) > _MAX_BYTES:
+        raise ValueError(
+            f"{shape[0]} channels x {shape[1]} trials x {shape[2]} times would take "
+            f"{size / 1e9:.0f} GB; the limit is {_MAX_BYTES / 1e9:.0f} GB. Resample, "
+            "crop, or take some channels at a time with picks."
+        )
+    data = epochs.get_data(copy=False)
+    if np.iscomplexobj(data):
+        raise TypeError("The data are complex. Convert them to power in dB first.")
+    trials = np.empty(shape)
+    for target, name in zip(trials, names, strict=True):
+        target[:] = data[design.rows, epochs.ch_names.index(name)]
+    return trials
+
+
+def _check_blocks(design: Design, settings: dict[str, Any]) -> None:
+    """Refuse blocks that leave nothing to test, before the fit rather than after."""
+    errors = []
+    terms = [term for term in design.terms if term != INTERCEPT]
+    for term in terms:
+        try:
+            make_hypothesis(design, [term], settings)
+        except ValueError as error:
+            errors.append(error)
+    if terms and len(errors) == len(terms):
+        raise errors[0]
+
+
+def _plain(option: Any) -> Any:
+    return "array" if np.ndim(option) == 2 else np.asarray(option).tolist()
+
+
+def _count(n_permutations: Any, n_channels: int) -> int:
+    if isinstance(n_permutations, str) and n_permutations == "auto":
+        return max(_FEWEST_PERMUTATIONS, _PERMUTATIONS_PER_CHANNEL * n_channels - 1)
+    if not isinstance(n_permutations, int | np.integer) or not (
+        19 <= n_permutations <= _MAX_PERMUTATIONS
+    ):
+        raise ValueError(
+            f"n_permutations must be 'auto' or a whole number from 19 (the fewest that "
+            f"can give p = 0.05) to {_MAX_PERMUTATIONS}, got {n_permutations!r}."
+        )
+    return int(n_permutations)
+
+
+def _seed(rng: Any) -> int:
+    """Return a number that a result can record: ``rng`` itself, if it is one."""
+    if isinstance(rng, int | np.integer) and rng >= 0:
+        return int(rng)
+    if isinstance(rng, np.random.RandomState):
+        return int(rng.randint(2**31))
+    try:
+        return int(np.random.default_rng(rng).integers(2**31))
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"rng must be a whole number from 0 up, a NumPy Generator or None, got {rng!r}."
+        ) from None

@@ -1,0 +1,121 @@
+"""Designs from a formula on the trials' metadata."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from formulaic import Formula
+from formulaic.errors import FormulaicError
+
+from .design import Design, check_design
+
+_MISSING = ("", "n/a", "na", "nan")
+_MAX_GROUPS = 6
+
+
+def formula_design(trials: Any, formula: str) -> Design:
+    """Return the design of ``formula``, without the trials that lack a value."""
+    if not isinstance(formula, str):
+        raise TypeError(
+            f"formula must be text, such as 'condition + rt', got {formula!r}."
+        )
+    table = pd.DataFrame(trials.metadata, copy=True).reset_index(drop=True)
+    table = table.reindex(range(len(trials.events)))
+    if "condition" not in table:
+        names = {code: name for name, code in trials.event_id.items()}
+        table["condition"] = [names[code] for code in trials.events[:, 2]]
+    columns = ", ".join(map(str, table.columns))
+    try:
+        # The response is always the data, so any left-hand side is only a label.
+        parsed = Formula(formula.rpartition("~")[2])
+        used = sorted(map(str, parsed.required_variables))
+    except (FormulaicError, SyntaxError) as error:
+        raise ValueError(
+            f"Cannot read the formula {formula!r}: {str(error).splitlines()[0]} Write it "
+            "like 'condition + rt' or 'condition * rt'."
+        ) from None
+    if unknown := [name for name in used if name not in table]:
+        raise ValueError(
+            f"The formula uses {', '.join(unknown)}, which the metadata lack. Their "
+            f"columns are {columns}."
+        )
+    table = pd.DataFrame({name: _tidy(table[name]) for name in used}, table.index)
+    complete = table.dropna().apply(_drop_unused_levels) if used else table
+    if not len(complete):
+        raise ValueError(
+            f"No trial has values for all of {', '.join(used)}. Fill them in, or remove "
+            "the empty column from the formula."
+        )
+    try:
+        with np.errstate(all="ignore"):
+            matrix = parsed.get_model_matrix(complete, na_action="ignore", context={})
+        X = matrix.to_numpy(float)
+    except (FormulaicError, ValueError, TypeError, AttributeError) as error:
+        raise ValueError(
+            f"Cannot evaluate the formula {formula!r}: {error} The metadata's columns "
+            f"are {columns}."
+        ) from None
+    terms, factors, groups = list(map(str, matrix.columns)), {}, {}
+    for part, indices in matrix.model_spec.term_indices.items():
+        if not len(indices):
+            raise ValueError(
+                f"The design is rank-deficient: {part} has one level in these trials. "
+                "Remove it from the formula."
+            )
+        factors[str(part)] = [terms[index] for index in indices]
+        variables = sorted(set(matrix.model_spec.term_variables[part]) & set(used))
+        groups.update(dict.fromkeys(factors[str(part)], _labels(complete[variables])))
+    if not terms:
+        raise ValueError(f"The formula {formula!r} has no terms. Add one.")
+    for column in np.flatnonzero(~np.isfinite(X).all(axis=0))[:1]:
+        raise ValueError(
+            f"{terms[column]} is NaN or infinite in {np.sum(~np.isfinite(X[:, column]))} "
+            "trials. Set those values to NaN in the metadata to drop the trials."
+        )
+    check_design(X, terms, len(terms))
+    description = {
+        "kind": "regression",
+        "formula": formula,
+        "n_dropped": len(table) - len(complete),
+    }
+    return Design(
+        X, terms, complete.index.to_numpy(), groups, factors, description=description
+    )
+
+
+def _tidy(column: pd.Series) -> pd.Series:
+    """Read ``n/a`` as missing, and numbers that it had turned into text as numbers."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return column
+    if pd.api.types.is_numeric_dtype(column):
+        return column if isinstance(column.dtype, np.dtype) else column.astype(float)
+    marked = column.map(lambda v: isinstance(v, str) and v.strip().lower() in _MISSING)
+    column = column.astype(object).mask(marked.astype(bool))
+    numbers = pd.to_numeric(column, errors="coerce")
+    all_text = all(isinstance(value, str) for value in column.dropna())
+    if numbers.count() == column.count() and (marked.any() or not all_text):
+        return numbers.astype(float)
+    return column.map(str, na_action="ignore").astype(object)
+
+
+def _drop_unused_levels(column: pd.Series) -> pd.Series:
+    categorical = isinstance(column.dtype, pd.CategoricalDtype)
+    return column.cat.remove_unused_categories() if categorical else column
+
+
+def _labels(table: pd.DataFrame) -> list[str]:
+    """Group trials for a figure: by level, or about the median of a covariate."""
+    parts = []
+    for name, column in table.items():
+        if not pd.api.types.is_numeric_dtype(column):
+            parts.append(column.astype(str).tolist())
+        elif column.nunique() <= _MAX_GROUPS // 2:
+            parts.append([f"{name} = {value:g}" for value in column])
+        else:
+            middle = column.median()
+            sides = np.where(column > middle, ">", "\u2264")
+            parts.append([f"{name} {side} {middle:.3g}" for side in sides])
+    labels = [", ".join(row) for row in zip(*parts, strict=True)]
+    return (
+        labels if 0 < len(set(labels)) <= _MAX_GROUPS else ["all trials"] * len(table)
+    )

@@ -1,0 +1,468 @@
+"""What a fit returns: curves, bands, intervals and tests for every electrode."""
+
+import os
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import mne
+import numpy as np
+import pandas as pd
+
+from ..core.bands import confidence_band, extreme_z
+from ..core.checks import check_alternative, check_window
+from ..core.covariance import phase_slices
+from ..core.electrode import one_thread
+from ..core.inference import interval_p, runs, window_p
+from ..core.problem import LeastSquares
+from .channels import describe_info, restore_info
+from .description import describe_model
+from .hypotheses import expand_term, main_terms, make_hypothesis, term_index
+from .progress import with_progress
+from .state import Fitted
+from .storage import damaged, read_file, write_file
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_BRIEFEST_EFFECT = 0.05  # seconds
+_SAVED = ("settings", "excluded", "subject", "space", "extra")
+_INTERVAL_COLUMNS = {
+    "ch_name": str,
+    "term": str,
+    **dict.fromkeys(("onset", "offset", "peak", "p"), float),
+}
+
+
+class Result:
+    """The outcome of :func:`fit_contrast`, :func:`fit_regression` or :func:`fit_response`.
+
+    It keeps the trials, so any window can be tested, also after :func:`read_result`.
+    Wherever a method takes ``term``, None means the contrast, the response, or the only
+    term besides the intercept.
+
+    Attributes
+    ----------
+    info : mne.Info
+        The fitted channels, with their types and positions.
+    settings : dict
+        The model, its options, the seed, and how high gamma was computed.
+    excluded : dict
+        The reason for each channel that was left out.
+    subject : str | None
+        A label for figures and tables. It can be set, and is saved.
+    space : str | None
+        The space of the positions, as in :func:`plot_brain`. Also set and saved.
+    extra : dict
+        Any text, numbers and lists to save with the result.
+    """
+
+    def __init__(
+        self,
+        fitted: Fitted,
+        info: mne.Info,
+        settings: dict[str, Any],
+        excluded: dict[str, str],
+    ) -> None:
+        self._fitted, self._design = fitted, fitted.design
+        self.info, self.settings, self.excluded = info, settings, excluded
+        self.subject: str | None = None
+        self.space: str | None = None
+        self.extra: dict[str, Any] = {}
+        self._window_p: dict[tuple[Any, ...], list[float]] = {}
+        self._interval_p: dict[tuple[int, int], np.ndarray] = {}
+
+    def __repr__(self) -> str:
+        return (
+            f"<Result | {', '.join(self.terms)}; {len(self.ch_names)} electrodes, "
+            f"{self.n_trials} trials, {self.times[0]:g} to {self.times[-1]:g} s>"
+        )
+
+    @property
+    def ch_names(self) -> list[str]:
+        """The fitted electrodes."""
+        return list(self.info["ch_names"])
+
+    @property
+    def times(self) -> np.ndarray:
+        """The times, in seconds."""
+        return self._fitted.times.copy()
+
+    @property
+    def terms(self) -> list[str]:
+        """The names of the curves."""
+        return list(self._design.terms)
+
+    @property
+    def default_term(self) -> str | None:
+        """What ``term=None`` means; None if the model has several terms."""
+        terms = main_terms(self._design)
+        return terms[0] if len(terms) == 1 else None
+
+    @property
+    def n_trials(self) -> int:
+        """The number of trials in the model."""
+        return len(self._design.X)
+
+    def get_coef(self, term: str | None = None) -> np.ndarray:
+        """Return the estimated curves, which are exactly zero where nothing was found.
+
+        Parameters
+        ----------
+        term : str | None
+            The term.
+
+        Returns
+        -------
+        coef : ndarray, shape (n_channels, n_times)
+            The curves, in the data's unit (dB) per unit of the term.
+        """
+        return self._fitted.coef[term_index(self._design, term)].copy()
+
+    def get_band(
+        self, level: float = 0.95, simultaneous: bool = True, term: str | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return confidence bands for the true curves.
+
+        They surround pointwise least squares, so they hold for curves of any shape and
+        keep their width where the estimate is zero.
+
+        Parameters
+        ----------
+        level : float
+            The confidence level.
+        simultaneous : bool
+            Whether a band is to hold its electrode's whole curve, or each point by
+            itself. A simultaneous band also holds the estimate.
+        term : str | None
+            The term.
+
+        Returns
+        -------
+        lower, upper : ndarray, shape (n_channels, n_times)
+            The limits.
+        """
+        index, X = term_index(self._design, term), self._design.X
+        pairs = zip(self._fitted.trials, self._fitted.coef[index], strict=True)
+        with one_thread():
+            bands = [
+                confidence_band(LeastSquares(Y, X), index, coef, level, simultaneous)
+                for Y, coef in pairs
+            ]
+        lower, upper = np.stack(bands, axis=1)
+        return lower, upper
+
+    def test(
+        self,
+        window: Sequence[float | None] | None = None,
+        alternative: str = "two-sided",
+        term: str | None = None,
+        *,
+        n_jobs: int | None = None,
+        verbose: bool | str | int | None = None,
+    ) -> pd.DataFrame:
+        """Test each electrode for an effect at any time in a window.
+
+        Parameters
+        ----------
+        window : tuple of (float | None) | None
+            Its start and stop in seconds, both included. None is the whole epoch.
+            Choose it before looking at the curves.
+        alternative : "less" | "greater" | "two-sided"
+            The direction; ``"less"`` is suppression.
+        term : str | None
+            The term, adjusted for the others. The name of a factor with several levels
+            tests, two-sided, whether any of them differ; ``effect``, ``z`` and
+            ``p_uncorrected`` are then those of the level with the largest effect.
+        n_jobs : int | None
+            The number of threads.
+        verbose : bool | str | int | None
+            The logging level, as in MNE.
+
+        Returns
+        -------
+        table : pandas.DataFrame
+            A row for each electrode:
+
+            - ``ch_name``.
+            - ``effect``: the estimated curve's mean over the window.
+            - ``p``: by permutation, corrected for the search over time.
+            - ``p_fdr``: also corrected across electrodes (Benjamini-Hochberg).
+            - ``z``, ``p_uncorrected``: the paper's most extreme estimate over standard
+              error, and its normal tail area. That is not a valid p-value.
+        """
+        span, sign = check_window(window, self.times), check_alternative(alternative)
+        terms = expand_term(self._design, term)
+        if sign and len(terms) > 1:
+            raise ValueError(
+                f"{term!r} has several levels, and so no direction. Use "
+                f"alternative='two-sided', or one of {', '.join(map(repr, terms))}."
+            )
+        key = (span.start, span.stop, sign, *terms)
+        if key not in self._window_p:
+            hypothesis = make_hypothesis(self._design, terms, self.settings)
+            shared = hypothesis, self._slices(span), self._shortest, sign
+            work = ((Y[:, span], *shared) for Y in self._fitted.trials)
+            with mne.use_log_level(verbose):
+                self._window_p[key] = with_progress(
+                    window_p, work, len(self.ch_names), "Permuting", n_jobs, "threads"
+                )
+        p = np.array(self._window_p[key])
+        levels = np.array([self.terms.index(name) for name in terms])
+        effects = self._fitted.coef[levels, :, span].mean(axis=2)
+        largest = levels[np.abs(effects).argmax(axis=0)], np.arange(len(p)), span
+        coef = self._fitted.coef[largest]
+        z, p_uncorrected = extreme_z(coef, self._fitted.se[largest], sign)
+        return pd.DataFrame(
+            {
+                "ch_name": self.ch_names,
+                "effect": coef.mean(axis=1),
+                "z": z,
+                "p": p,
+                "p_fdr": np.maximum(mne.stats.fdr_correction(p)[1], p),
+                "p_uncorrected": p_uncorrected,
+            }
+        )
+
+    def intervals(
+        self,
+        term: str | None = None,
+        *,
+        n_jobs: int | None = None,
+        verbose: bool | str | int | None = None,
+    ) -> pd.DataFrame:
+        """List the stretches in which a curve is non-zero with one sign.
+
+        Parameters
+        ----------
+        term : str | None
+            The term. None means all besides the intercept.
+        n_jobs : int | None
+            The number of threads.
+        verbose : bool | str | int | None
+            The logging level, as in MNE.
+
+        Returns
+        -------
+        table : pandas.DataFrame
+            A row for each interval: ``ch_name``, ``term``, its first and last non-zero
+            times (``onset``, ``offset``), its signed ``peak``, and a two-sided ``p``
+            that is corrected over the electrode's whole epoch but not across
+            electrodes. A small p says that there is an effect in the interval, not that
+            its edges are exact.
+        """
+        design = self._design
+        terms = main_terms(design) if term is None else expand_term(design, term)
+        channels = range(len(self.ch_names))
+        with mne.use_log_level(verbose):
+            tables = [
+                self._intervals(self.terms.index(t), channels, n_jobs) for t in terms
+            ]
+        return pd.concat(tables, ignore_index=True)
+
+    def to_evoked(self, term: str | None = None) -> mne.EvokedArray:
+        """Return the curves as an Evoked.
+
+        Its channels have the type ``misc``, as MNE would take intracranial ones for
+        volts and show 1 dB as 1,000,000.
+
+        Parameters
+        ----------
+        term : str | None
+            The term.
+
+        Returns
+        -------
+        evoked : mne.EvokedArray
+            The curves, in dB. The positions stay in the result's ``info``.
+        """
+        return mne.EvokedArray(
+            self.get_coef(term),
+            mne.create_info(self.ch_names, self.info["sfreq"], "misc"),
+            tmin=self.times[0],
+            comment=f"{self.terms[term_index(self._design, term)]} (dB)",
+            nave=self.n_trials,
+            verbose="error",
+        ).shift_time(self.times[0], relative=False)
+
+    def to_data_frame(self) -> pd.DataFrame:
+        """Return all curves in long form.
+
+        Returns
+        -------
+        table : pandas.DataFrame
+            A row for each term, electrode and time: ``ch_name``, ``term``, ``time``,
+            ``coef``, and the 95% simultaneous band's ``lower`` and ``upper``.
+        """
+        names = ["term", "ch_name", "time"]
+        index = pd.MultiIndex.from_product(
+            [self.terms, self.ch_names, self.times], names=names
+        )
+        lower, upper = np.stack(
+            [self.get_band(term=term) for term in self.terms], axis=1
+        )
+        values = {"coef": self._fitted.coef, "lower": lower, "upper": upper}
+        table = pd.DataFrame({key: v.flatten() for key, v in values.items()}, index)
+        return table.reset_index()[["ch_name", "term", "time", *values]]
+
+    def describe_model(self) -> str:
+        """Describe the model and its test, for a methods section.
+
+        Returns
+        -------
+        text : str
+            Sentences that follow from ``settings``.
+        """
+        return describe_model(self.settings, self.n_trials)
+
+    def plot(
+        self, ch_name: str, term: str | None = None, *, show: bool = True
+    ) -> "Figure":
+        """Draw one electrode's trials, and its curve with band, support and phases.
+
+        Parameters
+        ----------
+        ch_name : str
+            The electrode.
+        term : str | None
+            The term.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        figure : matplotlib.figure.Figure
+            The figure.
+        """
+        from ..viz.curves import plot_curves
+
+        index, channel = term_index(self._design, term), self._channel(ch_name)
+        name, coef = self.terms[index], self._fitted.coef[index, channel]
+        ols = LeastSquares(self._fitted.trials[channel], self._design.X)
+        with mne.use_log_level("WARNING"):
+            intervals = self._intervals(index, [channel], 1)
+        labels = np.array(self._design.groups[name])
+        order = list(self.settings["conditions"]) or sorted(set(labels.tolist()))
+        return plot_curves(
+            title=f"{self.subject} {ch_name}" if self.subject else ch_name,
+            term=name,
+            per_unit=len(np.unique(self._design.X[:, index])) > 3,
+            times=self.times,
+            groups={key: self._fitted.trials[channel, labels == key] for key in order},
+            coef=coef,
+            least_squares=ols.coef[index],
+            band=confidence_band(ols, index, coef, 0.95, True),
+            intervals=intervals,
+            phases=self.settings["phases"],
+            show=show,
+        )
+
+    def plot_tuning(
+        self,
+        ch_name: str,
+        term: str | None = None,
+        *,
+        axes: Any = None,
+        show: bool = True,
+    ) -> "Figure":
+        """Draw one electrode's adjusted EBIC over lambda and alpha as a heat map.
+
+        Parameters
+        ----------
+        ch_name : str
+            The electrode.
+        term : str | None
+            The term.
+        axes : matplotlib.axes.Axes | None
+            Where to draw. None makes a figure.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        figure : matplotlib.figure.Figure
+            The figure.
+        """
+        from ..viz.tuning import plot_tuning
+
+        tunings = self._fitted.tunings[term_index(self._design, term)]
+        return plot_tuning(tunings[self._channel(ch_name)], axes=axes, show=show)
+
+    def save(self, fname: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write the result to an HDF5 file, which appears whole or not at all.
+
+        Parameters
+        ----------
+        fname : path-like
+            The file, by convention ending in ``-fgb.h5``.
+        overwrite : bool
+            Whether to replace an existing file.
+        """
+        header = {name: getattr(self, name) for name in _SAVED}
+        header["info"] = describe_info(self.info, self.ch_names)
+        write_file(fname, self._fitted, header, overwrite)
+
+    @property
+    def _shortest(self) -> int:
+        return max(round(_BRIEFEST_EFFECT * self.info["sfreq"]), 1)
+
+    def _slices(self, span: slice) -> list[slice]:
+        return phase_slices(self.times[span], np.array(self.settings["phases"]))
+
+    def _channel(self, name: str) -> int:
+        if name in self.ch_names:
+            return self.ch_names.index(name)
+        why = (
+            f" It was left out ({self.excluded[name]})."
+            if name in self.excluded
+            else ""
+        )
+        raise ValueError(
+            f"There is no electrode {name!r} in the result.{why} The electrodes are "
+            f"{', '.join(self.ch_names)}."
+        )
+
+    def _intervals(
+        self, index: int, channels: Sequence[int], n_jobs: int | None
+    ) -> pd.DataFrame:
+        coef, term = self._fitted.coef[index], self.terms[index]
+        channels = [channel for channel in channels if coef[channel].any()]
+        if new := [c for c in channels if (index, c) not in self._interval_p]:
+            hypothesis = make_hypothesis(self._design, [term], self.settings)
+            shared = hypothesis, self._slices(slice(None)), self._shortest
+            work = ((self._fitted.trials[c], index, coef[c], *shared) for c in new)
+            found = with_progress(
+                interval_p, work, len(new), "Permuting", n_jobs, "threads"
+            )
+            self._interval_p.update(zip([(index, c) for c in new], found, strict=True))
+        times, names = self.times, self.ch_names
+        rows = [
+            (names[c], term, times[a], times[b - 1], max(coef[c, a:b], key=abs), p)
+            for c in channels
+            for (a, b), p in zip(runs(coef[c]), self._interval_p[index, c], strict=True)
+        ]
+        return pd.DataFrame(rows, columns=list(_INTERVAL_COLUMNS)).astype(
+            _INTERVAL_COLUMNS
+        )
+
+
+def read_result(fname: str | os.PathLike[str]) -> Result:
+    """Read a result that :meth:`Result.save` wrote. No code in the file is run.
+
+    Parameters
+    ----------
+    fname : path-like
+        The file.
+
+    Returns
+    -------
+    result : Result
+        The result.
+    """
+    fitted, header = read_file(fname)
+    try:
+        result = Result(fitted, restore_info(header["info"]), {}, {})
+        for name in _SAVED:
+            setattr(result, name, header[name])
+    except (KeyError, TypeError, ValueError) as error:
+        raise damaged(fname, error) from None
+    return result

@@ -1,0 +1,137 @@
+"""The result file: plain HDF5 arrays, and one JSON text that describes them.
+
+Reading never unpickles, imports or follows a link, so a file cannot run code.
+"""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from .._files import atomic_write
+from ..core.tuning import Tuning
+from .design import Design
+from .state import Fitted
+
+FORMAT_VERSION = 1
+_FORMAT = "mne_fgb result"
+_TUNING_FIELDS = ("n_basis", "alphas", "lams", "ebic")
+_DESIGN_FIELDS = ("terms", "groups", "factors", "description")
+
+
+def write_file(
+    fname: str | os.PathLike[str],
+    fitted: Fitted,
+    header: dict[str, Any],
+    overwrite: bool,
+) -> None:
+    """Write the arrays and ``header``, which holds JSON values, atomically."""
+    design = fitted.design
+    described = {name: getattr(design, name) for name in _DESIGN_FIELDS}
+    text = json.dumps({**header, "design": described}, default=_plain)
+    arrays = {
+        "header": np.frombuffer(text.encode("ascii"), np.uint8),
+        **{name: getattr(fitted, name) for name in ("times", "trials", "coef", "se")},
+        **{f"design/{name}": getattr(design, name) for name in ("X", "rows", "blocks")},
+        **{
+            f"tuning/{name}": [
+                [getattr(t, name) for t in row] for row in fitted.tunings
+            ]
+            for name in _TUNING_FIELDS
+        },
+    }
+    with atomic_write(fname, overwrite=overwrite) as path, h5py.File(path, "w") as file:
+        file.attrs.update(format=_FORMAT, format_version=FORMAT_VERSION)
+        for name, values in arrays.items():
+            chunks = (1, *np.shape(values)[1:]) if name == "trials" else True
+            file.create_dataset(name, data=values, chunks=chunks, fletcher32=True)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    raise TypeError(
+        f"Cannot save a {type(value).__name__} in a result. Keep only text, numbers, "
+        "lists and dicts in extra."
+    )
+
+
+def read_file(fname: str | os.PathLike[str]) -> tuple[Fitted, dict[str, Any]]:
+    """Return what ``write_file`` wrote, or raise an error that says what is wrong."""
+    path = Path(fname).expanduser()
+    if not path.is_file():
+        raise FileNotFoundError(f"There is no result file {path}. Check its name.")
+    path.open("rb").close()  # a missing permission is not damage
+    try:
+        with h5py.File(path, "r") as file:
+            ours = str(file.attrs.get("format")) == _FORMAT
+            version = int(file.attrs["format_version"]) if ours else None
+            if version == FORMAT_VERSION:
+                return _read_version_1(file)
+    except (
+        OSError,
+        KeyError,
+        ValueError,
+        TypeError,
+        RuntimeError,
+        MemoryError,
+    ) as error:
+        raise damaged(path, error) from None
+    if version is not None and version > FORMAT_VERSION:
+        raise ValueError(
+            f"{path} has format version {version}, from a newer mne_fgb; this one reads "
+            f"up to version {FORMAT_VERSION}. Upgrade mne_fgb to open it."
+        )
+    raise ValueError(f"{path} is not an mne_fgb result. Give a file from Result.save.")
+
+
+def damaged(path: str | os.PathLike[str], error: Exception) -> ValueError:
+    """Return the error for a file that cannot be read whole."""
+    return ValueError(
+        f"{path} is truncated, damaged or not an mne_fgb result ({error}). Copy it again "
+        "from where it was written, or rerun the fit."
+    )
+
+
+def _array(file: h5py.File, name: str) -> np.ndarray:
+    node = file
+    for part in name.split("/"):
+        if not isinstance(node.get(part, getlink=True), h5py.HardLink):
+            raise ValueError(f"{name} is missing")
+        node = node[part]
+    if (
+        not isinstance(node, h5py.Dataset)
+        or node.dtype.kind not in "iuf"
+        or node.is_virtual
+        or node.external
+        or node.nbytes > 1000 * node.id.get_storage_size()
+    ):
+        raise ValueError(f"{name} is not an array of numbers stored in the file")
+    return node[()]
+
+
+def _read_version_1(file: h5py.File) -> tuple[Fitted, dict[str, Any]]:
+    header = json.loads(_array(file, "header").tobytes())
+    design = Design(
+        **{name: _array(file, f"design/{name}") for name in ("X", "rows", "blocks")},
+        **{name: header["design"][name] for name in _DESIGN_FIELDS},
+    )
+    columns = [_array(file, f"tuning/{name}") for name in _TUNING_FIELDS]
+    tunings = [
+        [Tuning(int(size), *grid) for size, *grid in zip(*row, strict=True)]
+        for row in zip(*columns, strict=True)
+    ]
+    arrays = {name: _array(file, name) for name in ("times", "trials", "coef", "se")}
+    fitted = Fitted(design=design, tunings=tunings, **arrays)
+    n_channels, n_times = len(header["info"]["names"]), len(fitted.times)
+    if not (
+        fitted.trials.shape == (n_channels, len(design.X), n_times)
+        and fitted.coef.shape
+        == fitted.se.shape
+        == (len(design.terms), n_channels, n_times)
+    ):
+        raise ValueError("its arrays do not match")
+    return fitted, header

@@ -1,0 +1,105 @@
+"""One electrode: its trials, and its coefficient curve."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from mne.viz.utils import plt_show
+
+from ._summary import LEVEL
+
+_COLORS = ("#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+_PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
+_MOST_TRIALS = 150  # drawn in a panel; its mean is of all
+
+
+def plot_curves(
+    *,
+    title: str,
+    term: str,
+    per_unit: bool,
+    times: np.ndarray,
+    groups: Mapping[str, np.ndarray],
+    coef: np.ndarray,
+    least_squares: np.ndarray,
+    band: tuple[np.ndarray, np.ndarray],
+    intervals: pd.DataFrame,
+    phases: Sequence[float],
+    show: bool,
+) -> Figure:
+    """Draw a panel of trials for each group, above the term's curve."""
+    figure = plt.figure(figsize=(7.2, 5.6), layout="constrained")
+    figure.suptitle(title, weight="bold", **_PLAIN)
+    grid = figure.add_gridspec(2, 1, height_ratios=(1, 1.4))
+    top = grid[0].subgridspec(1, len(groups)).subplots(sharey=True, squeeze=False)[0]
+    _draw_trials(top, times, groups)
+
+    ax = figure.add_subplot(grid[1])
+    ax.fill_between(times, *band, color="#c9d7e8", lw=0, label="95% simultaneous band")
+    ax.plot(times, least_squares, color="0.45", lw=0.7, label="Pointwise least squares")
+    ax.plot(times, coef, color="#14285a", lw=2, label="Group bridge", zorder=4)
+    _draw_intervals(ax, intervals, times)
+    ax.set_ylabel(f"{term} (dB{' per unit' * per_unit})", **_PLAIN)
+    for axes in (*top, ax):
+        for number, bound in enumerate(phases):
+            label = "Phase boundary" if axes is ax and not number else None
+            axes.axvline(bound, color="0.35", lw=0.7, ls=(0, (4, 3)), label=label)
+        axes.axhline(0, color="0.6", lw=0.5, zorder=1)
+        axes.set(xlim=times[[0, -1]], xlabel="Time (s)")
+        axes.spines[["top", "right"]].set_visible(False)
+    figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize=8)
+    plt_show(show)
+    return figure
+
+
+def _draw_trials(
+    axes: Any, times: np.ndarray, groups: Mapping[str, np.ndarray]
+) -> None:
+    for ax, color, (name, trials) in zip(axes, _COLORS, groups.items(), strict=False):
+        shown = trials[:: -(-len(trials) // _MOST_TRIALS)]
+        lines = np.stack(np.broadcast_arrays(times, shown), axis=-1)
+        opacity = min(0.5, 1.2 / np.sqrt(len(shown)))
+        ax.add_collection(
+            LineCollection(list(lines), color=color, lw=0.4, alpha=opacity)
+        )
+        ax.plot(times, trials.mean(axis=0), color="black", lw=1.3)
+        joint = "\n" if len(groups) > 3 else ": "
+        ax.set_title(
+            f"{name}{joint}{len(trials)} trials", size=9, color=color, **_PLAIN
+        )
+    axes[0].set_ylabel("Trials and mean (dB)")
+
+
+def _draw_intervals(ax: Any, intervals: pd.DataFrame, times: np.ndarray) -> None:
+    """Mark the support with bars under the curve, and give the largest ones their p."""
+    low, high = ax.get_ylim()
+    ax.set_ylim(low - 0.2 * (high - low), high)
+    place, half = ax.get_xaxis_transform(), (times[1] - times[0]) / 2
+    seen, taken = set(), [-np.inf]
+    widest_first = np.argsort((intervals["onset"] - intervals["offset"]).to_numpy())
+    for row in intervals.iloc[widest_first].itertuples():
+        clear = row.p < LEVEL
+        label = f"Support, p {'<' if clear else chr(0x2265)} {LEVEL:g}"
+        ax.fill_between(
+            [row.onset - half, row.offset + half],
+            0.025,
+            0.06,
+            transform=place,
+            color="#e69f00" if clear else "0.7",
+            lw=0,
+            label=None if label in seen else label,
+        )
+        seen.add(label)
+        room = 0.07 * np.ptp(times)
+        middle = np.clip(
+            (row.onset + row.offset) / 2, times[0] + room, times[-1] - room
+        )
+        if np.abs(middle - np.array(taken)).min() > 2 * room:
+            taken.append(middle)
+            ax.text(
+                middle, 0.08, f"p = {row.p:.2g}", transform=place, ha="center", size=8
+            )
