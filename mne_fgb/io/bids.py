@@ -8,6 +8,8 @@ from types import ModuleType
 
 import mne
 
+from .tables import read_table
+
 _EXTENSIONS = (".vhdr", ".edf", ".bdf", ".set", ".mefd", ".nwb", ".fif")
 
 
@@ -137,12 +139,32 @@ def events_file(path: Path) -> Path | None:
     return _sidecar(path, "events", ".tsv") if in_bids(path) else None
 
 
+def _fields(path: Path) -> dict[str, object]:
+    sidecar = _sidecar(path, "ieeg", ".json")
+    return json.loads(sidecar.read_bytes()) if sidecar else {}
+
+
+def apply_essential_sidecars(inst: mne.io.BaseRaw, path: Path) -> None:
+    """Set the channel types, bad channels and line frequency from the sidecars."""
+    if isinstance(line_freq := _fields(path).get("PowerLineFrequency"), int | float):
+        inst.info["line_freq"] = float(line_freq)
+    if (file := _sidecar(path, "channels", ".tsv")) is None:
+        return
+    table = read_table(file, required=["name", "type"], aliases={"status": []})
+    if strays := sorted(set(table["name"]) ^ set(inst.ch_names), key=str):
+        raise ValueError(f"{file.name} and the recording differ in channels {strays}")
+    kinds = table["type"].str.lower().replace("trig", "stim")
+    kinds = kinds.where(kinds.isin(["ecog", "seeg", "dbs", "eeg", "stim"]), "misc")
+    types = dict(zip(table["name"], kinds, strict=True))
+    inst.set_channel_types(types, on_unit_change="ignore")
+    if "status" in table:
+        inst.info["bads"] = table["name"][table["status"].str.lower() == "bad"].tolist()
+
+
 def read_bids_run(path: Path) -> mne.io.BaseRaw | mne.BaseEpochs:
     """Open one recording with what its sidecars say."""
     mne_bids = _mne_bids()
-    sidecar = _sidecar(path, "ieeg", ".json")
-    kind = json.loads(sidecar.read_bytes()).get("RecordingType") if sidecar else None
-    epoched = kind == "epoched" and path.suffix == ".set"
+    epoched = _fields(path).get("RecordingType") == "epoched" and path.suffix == ".set"
     read = mne_bids.read_epochs_bids if epoched else mne_bids.read_raw_bids
     # Its warnings are of participants, positions and events: the first are not used,
     # and the others are read and checked again by this package.

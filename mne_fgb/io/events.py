@@ -172,7 +172,7 @@ def resolve_events(
         table = _check_array(events)
         codes, found, named = _name_codes(table[:, 2]), None, False
     else:
-        table, codes, found = _own_events(raw, event_id)
+        table, codes, found = own_events(raw, event_id)
     if metadata is not None and len(metadata) != len(table):
         raise ValueError(
             f"metadata has {len(metadata)} rows, but there are {len(table)} events. "
@@ -211,7 +211,7 @@ def _check_array(events: np.ndarray) -> np.ndarray:
     return table.astype(int)
 
 
-def _own_events(raw: mne.io.BaseRaw, event_id: object) -> Events:
+def own_events(raw: mne.io.BaseRaw, event_id: object) -> Events:
     """Return the annotations' events, or the stim channel's if they suit better."""
     found = annotation_events(raw)
     if found is not None and event_id is None:

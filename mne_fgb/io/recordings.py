@@ -8,7 +8,8 @@ from pathlib import Path
 import mne
 from mne.utils import logger
 
-from .bids import in_bids, read_bids_run
+from .._warn import warn
+from .bids import apply_essential_sidecars, in_bids, read_bids_run
 
 CH_TYPES = ("ecog", "seeg", "dbs")
 # Clinical systems store these beside the contacts, all with the same type.
@@ -50,7 +51,7 @@ def read_recording(
     if path.suffix in (".eeg", ".vmrk") and path.with_suffix(".vhdr").exists():
         path = path.with_suffix(".vhdr")
     try:
-        inst = read_bids_run(path) if in_bids(path) else _read(path)
+        inst = _read_bids(path) if in_bids(path) else _read(path)
     except ImportError:
         raise
     except Exception as error:
@@ -62,6 +63,22 @@ def read_recording(
     if ch_type is not None:
         _declare(inst, ch_type)
     return inst
+
+
+def _read_bids(path: Path) -> mne.io.BaseRaw | mne.BaseEpochs:
+    try:
+        return read_bids_run(path)
+    except ImportError:
+        raise
+    except Exception as error:
+        # mne-bids gives up over any sidecar, even those of positions or participants.
+        inst = _read(path)
+        apply_essential_sidecars(inst, path)
+        warn(
+            f"mne-bids could not read a sidecar of {path.name} ({error}), so only "
+            "channel types, bad channels and the line frequency were taken from them."
+        )
+        return inst
 
 
 def _read(path: Path) -> mne.io.BaseRaw | mne.BaseEpochs:

@@ -1,0 +1,5 @@
+"""The ``mne-fgb`` command."""
+
+from .commands import main
+
+__all__ = ["main"]

@@ -1,0 +1,267 @@
+"""The command line's options. Nothing heavy is imported, so that help is instant."""
+
+import argparse
+from typing import Any
+
+from .. import __version__
+
+_EXAMPLE = (
+    "Example: mne-fgb run my_bids --contrast AV A --window 0 0.5 --alternative less "
+    "--out results. Exit status: 0 if every subject finished, 1 if some failed, 2 if "
+    "nothing could be done."
+)
+# Each dict argument of run_study, and the options that go in it under their own name.
+GROUPS = {
+    "reading": (
+        *("events", "electrodes", "units", "stim_channel", "event_id", "conditions"),
+        *("ch_type", "bads", "high_gamma"),
+    ),
+    "preprocessing": (
+        *("tmin", "tmax", "baseline", "baseline_epochs", "band", "freqs", "n_cycles"),
+        *("sfreq", "line_freq", "notch", "reference", "picks"),
+    ),
+    "model": ("n_permutations", "n_basis", "lam", "alpha", "covariance", "solver"),
+    "brain": ("space", "trans", "subject", "subjects_dir", "snap"),
+}
+
+
+def time_or_none(text: str) -> float | None:
+    """Convert a number of seconds, or ``none``."""
+    return None if text.lower() == "none" else float(text)
+
+
+def count_or_auto(text: str) -> int | str:
+    """Convert a whole number, or ``auto``."""
+    return text if text == "auto" else int(text)
+
+
+def number_or_auto(text: str) -> float | str:
+    """Convert a number, or ``auto``."""
+    return text if text == "auto" else float(text)
+
+
+def name_equals_code(text: str) -> tuple[str, int]:
+    """Convert ``NAME=CODE``."""
+    name, code = text.rsplit("=", 1)
+    return name, int(code)
+
+
+def make_parser() -> argparse.ArgumentParser:
+    """Build the parser. Options that are not given are absent from its result."""
+    parser = argparse.ArgumentParser(
+        prog="mne-fgb",
+        description="Find where and when intracranial EEG high gamma differs between "
+        "conditions, by the functional group bridge.",
+    )
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(dest="command", required=True)
+    shared: dict[str, Any] = {
+        "argument_default": argparse.SUPPRESS,
+        "allow_abbrev": False,
+    }
+    demo = commands.add_parser(
+        "demo",
+        help="simulate a speech study and analyse it",
+        description="Simulate seven patients' voltage, analyse it as 'run' would, and "
+        "print what was found against what was planted.",
+        **shared,
+    )
+    demo.add_argument(
+        "--out", default="mne-fgb-demo", metavar="DIR", help="default: %(default)s"
+    )
+    _add_running(demo, n_jobs=-1)
+    run = commands.add_parser(
+        "run",
+        help="analyse recordings or a BIDS study",
+        usage="%(prog)s INPUT [INPUT ...] (--contrast COND REF | --formula FORMULA | "
+        "--response [COND]) --out DIR [options]",
+        description="Go from voltage to tables, a brain figure and a report. Times are "
+        "in seconds and frequencies in Hz. A rerun resumes.",
+        epilog=_EXAMPLE,
+        **shared,
+    )
+    run.add_argument(
+        "source",
+        nargs="+",
+        metavar="INPUT",
+        help="a BIDS root, or for each subject a file that MNE reads as Raw or Epochs",
+    )
+    run.add_argument("--out", required=True, metavar="DIR", help="the output folder")
+    _add_question(run.add_argument_group("the question"))
+    _add_reading(run.add_argument_group("reading"))
+    _add_high_gamma(run.add_argument_group("high gamma"))
+    _add_model(run.add_argument_group("the model"))
+    _add_brain(run.add_argument_group("the brain and the report"))
+    running = run.add_argument_group("running")
+    _add_running(running, n_jobs=1)
+    running.add_argument(
+        "--scheduler", metavar="ADDRESS", help="spread subjects over this Dask cluster"
+    )
+    return parser
+
+
+def _add_question(group: Any) -> None:
+    add = group.add_argument
+    add("--contrast", nargs=2, metavar=("COND", "REF"), help="COND minus REF")
+    add("--formula", help="a regression on the trials' columns: 'condition + rt'")
+    add("--term", help="the formula's term to test, if it has several")
+    add(
+        "--response",
+        nargs="?",
+        const=True,
+        metavar="COND",
+        help="test a condition, or all trials, against the baseline",
+    )
+    add(
+        "--window",
+        nargs=2,
+        type=float,
+        metavar=("START", "STOP"),
+        help="the times to test (default: 0 to the end)",
+    )
+    add(
+        "--alternative",
+        choices=["less", "greater", "two-sided"],
+        help="'less' is suppression (default: two-sided)",
+    )
+
+
+def _add_reading(group: Any) -> None:
+    add = group.add_argument
+    add("--subjects", nargs="+", metavar="LABEL", help="BIDS subjects (default: all)")
+    add("--task", help="the BIDS task, if there are several")
+    add("--session", help="one BIDS session (default: join them)")
+    add("--acquisition", help="the BIDS acquisition, if there are several")
+    add(
+        "--events",
+        metavar="FILE",
+        help="a table with onset and trial_type, in place of the recording's events; "
+        "{subject} in the path stands for each subject",
+    )
+    add("--stim-channel", metavar="NAME", help="take events from this channel")
+    add(
+        "--event-id",
+        nargs="+",
+        type=name_equals_code,
+        metavar="NAME=CODE",
+        help="name the trigger codes to use",
+    )
+    add("--conditions", nargs="+", metavar="COND", help="use only these trials")
+    add(
+        "--ch-type",
+        type=str.lower,
+        choices=["ecog", "seeg", "dbs"],
+        help="the true type of channels that read as EEG, as from EDF",
+    )
+    add("--bads", nargs="+", metavar="NAME", help="more channels to leave out")
+    add("--high-gamma", action="store_true", help="INPUT is already high gamma")
+
+
+def _add_high_gamma(group: Any) -> None:
+    add = group.add_argument
+    add("--tmin", type=float, help="start of each trial (default: -1, or the epochs')")
+    add("--tmax", type=float, help="end of each trial (default: 2, or the epochs')")
+    add(
+        "--baseline",
+        nargs=2,
+        type=time_or_none,
+        metavar=("START", "STOP"),
+        help="'none' is an end of the trial (default: none -0.3)",
+    )
+    add(
+        "--no-baseline",
+        dest="baseline",
+        action="store_const",
+        const=None,
+        help="subtract no baseline",
+    )
+    add("--baseline-epochs", metavar="FILE", help="take baselines from these epochs")
+    add("--band", nargs=2, type=float, metavar=("LOW", "HIGH"), help="default: 70 150")
+    add("--freqs", nargs="+", type=float, metavar="HZ", help="in place of --band")
+    add("--n-cycles", nargs="+", type=float, metavar="N", help="cycles per wavelet")
+    add("--sfreq", type=float, metavar="HZ", help="the output's rate (default: 100)")
+    add("--line-freq", type=float, metavar="HZ", help="default: recorded, or detected")
+    add("--no-notch", dest="notch", action="store_false", help="leave line noise in")
+    add(
+        "--reference",
+        nargs="+",
+        metavar="REF",
+        help="average (default), average_per_type, average_per_shaft, bipolar, none, "
+        "or channel names",
+    )
+    add("--picks", nargs="+", metavar="NAME", help="channels or types to analyse")
+
+
+def _add_model(group: Any) -> None:
+    add = group.add_argument
+    add("--phases", nargs="+", type=float, metavar="T", help="their inner boundaries")
+    add("--blocks", metavar="COLUMN", help="permute only within these, such as run")
+    add("--n-permutations", type=count_or_auto, metavar="N", help="default: auto")
+    add("--n-basis", type=count_or_auto, metavar="N", help="splines (default: auto)")
+    add("--lam", type=number_or_auto, help="the penalty's size (default: auto)")
+    add("--alpha", type=number_or_auto, help="the bridge's exponent (default: auto)")
+    add(
+        "--covariance",
+        choices=["auto", "local_linear", "identity"],
+        help="local_linear is the paper's (default: auto)",
+    )
+    add("--solver", choices=["cd", "admm"], help="admm is the paper's (default: cd)")
+
+
+def _add_brain(group: Any) -> None:
+    add = group.add_argument
+    add(
+        "--electrodes",
+        metavar="FILE",
+        help="a table with name, x, y and z; {subject} as in --events",
+    )
+    add("--units", choices=["m", "cm", "mm"], help="the units of --electrodes")
+    add(
+        "--space",
+        help="the positions' space: fsaverage, MNI152, Colin27, Talairach, mri, "
+        "scanner or head; in BIDS, which of the spaces on disk",
+    )
+    add("--trans", metavar="FILE", help="the transform out of head space")
+    add(
+        "--brain",
+        dest="subject",
+        metavar="NAME",
+        help="the FreeSurfer subject to draw on, such as N27 (default: fsaverage)",
+    )
+    add("--subjects-dir", metavar="DIR", help="the folder of FreeSurfer subjects")
+    add("--snap", action="store_true", help="move grid electrodes onto the cortex")
+    add("--title", help="the report's title")
+
+
+def _add_running(group: Any, n_jobs: int) -> None:
+    add = group.add_argument
+    add(
+        "--seed",
+        "--rng",
+        dest="rng",
+        type=int,
+        default=0,
+        metavar="N",
+        help="default: %(default)s",
+    )
+    add(
+        "--n-jobs",
+        type=int,
+        default=n_jobs,
+        metavar="N",
+        help="threads for each subject; -1 is all cores (default: %(default)s)",
+    )
+    add(
+        "--overwrite",
+        action="store_true",
+        default=False,
+        help="replace other results in DIR, and keep no superseded files",
+    )
+    add(
+        "--verbose",
+        nargs="?",
+        const="debug",
+        default="info",
+        choices=["debug", "info", "warning"],
+        help="how much to print; debug shows tracebacks (default: %(default)s)",
+    )

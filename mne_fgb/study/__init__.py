@@ -1,0 +1,1 @@
+"""Many subjects: read, run, resume."""

@@ -1,0 +1,122 @@
+"""The output folder: what in it is ours, and keeping what a rerun replaces."""
+
+import json
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from .._files import atomic_write, check_writable
+from .._warn import warn
+from ..viz.report import FILES
+from .settings import file_digest
+
+MANIFEST = "study.json"
+SUMMARY_FILES = ("electrodes.tsv", "intervals.tsv", "subjects.tsv", *FILES)
+
+
+class StudyFolder:
+    """A folder claimed for one question.
+
+    Attributes
+    ----------
+    path : pathlib.Path
+        The folder.
+    archive : pathlib.Path | None
+        Where replaced files go, or None if they may be overwritten.
+    """
+
+    def __init__(
+        self, path: Path, question: str, results: Sequence[str], *, overwrite: bool
+    ) -> None:
+        try:
+            path.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise OSError(
+                f"Cannot create the output folder {path} ({error.strerror}). Choose "
+                "another with out (--out)."
+            ) from None
+        targets = [path / name for name in (*SUMMARY_FILES, *results, MANIFEST)]
+        for target in targets:
+            check_writable(target, overwrite=True)
+        stamp = datetime.now().strftime("%Y%m%d-%H%M%S-%f")
+        self.path = path
+        self.archive = None if overwrite else path / "superseded" / stamp
+        self._previous = self._read_manifest()
+        self._state = self._previous | {"mne_fgb_study": 1, "question": question}
+
+        found = [target.name for target in targets if target.exists()]
+        remedy = "Choose another folder (--out), or overwrite=True (--overwrite)."
+        if found and not overwrite and not self._previous:
+            raise FileExistsError(
+                f"{path} already holds {', '.join(found)}, which no study here wrote. "
+                + remedy
+            )
+        other = self._previous.get("question", question)
+        if other != question and not overwrite and found != [MANIFEST]:
+            raise FileExistsError(
+                f"{path} already holds results for {other}, not {question}. {remedy}"
+            )
+
+    def _read_manifest(self) -> dict[str, Any]:
+        try:
+            content = json.loads((self.path / MANIFEST).read_bytes())
+        except (OSError, ValueError):
+            return {}
+        ours = isinstance(content, dict) and "mne_fgb_study" in content
+        return content if ours else {}
+
+    def _write_manifest(self, content: dict[str, Any]) -> None:
+        with atomic_write(self.path / MANIFEST, overwrite=True) as partial:
+            partial.write_text(json.dumps(content, indent=2) + "\n", encoding="utf-8")
+
+    def claim(self) -> None:
+        """Mark the folder, so that a rerun after a kill knows that it may resume."""
+        self._write_manifest(self._state)
+
+    def release(self) -> None:
+        """Undo ``claim`` after a run that wrote nothing."""
+        if self._previous:
+            self._write_manifest(self._previous)
+        else:
+            (self.path / MANIFEST).unlink(missing_ok=True)
+
+    @contextmanager
+    def new_summary(self, key: str, description: dict[str, Any]) -> Iterator[None]:
+        """Clear the way for the tables and figures, then record what they are.
+
+        Old ones are archived unless they are about to be made again: the same
+        analysis (``key``), and not edited since.
+        """
+        same = self._previous.get("key") == key
+        written = self._previous.get("files", {}) if same else {}
+        for name in SUMMARY_FILES:
+            if (file := self.path / name).exists():
+                repeat = written.get(name) == file_digest(file)
+                set_aside(file, None if repeat else self.archive)
+        try:
+            yield
+        finally:
+            files = [self.path / name for name in SUMMARY_FILES]
+            digests = {file.name: file_digest(file) for file in files if file.exists()}
+            self._write_manifest(
+                self._state | description | {"key": key, "files": digests}
+            )
+        for leftover in self.path.glob(".partial-" + "[0-9a-f]" * 32 + ".*"):
+            leftover.unlink(missing_ok=True)
+        if self.archive is not None and self.archive.exists():
+            warn(
+                "Inputs, settings or outputs had changed since the last run. The files "
+                f"that were replaced are in {self.archive}; overwrite=True "
+                "(--overwrite) discards them instead."
+            )
+
+
+def set_aside(file: Path, archive: Path | None) -> None:
+    """Move ``file`` into ``archive``, or delete it if there is none."""
+    if archive is None:
+        file.unlink()
+    else:
+        archive.mkdir(parents=True, exist_ok=True)
+        file.replace(archive / file.name)

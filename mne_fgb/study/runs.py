@@ -1,0 +1,184 @@
+"""Opening a subject's runs: channels, trials and positions, but not yet the signal."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+import mne
+import numpy as np
+import pandas as pd
+
+from .._warn import warn
+from ..io import bids
+from ..io.electrodes import read_bids_electrodes, read_electrodes, set_positions
+from ..io.events import (
+    own_events,
+    read_trials_and_bad_spans,
+    select_conditions,
+    stim_events,
+)
+from ..io.recordings import data_files, read_recording
+from ..preprocessing.channels import INTRACRANIAL
+from .settings import Analysis, digest, file_digest
+from .sources import Source
+
+
+@dataclass
+class Run:
+    """One recording, with each event's condition and metadata in ``names`` order."""
+
+    path: Path
+    inst: mne.io.BaseRaw | mne.BaseEpochs
+    samples: np.ndarray
+    names: np.ndarray
+    metadata: pd.DataFrame
+
+    def fingerprint(self) -> str:
+        """Digest the signal's files and everything that sidecars or tables added."""
+        info, annotations = self.inst.info, self.inst.annotations
+        return digest(
+            [
+                [file_digest(file) for file in data_files(self.inst, self.path)],
+                [info["ch_names"], info.get_channel_types(), info["bads"]],
+                [info["line_freq"], [channel["loc"][:3] for channel in info["chs"]]],
+                [self.samples, self.names, self.metadata.to_csv()],
+                annotations
+                and [annotations.onset, annotations.duration, annotations.description],
+            ]
+        )
+
+
+def open_runs(source: Source, analysis: Analysis) -> tuple[list[Run], str | None]:
+    """Return a subject's runs, and the space of their positions."""
+    runs = [_open_run(path, source, analysis) for path in source.runs]
+    # One set of bad channels gives every run the same reference.
+    bads = {name for run in runs for name in run.inst.info["bads"]}
+    known = {name for run in runs for name in run.inst.ch_names}
+    if unknown := [name for name in analysis.reading.bads if name not in known]:
+        warn(f"bads (--bads) names channels that are not there: {', '.join(unknown)}.")
+    bads.update(analysis.reading.bads)
+    for run in runs:
+        run.inst.info["bads"] = [name for name in run.inst.ch_names if name in bads]
+    return runs, _place(runs, source)
+
+
+def _open_run(path: Path, source: Source, analysis: Analysis) -> Run:
+    inst = read_recording(path, ch_type=analysis.reading.ch_type)
+    if isinstance(inst, mne.BaseEpochs):
+        if source.events is not None or analysis.reading.stim_channel is not None:
+            raise ValueError(
+                f"{path.name} holds epochs, which have their own events. Leave out "
+                "events (--events) and stim_channel (--stim-channel)."
+            )
+        events, event_id, metadata = inst.events, inst.event_id, inst.metadata
+    else:
+        events, event_id, metadata = _raw_events(inst, path, source, analysis)
+    labels: dict[int, str] = {}
+    for name, code in event_id.items():
+        labels[code] = f"{labels[code]}/{name}" if code in labels else name
+    renamed = {str(code): name for name, code in analysis.reading.event_id.items()}
+    names = [renamed.get(labels[code], labels[code]) for code in events[:, 2]]
+
+    table = pd.DataFrame(metadata, copy=True).reset_index(drop=True)
+    table = table.reindex(range(len(events)))
+    if len(source.runs) > 1 or "run" not in table:
+        table["run"] = bids.run_label(path, source.runs)
+    return Run(path, inst, events[:, 0], np.array(names, object), table)
+
+
+def _raw_events(
+    raw: mne.io.BaseRaw, path: Path, source: Source, analysis: Analysis
+) -> Any:
+    if analysis.reading.stim_channel is not None:
+        found = stim_events(raw, analysis.reading.stim_channel)
+        if found is None:
+            raise ValueError(
+                f"The channel {analysis.reading.stim_channel} (--stim-channel) of {path.name} "
+                "holds no triggers. Choose another, or give --events FILE."
+            )
+        raw.set_channel_types({analysis.reading.stim_channel: "stim"}, on_unit_change="ignore")
+        if source.events is None:
+            return found
+    if (table := source.events or bids.events_file(path)) is None:
+        wanted = [*analysis.reading.conditions, *analysis.question.conditions]
+        return own_events(raw, analysis.reading.event_id or wanted or None)
+    found, bad = read_trials_and_bad_spans(table, raw)
+    raw.annotations.append(bad.onset + raw.first_time, bad.duration, bad.description)
+    return found
+
+
+def _place(runs: Sequence[Run], source: Source) -> str | None:
+    """Give the runs the positions of a table or of BIDS; return their space."""
+    if source.electrodes is not None:
+        montage = read_electrodes(source.electrodes, units=source.units)
+        for run in runs:
+            set_positions(run.inst, montage)
+        return source.space
+    space = source.space
+    for run in runs:
+        if not bids.in_bids(run.path):
+            continue
+        try:
+            montage, space = read_bids_electrodes(run.path, space=source.space)
+            if montage is not None:
+                set_positions(run.inst, montage)
+        except (ValueError, OSError) as error:
+            warn(f"The positions are not used. {error}")
+            run.inst.set_montage(None)
+            space = None
+    _check_same_electrodes(runs)
+    return space
+
+
+def _check_same_electrodes(runs: Sequence[Run]) -> None:
+    """Refuse to join runs from two implants that reuse channel names."""
+    first: dict[str, tuple[Path, np.ndarray]] = {}
+    for run in runs:
+        for channel, kind in zip(
+            run.inst.info["chs"], run.inst.get_channel_types(), strict=True
+        ):
+            name, xyz = channel["ch_name"], channel["loc"][:3]
+            if kind in INTRACRANIAL and np.isfinite(xyz).all() and xyz.any():
+                path, earlier = first.setdefault(name, (run.path, xyz))
+                if np.linalg.norm(xyz - earlier) > 0.005:
+                    raise ValueError(
+                        f"{name} lies at different places in {path.name} and "
+                        f"{run.path.name}, so they cannot be joined. Choose one "
+                        "session (--session)."
+                    )
+
+
+def choose_conditions(runs: Sequence[Run], analysis: Analysis) -> dict[str, int]:
+    """Return the conditions to analyse, with codes that all runs share."""
+    names = sorted({name for run in runs for name in run.names})
+    event_id = {name: code for code, name in enumerate(names, 1)}
+    named = [name for name in analysis.reading.event_id if name in event_id]
+    if analysis.reading.event_id and not named:
+        raise ValueError(
+            f"No event has a code in event_id (--event-id) {dict(analysis.reading.event_id)}. "
+            f"The events are {', '.join(names)}."
+        )
+    for conditions in (named, analysis.reading.conditions, analysis.question.conditions):
+        if conditions:
+            event_id = select_conditions(event_id, conditions)
+    return event_id
+
+
+def event_array(run: Run, event_id: dict[str, int]) -> np.ndarray:
+    """Return a run's MNE events, with code 0 for those that are not analysed."""
+    codes = [event_id.get(name, 0) for name in run.names]
+    return np.column_stack([run.samples, np.zeros_like(run.samples), codes])
+
+
+def planned_trials(runs: Sequence[Run], event_id: dict[str, int]) -> SimpleNamespace:
+    """Return the events and metadata that the joined runs have if none is dropped."""
+    events = np.vstack([event_array(run, event_id) for run in runs])
+    metadata = pd.concat([run.metadata for run in runs], ignore_index=True)
+    used = events[:, 2] > 0
+    return SimpleNamespace(
+        events=events[used],
+        event_id=event_id,
+        metadata=metadata[used].reset_index(drop=True),
+    )

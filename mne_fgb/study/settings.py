@@ -1,0 +1,204 @@
+"""What a study asks and how, checked before any recording is opened."""
+
+import hashlib
+import inspect
+import json
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, fields, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..model import design, fit
+from ..model.formula import formula_design
+from ..core.checks import check_alternative
+from ..model.result import Result
+from ..preprocessing.high_gamma import compute_high_gamma
+
+
+@dataclass(frozen=True)
+class Question:
+    """Exactly one of a contrast, a formula and a response against baseline."""
+
+    contrast: Sequence[str] | None
+    formula: str | None
+    response: str | bool
+
+    def __post_init__(self) -> None:
+        asked = [self.contrast is not None, self.formula is not None, self.response]
+        if sum(map(bool, asked)) != 1:
+            raise ValueError(
+                "Give exactly one of contrast (--contrast), formula (--formula) and "
+                "response (--response)."
+            )
+        if self.contrast is not None and np.shape(self.contrast) != (2,):
+            raise ValueError(
+                "contrast must be two conditions, such as ('AV', 'A') for AV minus A, "
+                f"got {self.contrast!r}."
+            )
+
+    def __str__(self) -> str:
+        if self.contrast is not None:
+            return " minus ".join(map(repr, self.conditions))
+        if self.formula is not None:
+            return f"the formula {self.formula!r}"
+        return f"the response to {''.join(map(repr, self.conditions)) or 'all trials'}"
+
+    @property
+    def conditions(self) -> list[str]:
+        """The conditions that it names; empty if it takes every trial."""
+        if self.contrast is not None:
+            return [str(name) for name in self.contrast]
+        return [] if isinstance(self.response, bool) else [str(self.response)]
+
+    def _choose(self) -> tuple[Callable[..., Any], Callable[..., Result], list[Any]]:
+        if self.contrast is not None:
+            return design.contrast_design, fit.fit_contrast, self.conditions
+        if self.formula is not None:
+            return formula_design, fit.fit_regression, [self.formula]
+        return design.response_design, fit.fit_response, self.conditions or [None]
+
+    def design(self, trials: Any) -> Any:
+        """Build the design from anything with events, event_id and metadata."""
+        build, _, arguments = self._choose()
+        return build(trials, *arguments)
+
+    def fit(self, epochs: Any, **options: Any) -> Result:
+        """Fit each electrode of ``epochs``."""
+        _, function, arguments = self._choose()
+        return function(epochs, *arguments, **options)
+
+    def check_options(self, options: Mapping[str, Any]) -> None:
+        """Raise unless the fit takes all of ``options``."""
+        own = ("epochs", "condition", "reference", "formula", "phases", "blocks", "rng")
+        _check_keys("model", options, _keywords(self._choose()[1], (*own, "picks")))
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How to find the trials and the channels in a recording."""
+
+    conditions: Sequence[str] = ()
+    event_id: Mapping[str, int] = field(default_factory=dict)
+    stim_channel: str | None = None
+    ch_type: str | None = None
+    bads: Sequence[str] = ()
+    high_gamma: bool = False
+
+    @classmethod
+    def from_options(cls, options: Mapping[str, Any]) -> "Reading":
+        """Check the user's dict, in which a lone name may stand for a list."""
+        allowed = ["events", "electrodes", "units", *(f.name for f in fields(cls))]
+        _check_keys("reading", options, allowed)
+        given = {key: value for key, value in options.items() if value is not None}
+        for key in given.keys() & {"conditions", "bads"}:
+            given[key] = [str(name) for name in np.atleast_1d(given[key])]
+        if not isinstance(given.get("event_id", {}), Mapping):
+            raise TypeError(
+                "event_id must be a dict from names to trigger codes, got "
+                f"{given['event_id']!r}. To choose named trials, use conditions."
+            )
+        return cls(**given)
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """Every setting on which a subject's result file depends."""
+
+    question: Question
+    reading: Reading
+    preprocessing: dict[str, Any]
+    phases: Sequence[float] | None
+    blocks: str | None
+    model: Mapping[str, Any]
+    rng: int
+
+    def __post_init__(self) -> None:
+        own = ("inst", "events", "event_id", "metadata")
+        allowed = _keywords(compute_high_gamma, own)
+        _check_keys("preprocessing", self.preprocessing, allowed)
+        self.question.check_options(self.model)
+        if not isinstance(self.rng, int | np.integer) or self.rng < 0:
+            raise ValueError(
+                "rng (--seed) must be a whole number from 0 up, so that a rerun can "
+                f"resume, got {self.rng!r}."
+            )
+        if not isinstance(self.blocks, str | None):
+            raise TypeError(
+                "In a study, blocks must be the name of a metadata column, such as "
+                f"'run', got {type(self.blocks).__name__}."
+            )
+        if not isinstance(
+            self.preprocessing.get("baseline_epochs"), str | os.PathLike | None
+        ):
+            raise TypeError("In a study, baseline_epochs must be the path of a file.")
+
+    def for_subject(self, subject: str) -> "Analysis":
+        """Return the settings with only this subject's ``picks``, if given by subject."""
+        picks = self.preprocessing.get("picks")
+        if not isinstance(picks, Mapping):
+            return self
+        if subject not in picks:
+            raise ValueError(f"picks has no entry for {subject}; None would take all.")
+        return replace(self, preprocessing=self.preprocessing | {"picks": picks[subject]})
+
+    def describe(self) -> dict[str, Any]:
+        """Return the settings as JSON values that do not depend on their spelling."""
+        return plain(asdict(self) | {"question": str(self.question)})
+
+
+@dataclass(frozen=True)
+class WindowTest:
+    """The test that is read off each result, which can change without refitting."""
+
+    window: Sequence[float] | None
+    alternative: str
+    term: str | None
+
+    def __post_init__(self) -> None:
+        check_alternative(self.alternative)
+
+    def span(self, times: np.ndarray) -> Sequence[float]:
+        """Return the window; by default, from the event to the end of ``times``."""
+        if self.window is not None:
+            return self.window
+        return (0.0 if times[0] < 0 < times[-1] else times[0], times[-1])
+
+
+def _keywords(function: Callable[..., Any], reserved: Sequence[str]) -> list[str]:
+    names = inspect.signature(function).parameters
+    return [name for name in names if name not in (*reserved, "n_jobs", "verbose")]
+
+
+def _check_keys(name: str, options: Mapping[str, Any], allowed: Sequence[str]) -> None:
+    if unknown := [key for key in options if key not in allowed]:
+        raise TypeError(
+            f"{name} does not take {', '.join(map(repr, unknown))} in this analysis. "
+            f"It takes {', '.join(allowed)}."
+        )
+
+
+def plain(value: Any) -> Any:
+    """Convert to JSON values, so that 1, 1.0, lists, tuples and arrays agree."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [plain(item) for item in value]
+    if isinstance(value, float) and value.is_integer():
+        return int(value)
+    return value if isinstance(value, bool | int | float | None) else str(value)
+
+
+def digest(value: Any) -> str:
+    """Return a fingerprint of ``value``."""
+    return hashlib.sha256(json.dumps(plain(value), sort_keys=True).encode()).hexdigest()
+
+
+def file_digest(path: Path) -> str:
+    """Return a fingerprint of a file's content, which copying does not change."""
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()

@@ -1,0 +1,146 @@
+"""Which files belong to which subject."""
+
+import os
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..io import bids
+from ..io.tables import safe_filename
+
+_FOLDER_FORMATS = (".mefd", ".mff", ".ds")
+
+
+@dataclass(frozen=True)
+class Source:
+    """One subject's inputs. Paths are absolute, as workers have their own folders."""
+
+    subject: str
+    runs: list[Path]
+    events: Path | None
+    electrodes: Path | None
+    units: str | None
+    space: str | None
+
+    @property
+    def filename(self) -> str:
+        """The name of the subject's result file."""
+        return f"{safe_filename(self.subject)}-fgb.h5"
+
+
+def absolute(path: str | os.PathLike[str]) -> Path:
+    """Return ``path`` from the root, keeping links, on which DataLad sets rely."""
+    return Path(os.path.abspath(Path(path).expanduser()))
+
+
+def find_sources(
+    source: Any,
+    selection: Mapping[str, Any],
+    *,
+    events: Any,
+    electrodes: Any,
+    units: str | None,
+    space: Any,
+) -> list[Source]:
+    """List the subjects of a BIDS root, of files, or of a dict of files."""
+    runs = _find_runs(source, {k: v for k, v in selection.items() if v is not None})
+    sources = [
+        Source(
+            subject,
+            paths,
+            _table_for(events, "events", subject, list(runs)),
+            _table_for(electrodes, "electrodes", subject, list(runs)),
+            units,
+            space.get(subject) if isinstance(space, Mapping) else space,
+        )
+        for subject, paths in runs.items()
+    ]
+    for item in sources:
+        if item.events is not None and len(item.runs) > 1:
+            raise ValueError(
+                f"events (--events) describes one recording, but {item.subject} has "
+                f"{len(item.runs)} runs. Put each run's events in its own events.tsv "
+                "or annotations."
+            )
+    if len({item.filename.casefold() for item in sources}) < len(sources):
+        raise ValueError(
+            f"Subjects' names must differ by more than letter case: {', '.join(runs)}."
+        )
+    return sources
+
+
+def _paths(given: Any) -> list[Path]:
+    many = list(given) if isinstance(given, list | tuple) else [given]
+    for item in many:
+        if not isinstance(item, str | os.PathLike):
+            raise TypeError(
+                "A study reads its own files: give a BIDS root, recordings' paths, or "
+                f"a dict of paths by subject, not {type(item).__name__}."
+            )
+        if not absolute(item).exists():
+            raise FileNotFoundError(
+                f"{item} does not exist. Give a recording's file or a BIDS root."
+            )
+    paths = [absolute(item) for item in many]
+    if not paths or len(set(paths)) < len(paths):
+        raise ValueError(f"Give each recording once, and at least one; got {given}.")
+    return paths
+
+
+def _find_runs(source: Any, selection: dict[str, Any]) -> dict[str, list[Path]]:
+    if isinstance(source, Mapping) and source:
+        runs = {str(subject): _paths(paths) for subject, paths in source.items()}
+    else:
+        runs, paths = {}, _paths(source)
+        for path in paths:
+            if path.is_dir() and path.suffix not in _FOLDER_FORMATS:
+                if len(paths) == 1 and bids.is_bids_root(path):
+                    return bids.find_runs(path, **selection)
+                raise ValueError(
+                    f"{path} is a folder. Give one BIDS root (the folder that holds "
+                    "dataset_description.json and sub-*), or recordings' files."
+                )
+            if (subject := _subject_name(path)) in runs:
+                raise ValueError(
+                    f"{runs[subject][0]} and {path} are both named for {subject}, and "
+                    "each file is one subject. To join runs, give their BIDS root, or "
+                    "run_study({subject: [files]})."
+                )
+            runs[subject] = [path]
+    if selection:
+        raise ValueError(
+            f"{', '.join(f'{key} (--{key})' for key in selection)} can only choose "
+            "within a BIDS root. Leave it out, or give the root."
+        )
+    return runs
+
+
+def _subject_name(path: Path) -> str:
+    if path.name.startswith("sub-"):
+        return re.sub(r"-(epo|raw)$", "", f"sub-{bids.entities(path).get('sub', '')}")
+    stem = Path(path.name.removesuffix(".gz")).stem
+    return re.sub(r"(?<=.)[-_](raw|epo|ieeg)$", "", stem)
+
+
+def _table_for(
+    given: Any, option: str, subject: str, subjects: Sequence[str]
+) -> Path | None:
+    """Return one subject's table, from a dict or a path with ``{subject}`` in it."""
+    if isinstance(given, Mapping):
+        if unknown := [key for key in given if key not in subjects]:
+            raise ValueError(
+                f"{option} names {unknown}, but the subjects are {', '.join(subjects)}."
+            )
+        given = given.get(subject)
+    elif given is not None and "{subject}" in str(given):
+        return absolute(str(given).replace("{subject}", subject))
+    elif given is not None and len(subjects) > 1:
+        raise ValueError(
+            f"{option} (--{option}) is one table, but there are {len(subjects)} "
+            f"subjects. Put {{subject}} in its path, as in {{subject}}_{option}.csv."
+        )
+    if given is not None and not absolute(given).is_file():
+        raise FileNotFoundError(f"{option} (--{option}) is {given}, which is not a file.")
+    return None if given is None else absolute(given)

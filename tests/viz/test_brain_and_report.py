@@ -1,0 +1,301 @@
+import copy
+import re
+import warnings
+from html.parser import HTMLParser
+
+import mne
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy.stats import false_discovery_control
+
+import mne_fgb as fgb
+from mne_fgb.io.electrodes import set_positions
+from mne_fgb.viz import _colors
+from mne_fgb.viz._report_parts import plot_map
+from mne_fgb.viz._summary import summarize
+from mne_fgb.viz.report import write_figures
+
+SITES = {"down": [-67, -26, 0], "up": [-62, 5, 16], "null": [66, -20, 3]}
+TEST = {"window": (0.1, 0.4), "alternative": "less"}
+MARKUP = "<b>$x^$&"
+
+
+def montage(sites):
+    metres = {name: np.array(xyz) / 1000 for name, xyz in sites.items()}
+    return mne.channels.make_dig_montage(metres, coord_frame="mni_tal")
+
+
+def high_gamma(names=tuple(SITES), conditions=("AV", "A"), seed=0):
+    """Simulated trials, with -3 dB planted at the first site and +3 at the second."""
+    rng, times = np.random.default_rng(seed), np.arange(-10, 41) / 50
+    data = rng.normal(size=(30, len(names), len(times)))
+    data[::2, :2] += np.outer([-3, 3], (times > 0) & (times < 0.5))
+    events = np.c_[np.arange(30) * 100, np.zeros(30, int), np.tile([1, 2], 15)]
+    epochs = mne.EpochsArray(
+        data,
+        mne.create_info(list(names), 50.0, "ecog"),
+        events,
+        times[0],
+        dict(zip(conditions, (1, 2), strict=True)),
+        metadata=pd.DataFrame({"rt": rng.normal(size=30)}),
+    )
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Fiducial point")
+        return epochs.set_montage(
+            montage(dict(zip(names, SITES.values(), strict=False)))
+        )
+
+
+@pytest.fixture(scope="module")
+def fitted():
+    return fgb.fit_contrast(high_gamma(), "AV", "A", rng=0)
+
+
+@pytest.fixture
+def result(fitted):
+    return copy.deepcopy(fitted)
+
+
+def markers(figure, view, row):
+    """The positions and colours of a panel's markers, from left to right."""
+    (points,) = [ax for ax in figure.axes if ax.get_label() == view][row].collections
+    order = np.argsort(points.get_offsets()[:, 0])
+    return np.asarray(points.get_offsets())[order], points.get_facecolors()[order]
+
+
+def words(figure):
+    return " ".join(" ".join(text.get_text() for text in figure.texts).split())
+
+
+class Page(HTMLParser):
+    """A page's visible text, tables, tags and the addresses that it loads."""
+
+    def __init__(self, path):
+        super().__init__()
+        self.text, self.tables, self.loads, self.tags = "", [], [], [""]
+        self.feed(path.read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.append(tag)
+        self.loads += [
+            v for k, v in attrs if k == "src" or (tag, k) == ("link", "href")
+        ]
+        if tag == "tbody":
+            self.tables.append([])
+        elif tag == "tr" and self.tags[-2] != "thead":
+            self.tables[-1].append([])
+
+    def handle_data(self, data):
+        if self.tags[-1] not in ("script", "style"):
+            self.text += data
+        if self.tags[-1] == "td" and data.strip():
+            self.tables[-1][-1].append(data)
+
+
+def test_sites_effects_and_p_values_are_drawn_where_they_belong(result):
+    figure = fgb.plot_brain(result, **TEST)
+    # From the left the front is on the left, and from the right it is on the right.
+    for row in range(3):
+        assert_allclose(
+            markers(figure, "Left lateral", row)[0], [[-5, 16], [26, 0]], atol=1e-3
+        )
+        assert_allclose(markers(figure, "Right lateral", row)[0], [[-20, 3]], atol=1e-3)
+    up, down = markers(figure, "Left lateral", 1)[1]
+    assert up[0] > up[2] + 0.4
+    assert down[2] > down[0] + 0.4
+    assert np.ptp(markers(figure, "Right lateral", 1)[1][0, :3]) < 0.15
+    up, down = markers(figure, "Left lateral", 2)[1]
+    assert np.ptp(up[:3]) < 0.1 < np.ptp(down[:3])
+    assert "AV \u2212 A < 0 1 with p < 0.05" in words(figure)
+    assert "0.05" in [tick.get_text() for tick in figure.axes[-1].get_yticklabels()]
+
+
+def test_the_colour_of_p_changes_exactly_at_the_level():
+    scale = _colors.p_scale(np.array([0.04999, 0.05, 0.05001]))
+    saturation = np.ptp(_colors.P_VALUE(_colors.P_NORM(scale))[:, :3], axis=1)
+    assert (saturation > 0.3).tolist() == [True, False, False]
+
+
+def test_missing_and_far_electrodes_are_named(result):
+    set_positions(result, montage({"down": [-84, -26, 0], "up": [-160, 5, 16]}))
+    with pytest.warns(RuntimeWarning) as caught:
+        figure = fgb.plot_brain(result, **TEST)
+    messages = " ".join(str(warning.message) for warning in caught)
+    assert re.search("position: null.*30 mm from the brain: up.*cortex: down", messages)
+    assert_allclose(markers(figure, "Left lateral", 0)[0], [[26, 0]], atol=1e-3)
+    assert "Not drawn" in words(figure)
+
+
+def test_snapping_moves_grids_and_leaves_depth_contacts(result):
+    set_positions(
+        result, montage(SITES | {"down": [-75, -26, 0], "up": [-25, -20, -15]})
+    )
+    result.info.set_channel_types({"up": "seeg"})
+    figure = fgb.plot_brain(result, **TEST, snap=True)
+    assert_allclose(markers(figure, "Glass, from above", 0)[0], [[-25, -20]], atol=1e-3)
+    assert 4 < float(re.search(r"by up to (\S+) mm", words(figure))[1]) < 10
+
+
+def test_each_subject_may_have_its_own_space(result):
+    with pytest.warns(RuntimeWarning, match="Talairach.*approximately"):
+        figure = fgb.plot_brain(
+            {"a": result, "b": result}, **TEST, space={"b": "Talairach"}
+        )
+    assert (
+        1 < np.linalg.norm(np.diff(markers(figure, "Right lateral", 0)[0], axis=0)) < 8
+    )
+    assert [text.get_text() for text in figure.legends[0].get_texts()] == ["a", "b"]
+
+
+@pytest.mark.parametrize(
+    ("options", "error", "message"),
+    [
+        ({"results": []}, ValueError, "no results"),
+        ({"results": 3}, TypeError, "Expected a Result"),
+        ({"p_value": "p_uncorrected"}, ValueError, "p_fdr"),
+        ({"vmax": -1}, ValueError, "vmax"),
+        ({"space": "mri"}, ValueError, "subjects_dir"),
+        ({"space": {"nobody": "MNI152"}}, ValueError, "nobody"),
+        ({"subject": "nobody"}, FileNotFoundError, "subjects_dir"),
+    ],
+)
+def test_bad_arguments_are_explained(result, options, error, message):
+    with pytest.raises(error, match=message):
+        fgb.plot_brain(**{"results": result, **TEST, **options})
+
+
+def test_a_saved_result_keeps_its_place(result, tmp_path):
+    result.save(tmp_path / "a-fgb.h5")
+    figure = fgb.plot_brain([tmp_path / "a-fgb.h5"], **TEST)
+    assert_allclose(markers(figure, "Right lateral", 0)[0], [[-20, 3]], atol=1e-3)
+
+
+def test_a_covariates_effect_is_per_unit():
+    result = fgb.fit_regression(high_gamma(), "condition + rt", rng=0)
+    units = {t: summarize(result, (0, 0.5), "less", t).unit for t in result.terms[1:]}
+    assert units.pop("rt") == "dB per unit"
+    assert [*units.values()] == ["dB"]
+
+
+def test_the_map_has_each_electrodes_curve_in_its_row(result):
+    ax = plot_map(summarize(result, term=None, **TEST)).axes[0]
+    assert [tick.get_text() for tick in ax.get_yticklabels()] == result.ch_names
+    assert_allclose(ax.images[0].get_array().filled(0), result.get_coef(), atol=1e-5)
+    assert_allclose(ax.images[0].get_extent(), [-0.21, 0.81, 3, 0])
+    assert ax.get_ylim() == (3, 0)
+
+
+def test_the_interactive_brain_labels_and_colours_each_electrode(result):
+    *_, electrodes, labels = fgb.view_brain(result, **TEST).data
+    assert list(labels.text) == list(SITES)
+    assert_allclose(electrodes.marker.color, result.test(**TEST)["effect"])
+    assert "(-67, -26, 0) mm" in electrodes.hovertext[0]
+    drawn = np.c_[electrodes.x, electrodes.y, electrodes.z]
+    assert_allclose(drawn, [*SITES.values()], atol=6)
+
+
+def test_a_studys_files_hold_its_numbers_offline_with_names_as_text(result, tmp_path):
+    odd = high_gamma((MARKUP, "flat", "x"), (MARKUP, "</title><u>"), seed=1)
+    odd.apply_function(lambda x: 0 * x, picks="flat")
+    with pytest.warns(RuntimeWarning, match="flat"):
+        other = fgb.fit_contrast(odd, *odd.event_id, rng=0)
+    results = {"01": result, "<u>$\\no$": other}
+    written = write_figures(
+        results, tmp_path, **TEST, failures={"03": "<u>lost"}, max_curves=2
+    )
+    assert [path.name for path in written] == ["brain.png", "brain.html", "report.html"]
+    page = Page(tmp_path / "report.html")
+    counts, electrodes, left_out = page.tables
+    assert counts == [["01", "30", "3", "1", "1"], ["<u>$\\no$", "30", "2", "1", "1"]]
+    tests = pd.concat([r.test(**TEST) for r in results.values()])
+    tests = tests.assign(p_fdr=false_discovery_control(tests["p"])).set_index("ch_name")
+    assert len(electrodes) == 5
+    for _, name, *numbers in electrodes:
+        expected = tests.loc[name, ["effect", "z", "p", "p_fdr", "p_uncorrected"]]
+        assert_allclose(np.array(numbers, float), expected.to_numpy(float), rtol=6e-3)
+    assert [row[1] for row in left_out] == ["Whole subject", "flat"]
+    assert "<u>lost" in page.text
+    assert "The 2 of 5 electrodes" in page.text
+    assert page.tags.count("figure") == 2
+    assert "u" not in page.tags
+    assert all(address.startswith("data:") for address in page.loads)
+    assert Page(tmp_path / "brain.html").loads == []
+    shown = fgb.view_brain(results, **TEST)
+    for text in (
+        shown.layout.title.text,
+        *shown.data[2].hovertext,
+        *shown.data[3].text,
+    ):
+        assert "<u>" not in text
+        assert MARKUP not in text
+    with pytest.raises(FileExistsError, match="overwrite"):
+        write_figures(results, tmp_path, **TEST)
+
+
+def test_unusable_positions_cost_only_the_brain(result, tmp_path):
+    native = copy.deepcopy(result)
+    native.space = "ACPC"
+    with pytest.warns(RuntimeWarning) as caught:
+        write_figures({"a": result, "b": native}, tmp_path, **TEST, max_curves=0)
+    assert re.search("Subject b.*--subjects-dir", str(caught[0].message))
+    assert Page(tmp_path / "report.html").tables[2][0][:2] == ["b", "down, up, null"]
+    assert (tmp_path / "brain.png").exists()
+    result.info.set_montage(None)
+    with pytest.raises(ValueError, match="No electrode has a position"):
+        fgb.plot_brain(result, **TEST)
+    with pytest.warns(RuntimeWarning, match="brain was not drawn"):
+        write_figures({"a": result}, tmp_path, **TEST, max_curves=0, overwrite=True)
+    assert [path.name for path in tmp_path.iterdir()] == ["report.html"]
+
+
+def test_the_methods_follow_the_settings(tmp_path):
+    raw, _ = fgb.simulation.simulate_speech(2, n_trials=20, n_other=0, sfreq=500, rng=0)
+    results = {}
+    for label, top in [("a", 110), ("b", 100)]:
+        hg = fgb.compute_high_gamma(
+            raw,
+            tmin=-0.5,
+            tmax=0.5,
+            baseline=(-0.5, -0.2),
+            band=(80, top),
+            sfreq=50,
+            reference=None,
+        )
+        results[label] = fgb.fit_contrast(hg, "AV", "A", rng=0)
+    report = fgb.make_report(results, (0, 0.3), "greater", max_curves=0)
+    assert isinstance(report, mne.Report)
+    report.save(tmp_path / "report.html", open_browser=False)
+    text = Page(tmp_path / "report.html").text
+    assert re.search(
+        r"For a: Power.*\(80 to 110 Hz\).*For b: Power.*\(80 to 100 Hz\)", text
+    )
+    for phrase in (
+        "4 electrodes in 2 participants (20 trials each)",
+        "sampled at 500 Hz",
+        "mean from -0.5 to -0.2 s",
+        "resampled to 50 Hz",
+        "above zero (one-sided) at any time from 0 to 0.3 s",
+        "10.1111/biom.13684",
+    ):
+        assert text.count(phrase) == 1
+    assert "Holmes" not in text
+
+
+def test_the_real_recording_needs_no_argument(shared_data):
+    mne_bids = pytest.importorskip("mne_bids")
+    path = mne_bids.BIDSPath(
+        "YAB", task="speech", datatype="ieeg", root=shared_data / "yab-bids"
+    )
+    raw = mne_bids.read_raw_bids(path, verbose="error")
+    hg = fgb.compute_high_gamma(
+        raw, tmin=-1, tmax=2, baseline=(-1, -0.3), reference=None
+    )
+    figure = fgb.plot_brain(fgb.fit_contrast(hg, "A", "V", rng=0), window=(0.1, 0.4))
+    where, colors = markers(figure, "Left lateral", 1)
+    assert_allclose(where[2:], [[25.78, -1.11], [28.7, 8.2]], atol=0.01)
+    assert np.all(colors[2:, 0] > colors[2:, 2] + 0.1)
+    where, colors = markers(figure, "Posterior", 1)
+    assert_allclose(where, [[-8.36, 4.37], [-8.16, 8.21]], atol=0.01)
+    assert np.all(colors[:, 2] > colors[:, 0] + 0.1)
