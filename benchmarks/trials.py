@@ -1,7 +1,7 @@
 """Trials of high gamma with no difference between conditions, and effects to plant.
 
 Simulated trials start as voltage and pass through ``compute_high_gamma``. Real trials
-come from the recording in ``../shared/data/yab-bids``, which is not part of the project.
+come from the recording in ``../shared/data/yab-bids``, outside the project.
 """
 
 from collections.abc import Callable
@@ -83,7 +83,9 @@ def simulate(
         voltage += _spikes(n_trials, rng)
     voltage += 0.5 * np.sin(2 * np.pi * (60 * _TIMES + rng.random((n_trials, 1))))
     info = mne.create_info(["E"], _RATE, "ecog")
-    epochs = mne.EpochsArray(5e-5 * voltage[:, None], info, tmin=_TIMES[0], verbose=False)
+    epochs = mne.EpochsArray(
+        5e-5 * voltage[:, None], info, tmin=_TIMES[0], verbose=False
+    )
     return fgb.compute_high_gamma(
         epochs, **_EPOCH, sfreq=sfreq, line_freq=60, verbose=False
     ).get_data()[:, 0]
@@ -110,7 +112,9 @@ def draw(
 ) -> np.ndarray:
     """Return electrodes of shuffled trials, shape (n_trials, n_electrodes, n_times)."""
     electrodes = [
-        trials[index % len(trials), rng.choice(trials.shape[1], n_trials, replace=False)]
+        trials[
+            index % len(trials), rng.choice(trials.shape[1], n_trials, replace=False)
+        ]
         for index in range(n_electrodes)
     ]
     return np.stack(electrodes, axis=1)

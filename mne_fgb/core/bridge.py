@@ -16,7 +16,7 @@ from .tuning import Tuning, adjusted_ebic, lambda_grid
 
 @dataclass(frozen=True)
 class Bridge:
-    """A minimiser ``gamma`` of the objective of ``problem`` at ``lam`` and ``alpha``."""
+    """A minimiser ``gamma`` of ``problem``'s objective at ``lam`` and ``alpha``."""
 
     problem: Problem
     gamma: Floats

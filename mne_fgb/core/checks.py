@@ -61,8 +61,8 @@ def check_phases(phases: Any, times: Floats) -> Floats:
     if np.any(outside := (bounds <= times[0]) | (bounds >= times[-1])):
         raise ValueError(
             f"phases has a boundary at {bounds[outside][0]:g}, which is not inside the "
-            f"epoch ({times[0]:g} to {times[-1]:g}). List only the inner boundaries, in "
-            "the units of the times (seconds)."
+            f"epoch ({times[0]:g} to {times[-1]:g}). List only the inner boundaries, "
+            "in the units of the times (seconds)."
         )
     if np.any(np.diff(bounds) <= 0):
         raise ValueError(f"phases must rise, with no repeats, got {bounds.tolist()}.")
@@ -74,7 +74,7 @@ def check_array(name: str, value: Any, shape: str, ndim: int) -> Floats:
     try:
         if np.iscomplexobj(value):
             raise TypeError
-        array = np.ma.filled(np.ma.asarray(value, float), np.nan)
+        array: Floats = np.ma.filled(np.ma.asarray(value, float), np.nan)
     except (TypeError, ValueError):
         raise TypeError(f"{name} must be an array of real numbers, {shape}.") from None
     if array.ndim != ndim:
@@ -91,7 +91,7 @@ def check_rank(X: Floats, names: Sequence[str]) -> None:
     """Raise, naming the columns, unless each adds something to the ones before it."""
     unit = X / np.maximum(np.linalg.norm(X, axis=0), 1e-300)
     novelty = np.abs(np.diag(np.linalg.qr(unit, mode="r")))
-    for column in np.flatnonzero(novelty < 1e-7)[:1]:
+    for column in np.flatnonzero(novelty < 1e-7)[:1].tolist():
         weights = np.linalg.lstsq(unit[:, :column], unit[:, column])[0]
         partners = [names[i] for i in np.flatnonzero(np.abs(weights) > 1e-6)]
         fault = f"follows from {', '.join(partners)}" if partners else "is all zero"

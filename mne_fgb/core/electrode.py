@@ -21,7 +21,7 @@ _CHUNK = 4
 
 @dataclass(frozen=True)
 class ElectrodeFit:
-    """Each term's curve and sandwich error, shape (n_terms, n_times), and its tuning."""
+    """The terms' curves and sandwich errors, shape (n_terms, n_times), and tunings."""
 
     coef: Floats
     se: Floats
@@ -52,7 +52,7 @@ def map_electrodes(
     n_jobs: int | None,
     prefer: str,
 ) -> Iterator[_T]:
-    """Yield ``function(*a)`` for each of ``arguments``, with one thread for each job."""
+    """Yield ``function(*a)`` for each of ``arguments``, with one thread a job."""
     remaining = iter(arguments)
     chunks = iter(lambda: list(islice(remaining, _CHUNK)), [])
     parallel = Parallel(n_jobs, prefer=prefer, return_as="generator", batch_size=1)

@@ -30,12 +30,13 @@ def roughness(n_basis: int) -> Floats:
 
 def prior_precision(penalties: Floats, prior: Floats, start: int, stop: int) -> Floats:
     """Return the matrix P of one of ``score_intervals``' priors on an interval."""
-    order, waiver, weight = prior
+    order, waiver, weight, tilt, middle = prior
     matrix = penalties[int(order) - 1, start:stop, start:stop].copy()
     for edge in (start, stop - 1):
         if 1 < edge < penalties.shape[1] - 2:
             matrix[edge - start, edge - start] -= waiver
-    return weight * matrix
+    scale = np.exp(tilt * (np.arange(start, stop) - middle))
+    return weight * matrix * np.outer(scale, scale)
 
 
 @jit
@@ -66,9 +67,10 @@ def score_intervals(
         Its linear term.
     penalties : ndarray, shape (2, K, K)
         From ``roughness``.
-    priors : ndarray, shape (n_priors, 3)
+    priors : ndarray, shape (n_priors, 5)
         Each prior's order of differences, the share of the penalty that is waived
-        at the interval's edges, and its weight.
+        at the interval's edges, its weight, the rate at which the curve's size decays
+        from spline to spline, and the spline at which the weight applies.
     index : ndarray, shape (n,)
         Consecutive splines, rising or falling, from the edge that stays.
 
@@ -81,19 +83,22 @@ def score_intervals(
     """
     n, last = len(index), len(c) - 1
     scores, means = np.empty((len(priors), n)), np.empty((len(priors), n))
-    posterior, prior, z = np.empty((n, n)), np.empty((n, n)), np.empty(n)
+    posterior, prior = np.empty((n, n)), np.empty((n, n))
+    z, scale = np.empty(n), np.empty(n)
     for h in range(len(priors)):
-        order, weight = int(priors[h, 0]), priors[h, 2]
-        waived = priors[h, 1] * weight
+        order, waiver = int(priors[h, 0]), priors[h, 1]
         for i in range(n):
+            decay = priors[h, 3] * (index[i] - priors[h, 4])
+            scale[i] = np.sqrt(priors[h, 2]) * np.exp(decay)
             for j in range(i + 1):
                 posterior[i, j] = H[index[i], index[j]]
             for j in range(max(0, i - order), i + 1):
-                prior[i, j] = weight * penalties[order - 1, index[i], index[j]]
+                penalty = penalties[order - 1, index[i], index[j]]
+                prior[i, j] = scale[i] * scale[j] * penalty
                 posterior[i, j] += prior[i, j]
         if 1 < index[0] < last - 1:
-            prior[0, 0] -= waived
-            posterior[0, 0] -= waived
+            prior[0, 0] -= waiver * scale[0] ** 2
+            posterior[0, 0] -= waiver * scale[0] ** 2
         _factor(prior, n, order)
         _factor(posterior, n, n)
         fit = occam = pivot = total = 0.0
@@ -103,7 +108,7 @@ def score_intervals(
                 total -= posterior[i, k] * z[k]
             z[i] = total / posterior[i, i]
             # Only the last pivot knows that the interval ends here.
-            edge = waived if 1 < index[i] < last - 1 else 0.0
+            edge = waiver * scale[i] ** 2 if 1 < index[i] < last - 1 else 0.0
             pivot = posterior[i, i] ** 2 - edge
             cost = occam + 0.5 * np.log(pivot / max(prior[i, i] ** 2 - edge, 1e-300))
             scores[h, i] = (

@@ -144,7 +144,7 @@ class Null:
         null, matches = [], 0
         for batch in self._hypothesis.shuffles.batches(self._flips):
             null.append(statistic(contrasts, work, batch))
-            matches += np.count_nonzero(null[-1] >= bar[0])
+            matches += int(np.sum(null[-1] >= bar[0]))
             if matches >= _ENOUGH:
                 break
         counts = np.cumsum(np.concatenate(null)[:, None] >= bar, axis=0)

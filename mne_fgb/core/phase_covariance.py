@@ -198,7 +198,7 @@ def _random_effects(
         shapes = _apply_filters(shapes, filters)
         axes = np.linalg.solve(np.linalg.cholesky(shapes @ shapes.T), shapes)
         scores = white @ axes.T
-        offset = np.sqrt(max(np.mean(scores[:, 0] ** 2), 1e-3))
+        offset = np.sqrt(max(float(np.mean(scores[:, 0] ** 2)), 1e-3))
         scores[:, 0] /= offset
         each = (folds[:, None, :] * scores.T) @ scores
         total, counts = each.sum(axis=0), folds.sum(axis=1)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
+from scipy.linalg import cholesky
 
 from ._types import Floats
 from .basis import make_basis
@@ -21,8 +22,9 @@ from .settings import Settings
 _SEED_SHARE = 0.1  # of an interval's peak, above which the bridge's curve seeds it
 _NOISE_SPLINES = 27  # that span the smooth part of the noise
 _BRIEFEST = 60  # the scan's shortest bump fits the epoch this many times
+_FINE_SPLINES = (150, 300)  # the least and the most; between, one for two samples
 # The scan's statistic passes this at about one null electrode in ten.
-_CONVINCING = 2.0
+_CONVINCING = 2.5
 
 
 @dataclass(frozen=True)
@@ -100,37 +102,34 @@ class Pipeline:
                 "points): expect non-zero estimates in pure noise and standard errors "
                 'that are too small. Use covariance="auto".'
             )
-        return Dense(np.linalg.cholesky(covariance))
+        return Dense(cholesky(covariance, lower=True))
 
     def _fit(self, X: Floats, terms: list[int]) -> Estimate:
         white_Y = self._white_residuals + X @ self._white_coef[terms]
         bridge = fit_bridge(white_Y, X, self.whitener, self._settings)
-        basis = bridge.problem.basis.values
-        if not self._settings.refine:
-            if not bridge.converged:
-                self.notes.append(
-                    "The solver did not converge: the problem is nearly singular. Use "
-                    "fewer splines (n_basis), or drop columns of the design that nearly "
-                    "repeat each other."
-                )
-            residuals = self._white_residuals / np.sqrt(self._ols.spare)[:, None]
-            return Estimate(bridge.gamma, basis, bridge.sandwich(residuals, X), bridge)
+        if self._settings.refine:
+            return self._refine(bridge, terms)
+        if not bridge.converged:
+            self.notes.append(
+                "The solver did not converge: the problem is nearly singular. Use "
+                "fewer splines (n_basis), or drop columns of the design that nearly "
+                "repeat each other."
+            )
+        residuals = self._white_residuals / np.sqrt(self._ols.spare)[:, None]
+        shares = bridge.sandwich(residuals, X)
+        return Estimate(bridge.gamma, bridge.problem.basis.values, shares, bridge)
 
-        times, order = self._settings.times, self._settings.order
-        size = min(len(times), max(150, min(len(times) // 2, 300)))
-        fine = make_basis(times, size, order).values
+    def _refine(self, bridge: Bridge, terms: list[int]) -> Estimate:
+        """Refit the bridge's intervals on a fine basis, one term at a time."""
+        times = self._settings.times
+        size = min(len(times), np.clip(len(times) // 2, *_FINE_SPLINES))
+        fine = make_basis(times, int(size), self._settings.order).values
         white = self.whitener.whiten(fine)
         H, scores = white @ white.T, self._white_residuals @ white.T
         noise, home = self._smooth_noise(), fine.argmax(axis=0)
-        responses = scan(
-            np.vstack([self._ols.coef[terms], self._ols.residuals]),
-            max(len(times) // _BRIEFEST, 2),
-            self.whitener,
-        )
-        refiners = []
-        for row, (term, curve) in enumerate(
-            zip(terms, bridge.gamma @ basis, strict=True)
-        ):
+        curves = bridge.gamma @ bridge.problem.basis.values
+        gamma, shares = [], []
+        for term, curve in zip(terms, curves, strict=True):
             weights = self._ols.variance_weights(term)
             variance, dof = weights @ noise, self._ols.term_dof(term)
             sizes = np.sign(self._ols.influence[term]) * np.sqrt(weights) / variance
@@ -138,20 +137,26 @@ class Pipeline:
             refiner = Refiner(H / variance, c, sizes[:, None] * scores, dof)
             refiner.refine(_seeds(curve, home))
             # Where the test would find an effect, the estimate must not be zero.
-            errors = weights @ responses.responses[len(terms) :] ** 2
-            t2 = responses.responses[row] ** 2 / np.maximum(
-                errors, 1e-9 * errors.max() + 1e-300
-            )
-            z = np.sqrt((dof - 0.5) * np.log1p(t2 / dof))
-            evidence = log_evidence(z, responses.log_weights)
-            if special.logsumexp(evidence) > _CONVINCING and errors.any():
-                best = np.argmax(evidence)
-                first, last = responses.starts[best], responses.stops[best] - 1
-                refiner.insist(int(home[first]), int(home[last]) + 1)
-            refiners.append(refiner)
-        gamma = np.array([refiner.gamma for refiner in refiners])
-        shares = np.stack([refiner.sandwich() for refiner in refiners], axis=1)
-        return Estimate(gamma, fine, shares, bridge)
+            if bump := self._convincing_bump(term, dof):
+                refiner.insist(int(home[bump.start]), int(home[bump.stop - 1]) + 1)
+            gamma.append(refiner.gamma)
+            shares.append(refiner.sandwich())
+        return Estimate(np.array(gamma), fine, np.stack(shares, axis=1), bridge)
+
+    def _convincing_bump(self, term: int, dof: float) -> slice | None:
+        """Return the samples of the scan's best bump, if its statistic is large."""
+        curves = np.vstack([self._ols.coef[term], self._ols.residuals])
+        found = scan(curves, max(curves.shape[1] // _BRIEFEST, 2), self.whitener)
+        errors = self._ols.variance_weights(term) @ found.responses[1:] ** 2
+        if not errors.any():
+            return None
+        t2 = found.responses[0] ** 2 / np.maximum(errors, 1e-9 * errors.max())
+        z = np.sqrt((dof - 0.5) * np.log1p(t2 / dof))
+        evidence = log_evidence(z, found.log_weights)
+        if special.logsumexp(evidence) <= _CONVINCING:
+            return None
+        best = np.argmax(evidence)
+        return slice(found.starts[best], found.stops[best])
 
     def _smooth_noise(self) -> Floats:
         """Return each trial's whitened variance in the space of smooth curves."""

@@ -13,9 +13,12 @@ from scipy.linalg import block_diag
 from ._types import Floats, Ints
 from .evidence import prior_precision, roughness, score_intervals
 
-# An order of differences, and the share of the penalty waived at the edges. Curves
-# leave zero with no slope, with a kink, or abruptly.
-_SHAPES = ((2, 0.0), (2, 1.0), (1, 1.0))
+# An order of differences, the share of the penalty waived at the edges, and the decay
+# in size over the interval. Curves leave zero with no slope, with a kink, or abruptly.
+_SHAPES = ((2, 0.0, 0.0), (2, 1.0, 0.0), (1, 1.0, 0.0))
+# A long one may also rise fast and fade slowly, or the reverse.
+_LOPSIDED = ((2, 1.0, 3.0), (2, 1.0, -3.0))
+_LONG = 0.2  # of the epoch
 _STEP = 3.0  # between the priors' weights
 _COST = 2.0  # of an interval, in nats, beyond that of choosing its place
 _SHORT = 1.25  # an interval's prior probability falls as its length to this power
@@ -25,7 +28,7 @@ _SWEEPS = 3
 
 @dataclass(frozen=True)
 class Piece:
-    """One interval's splines, posterior mean, log odds and likely priors, best first."""
+    """One interval's splines, posterior mean, log odds and likely priors, in order."""
 
     start: int
     stop: int
@@ -35,7 +38,7 @@ class Piece:
 
 
 class Refiner:
-    """The intervals of one coefficient, whose loss is ``gamma' H gamma / 2 - c' gamma``.
+    """The intervals of one curve, whose loss is ``gamma' H gamma / 2 - c' gamma``.
 
     Parameters
     ----------
@@ -112,13 +115,17 @@ class Refiner:
         information = max(bump @ H @ bump / (bump @ bump), least)
         signal = max(np.sum(c[start:stop] ** 2 / (H.diagonal() + least)), 30.0)
         rows = []
-        for order, waiver in _SHAPES:
+        for order, waiver, tilt in self._shapes(n):
             half_cycles = 0.6 if order == 1 else 1.0 if waiver else 1.5
             tightest = 3 * information / (np.pi * half_cycles / (n + 1)) ** (2 * order)
             span = 60 * signal * (1 + n / 10) ** (2 * order - 2)
             count = int(np.log(span) / np.log(_STEP)) + 1
-            rows += [(order, waiver, tightest / _STEP**k) for k in range(count)]
+            weights = tightest / _STEP ** np.arange(count)
+            rows += [(order, waiver, w, tilt / n, start + n / 2) for w in weights]
         return np.array(rows)
+
+    def _shapes(self, n: int) -> tuple[tuple[int, float, float], ...]:
+        return _SHAPES + _LOPSIDED if n > _LONG * len(self._c) else _SHAPES
 
     def _fit(self, c: Floats, start: int, stop: int) -> Piece:
         priors = self._priors(c, start, stop)
@@ -129,13 +136,15 @@ class Refiner:
         weights = np.exp(scores[:, -1] - best)
         gamma = np.zeros(len(c))
         gamma[start:stop] = weights @ means / weights.sum()
-        evidence = best + np.log(weights.sum() * np.log(_STEP) / len(_SHAPES))
+        evidence = best + np.log(
+            weights.sum() * np.log(_STEP) / len(self._shapes(stop - start))
+        )
         evidence -= _COST + np.log(len(c) / (stop - start + 2))
         likely = np.argsort(-weights)[: np.count_nonzero(weights > 1e-3)]
         return Piece(start, stop, gamma, evidence, priors[likely])
 
     def _edge(self, c: Floats, priors: Floats, index: Ints) -> int:
-        """Return the posterior median of the last spline, ``index[0]`` being the first."""
+        """Return the posterior median of the last spline, the first being fixed."""
         scores, _ = score_intervals(self._H, c, self._penalties, priors, index)
         mass = np.exp(scores - scores.max()).sum(axis=0)
         mass = np.cumsum(mass / (np.arange(len(index)) + 3) ** _SHORT)
@@ -204,8 +213,8 @@ class Refiner:
     def _robust_evidence(self, i: int) -> float:
         """Discount the evidence where the trials vary more than the model says."""
         piece, c = self.pieces[i], self._context(i, i + 1)[0]
-        expected = max(piece.gamma @ self._H @ piece.gamma, 1e-300)
+        expected = max(float(piece.gamma @ self._H @ piece.gamma), 1e-300)
         excess = max(np.sum((self._scores @ piece.gamma) ** 2) / expected, 1.0)
-        normal = max(c @ piece.gamma, 0.0)
+        normal = max(float(c @ piece.gamma), 0.0)
         student = self._dof * np.log1p(normal / excess / self._dof)
         return piece.evidence - (normal - student) / 2

@@ -123,8 +123,8 @@ def _check_covariance(covariance: Any, n_times: int) -> str | Dense:
     if matrix.shape != (n_times, n_times) or matrix.dtype.kind not in "iuf":
         given = f"shape {matrix.shape}" if matrix.ndim else repr(covariance)
         raise ValueError(
-            f"covariance must be one of {', '.join(map(repr, COVARIANCES))} or an array "
-            f"of shape ({n_times}, {n_times}), got {given}."
+            f"covariance must be one of {', '.join(map(repr, COVARIANCES))} or an "
+            f"array of shape ({n_times}, {n_times}), got {given}."
         )
     if np.isfinite(matrix).all() and np.allclose(
         matrix, matrix.T, rtol=0, atol=1e-6 * np.abs(matrix).max()
@@ -134,8 +134,8 @@ def _check_covariance(covariance: Any, n_times: int) -> str | Dense:
         except np.linalg.LinAlgError:
             pass
     raise ValueError(
-        "covariance must be finite, symmetric and positive definite. If it is singular, "
-        "add a small constant to its diagonal, or use covariance='auto'."
+        "covariance must be finite, symmetric and positive definite. If it is "
+        "singular, add a small constant to its diagonal, or use covariance='auto'."
     )
 
 

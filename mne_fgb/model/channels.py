@@ -40,14 +40,15 @@ def find_broken(data: np.ndarray, names: list[str], rows: np.ndarray) -> dict[st
             broken[name] = "flat: the same in every trial"
     if gaps.any() and not gaps.all():
         raise ValueError(
-            f"Every channel has NaN or infinite values in the trials {rows[gaps].tolist()}"
-            ". Remove them with epochs.drop, or crop the times concerned."
+            "Every channel has NaN or infinite values in the trials "
+            f"{rows[gaps].tolist()}. Remove them with epochs.drop, or crop the times "
+            "concerned."
         )
     listing = ", ".join(f"{name} ({why})" for name, why in broken.items())
     if len(broken) == len(names):
         raise ValueError(
-            f"No channel is left to fit: {listing}. Drop the faulty trials or times, or "
-            "pick other channels."
+            f"No channel is left to fit: {listing}. Drop the faulty trials or times, "
+            "or pick other channels."
         )
     if broken:
         warn(f"Left out {listing}.")

@@ -8,8 +8,8 @@ import numpy as np
 _COVARIANCES = {
     "auto": "Each trial had random effects that were smooth {phases}, over "
     "autoregressive noise.",
-    "local_linear": "Each trial had random effects, estimated by local-linear smoothing "
-    "{phases}, over white noise.",
+    "local_linear": "Each trial had random effects, estimated by local-linear "
+    "smoothing {phases}, over white noise.",
     "identity": "Time points were weighted equally.",
     "array": "Time points were weighted by a covariance that was supplied.",
 }
@@ -76,8 +76,8 @@ def _tuning(settings: Mapping[str, Any]) -> str:
     text = f"The group bridge was solved by {solver}; {'; '.join(fixed)}."
     if settings["refined"]:
         text += (
-            " Its intervals were then refitted on finer splines under a roughness prior,"
-            " with their edges at their posterior medians."
+            " Its intervals were then refitted on finer splines under a roughness "
+            "prior, with their edges at their posterior medians."
         )
     return text
 
@@ -90,7 +90,7 @@ def _permutations(settings: Mapping[str, Any]) -> str:
         scheme += f" within blocks ({settings['blocks']})"
     return (
         f"P-values came from up to {settings['n_permutations']} {scheme} (seed "
-        f"{settings['seed']}) of the average likelihood ratio of studentised, unpenalised "
-        "contrasts at all positions and durations, which corrects for the search over "
-        "time."
+        f"{settings['seed']}) of the average likelihood ratio of studentised, "
+        "unpenalised contrasts at all positions and durations, which corrects for the "
+        "search over time."
     )

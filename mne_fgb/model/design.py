@@ -50,8 +50,9 @@ def contrast_design(trials: Any, condition: Any, reference: Any) -> Design:
     (name, chosen), (other, rest) = (_select(trials, c) for c in (condition, reference))
     if shared := np.count_nonzero(chosen & rest):
         raise ValueError(
-            f"The conditions {name!r} and {other!r} share {shared} trials. Name two that "
-            f"do not overlap; those present are {', '.join(sorted(trials.event_id))}."
+            f"The conditions {name!r} and {other!r} share {shared} trials. Name two "
+            "that do not overlap; those present are "
+            f"{', '.join(sorted(trials.event_id))}."
         )
     rows, term = np.flatnonzero(chosen | rest), f"{name} - {other}"
     return Design(
@@ -150,8 +151,8 @@ def _block_labels(blocks: Any, trials: Any) -> np.ndarray:
         if blocks not in columns:
             raise ValueError(
                 f"blocks is {blocks!r}, but the metadata's columns are "
-                f"{', '.join(map(str, columns)) or 'missing'}. Name one of them, or give "
-                "a label for each trial."
+                f"{', '.join(map(str, columns)) or 'missing'}. Name one of them, or "
+                "give a label for each trial."
             )
         blocks = trials.metadata[blocks]
     if np.shape(blocks) != (len(trials.events),):
@@ -166,8 +167,9 @@ def check_design(X: np.ndarray, names: Sequence[str], n_terms: int) -> None:
     """Raise unless the first ``n_terms`` columns have estimates and variances."""
     if len(X) < X.shape[1] + FEWEST_TRIALS - 1:
         raise ValueError(
-            f"Too few trials: {len(X)} for a model with {X.shape[1]} columns. Use fewer "
-            "terms or blocks, and check that numeric columns hold numbers, not text."
+            f"Too few trials: {len(X)} for a model with {X.shape[1]} columns. Use "
+            "fewer terms or blocks, and check that numeric columns hold numbers, not "
+            "text."
         )
     check_rank(X, names)
     q, r = np.linalg.qr(X)
@@ -176,6 +178,6 @@ def check_design(X: np.ndarray, names: Sequence[str], n_terms: int) -> None:
     alone = influence[:, decisive].sum(axis=1) > 1e-6 * influence.max(axis=1)
     if alone.any():
         raise ValueError(
-            f"Too few trials: {names[int(np.flatnonzero(alone)[-1])]} rests on a single "
-            "trial, so it has no variance. Drop that trial, or pool rare levels."
+            f"Too few trials: {names[int(np.flatnonzero(alone)[-1])]} rests on a "
+            "single trial, so it has no variance. Drop that trial, or pool rare levels."
         )

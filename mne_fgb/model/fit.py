@@ -223,8 +223,8 @@ def _loaded(epochs: Any) -> mne.BaseEpochs:
     """Return epochs whose events are final: loading may drop some, so on a copy."""
     if not isinstance(epochs, mne.BaseEpochs):
         raise TypeError(
-            f"epochs must be MNE Epochs of high gamma, got {type(epochs).__name__}. Use "
-            "compute_high_gamma on a recording, or group_bridge on plain arrays."
+            f"epochs must be MNE Epochs of high gamma, got {type(epochs).__name__}. "
+            "Use compute_high_gamma on a recording, or group_bridge on plain arrays."
         )
     if epochs.preload:
         return epochs
@@ -363,5 +363,6 @@ def _seed(rng: Any) -> int:
         return int(np.random.default_rng(rng).integers(2**31))
     except (TypeError, ValueError):
         raise ValueError(
-            f"rng must be a whole number from 0 up, a NumPy Generator or None, got {rng!r}."
+            "rng must be a whole number from 0 up, a NumPy Generator or None, got "
+            f"{rng!r}."
         ) from None

@@ -31,8 +31,8 @@ def formula_design(trials: Any, formula: str) -> Design:
         used = sorted(map(str, parsed.required_variables))
     except (FormulaicError, SyntaxError) as error:
         raise ValueError(
-            f"Cannot read the formula {formula!r}: {str(error).splitlines()[0]} Write it "
-            "like 'condition + rt' or 'condition * rt'."
+            f"Cannot read the formula {formula!r}: {str(error).splitlines()[0]} Write "
+            "it like 'condition + rt' or 'condition * rt'."
         ) from None
     if unknown := [name for name in used if name not in table]:
         raise ValueError(
@@ -43,8 +43,8 @@ def formula_design(trials: Any, formula: str) -> Design:
     complete = table.dropna().apply(_drop_unused_levels) if used else table
     if not len(complete):
         raise ValueError(
-            f"No trial has values for all of {', '.join(used)}. Fill them in, or remove "
-            "the empty column from the formula."
+            f"No trial has values for all of {', '.join(used)}. Fill them in, or "
+            "remove the empty column from the formula."
         )
     try:
         with np.errstate(all="ignore"):
@@ -69,8 +69,9 @@ def formula_design(trials: Any, formula: str) -> Design:
         raise ValueError(f"The formula {formula!r} has no terms. Add one.")
     for column in np.flatnonzero(~np.isfinite(X).all(axis=0))[:1]:
         raise ValueError(
-            f"{terms[column]} is NaN or infinite in {np.sum(~np.isfinite(X[:, column]))} "
-            "trials. Set those values to NaN in the metadata to drop the trials."
+            f"{terms[column]} is NaN or infinite in "
+            f"{np.sum(~np.isfinite(X[:, column]))} trials. Set those values to NaN in "
+            "the metadata to drop the trials."
         )
     check_design(X, terms, len(terms))
     description = {

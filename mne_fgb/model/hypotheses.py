@@ -59,7 +59,7 @@ def make_hypothesis(
     if not hypothesis.testable:
         raise ValueError(
             f"{', '.join(terms)} does not vary within blocks, so permuting within them "
-            "cannot test it. Leave out blocks, bearing in mind that any other difference "
-            "between the blocks will then look like an effect."
+            "cannot test it. Leave out blocks, bearing in mind that any other "
+            "difference between the blocks will then look like an effect."
         )
     return hypothesis

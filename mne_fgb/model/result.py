@@ -34,8 +34,9 @@ _INTERVAL_COLUMNS = {
 
 
 class Result:
-    """The outcome of :func:`fit_contrast`, :func:`fit_regression` or :func:`fit_response`.
+    """Every electrode's curves, from which come bands, intervals and tests.
 
+    :func:`fit_contrast`, :func:`fit_regression` and :func:`fit_response` return one.
     It keeps the trials, so any window can be tested, also after :func:`read_result`.
     Wherever a method takes ``term``, None means the contrast, the response, or the only
     term besides the intercept.

@@ -82,8 +82,8 @@ def read_file(fname: str | os.PathLike[str]) -> tuple[Fitted, dict[str, Any]]:
         raise damaged(path, error) from None
     if version is not None and version > FORMAT_VERSION:
         raise ValueError(
-            f"{path} has format version {version}, from a newer mne_fgb; this one reads "
-            f"up to version {FORMAT_VERSION}. Upgrade mne_fgb to open it."
+            f"{path} has format version {version}, from a newer mne_fgb; this one "
+            f"reads up to version {FORMAT_VERSION}. Upgrade mne_fgb to open it."
         )
     raise ValueError(f"{path} is not an mne_fgb result. Give a file from Result.save.")
 
@@ -91,8 +91,8 @@ def read_file(fname: str | os.PathLike[str]) -> tuple[Fitted, dict[str, Any]]:
 def damaged(path: str | os.PathLike[str], error: Exception) -> ValueError:
     """Return the error for a file that cannot be read whole."""
     return ValueError(
-        f"{path} is truncated, damaged or not an mne_fgb result ({error}). Copy it again "
-        "from where it was written, or rerun the fit."
+        f"{path} is truncated, damaged or not an mne_fgb result ({error}). Copy it "
+        "again from where it was written, or rerun the fit."
     )
 
 
@@ -115,10 +115,9 @@ def _array(file: h5py.File, name: str) -> np.ndarray:
 
 def _read_version_1(file: h5py.File) -> tuple[Fitted, dict[str, Any]]:
     header = json.loads(_array(file, "header").tobytes())
-    design = Design(
-        **{name: _array(file, f"design/{name}") for name in ("X", "rows", "blocks")},
-        **{name: header["design"][name] for name in _DESIGN_FIELDS},
-    )
+    fields = {name: header["design"][name] for name in _DESIGN_FIELDS}
+    fields |= {name: _array(file, f"design/{name}") for name in ("X", "rows", "blocks")}
+    design = Design(**fields)
     columns = [_array(file, f"tuning/{name}") for name in _TUNING_FIELDS]
     tunings = [
         [Tuning(int(size), *grid) for size, *grid in zip(*row, strict=True)]

@@ -30,7 +30,8 @@ def plot_tuning(tuning: Tuning, *, axes: Any, show: bool) -> Figure:
     axes.plot(10 ** logs[tuning.best], alpha, "*", ms=13, mfc="white", mec="black")
     axes.set(xscale="log", xlabel=r"$\lambda$", ylabel=r"$\alpha$")
     axes.set_title(
-        rf"{tuning.n_basis} splines; best at $\lambda$ = {lam:.3g}, $\alpha$ = {alpha:.3g}",
+        rf"{tuning.n_basis} splines; best at $\lambda$ = {lam:.3g}, $\alpha$ = "
+        rf"{alpha:.3g}",
         size=10,
     )
     axes.figure.colorbar(mesh, ax=axes, label="Adjusted EBIC above its minimum")
