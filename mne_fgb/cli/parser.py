@@ -249,7 +249,7 @@ def _add_running(group: Any, n_jobs: int) -> None:
         type=int,
         default=n_jobs,
         metavar="N",
-        help="threads for each subject; -1 is all cores (default: %(default)s)",
+        help="parallel jobs within a subject; -1 is all cores (default: %(default)s)",
     )
     add(
         "--overwrite",

@@ -173,6 +173,8 @@ def resolve_events(
         codes, found, named = _name_codes(table[:, 2]), None, False
     else:
         table, codes, found = own_events(raw, event_id)
+    if not isinstance(metadata, pd.DataFrame | None):
+        raise TypeError(f"metadata must be a DataFrame, got {type(metadata).__name__}.")
     if metadata is not None and len(metadata) != len(table):
         raise ValueError(
             f"metadata has {len(metadata)} rows, but there are {len(table)} events. "

@@ -43,7 +43,7 @@ def read_recording(
     """
     if ch_type not in (None, *CH_TYPES):
         raise ValueError(
-            f"ch_type (--ch-type) must be one of {', '.join(CH_TYPES)}, got {ch_type!r}."
+            f"ch_type (--ch-type) must be {' or '.join(CH_TYPES)}, got {ch_type!r}."
         )
     path = Path(path).expanduser()
     if not path.exists():

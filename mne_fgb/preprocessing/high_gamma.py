@@ -133,10 +133,7 @@ def compute_high_gamma(
             )
             n_trials = len(inst.events)
         else:
-            window = (
-                timing.RAW_WINDOW[0] if tmin is None else tmin,
-                timing.RAW_WINDOW[1] if tmax is None else tmax,
-            )
+            window = timing.raw_window(tmin, tmax)
             table, codes, metadata = resolve_events(inst, events, event_id, metadata)
             n_trials = int(np.isin(table[:, 2], list(codes.values())).sum())
         first, last = timing.grid_limits(*window, sfreq)
@@ -210,16 +207,7 @@ def _check_inputs(
         )
     if read_record(inst.info):
         raise ValueError("These data are already high gamma. Fit them directly.")
-    if not 0 < sfreq <= inst.info["sfreq"] * (1 + 1e-6):
-        raise ValueError(
-            f"sfreq (--sfreq) must be positive and at most the recording's rate of "
-            f"{inst.info['sfreq']:g} Hz, got {sfreq}."
-        )
-    if line_freq is not None and not 10 <= line_freq < np.inf:
-        raise ValueError(
-            f"line_freq (--line-freq) must be the mains frequency, usually 50 or 60, "
-            f"got {line_freq}. To leave line noise in, use notch=False (--no-notch)."
-        )
+    check_rates(inst.info["sfreq"], sfreq, line_freq)
     if baseline_epochs is None:
         return
     if not isinstance(baseline_epochs, mne.BaseEpochs):
@@ -230,6 +218,20 @@ def _check_inputs(
         raise ValueError(
             f"baseline_epochs are sampled at {baseline_epochs.info['sfreq']:g} Hz and "
             f"the trials at {inst.info['sfreq']:g} Hz. Cut both from one recording."
+        )
+
+
+def check_rates(input_sfreq: float, sfreq: float, line_freq: float | None) -> None:
+    """Raise unless the output's rate and the line frequency are possible."""
+    if not 0 < sfreq <= input_sfreq * (1 + 1e-6):
+        raise ValueError(
+            f"sfreq (--sfreq) must be positive and at most the recording's rate of "
+            f"{input_sfreq:g} Hz, got {sfreq}."
+        )
+    if line_freq is not None and not 10 <= line_freq < np.inf:
+        raise ValueError(
+            f"line_freq (--line-freq) must be the mains frequency, usually 50 or 60, "
+            f"got {line_freq}. To leave line noise in, use notch=False (--no-notch)."
         )
 
 

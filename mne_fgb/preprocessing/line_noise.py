@@ -43,12 +43,13 @@ class LineRemover:
         near = np.flatnonzero(distance <= np.clip(30 / duration, 4, 25))
         n_terms = max(1, min(4 + int(2 * duration), len(near) // 4, 40))
 
-        terms = np.zeros((len(taper), n_terms), complex)
+        terms = np.zeros((n_terms, len(taper)), complex)
         carrier = taper[used] * np.exp(2j * np.pi * freq * used / sfreq)
         ramp = np.linspace(-1, 1, len(used))
-        terms[used] = legvander(ramp, n_terms - 1) * carrier[:, None]
-        images = fft.fft(terms.conj(), axis=0)[bins]
-        terms = fft.fft(terms, axis=0)[bins]
+        terms[:, used] = legvander(ramp, n_terms - 1).T * carrier
+        spectra = fft.fft(terms, overwrite_x=True).T
+        index = np.arange(len(taper) // 2 + 1)[bins]
+        terms, images = spectra[index], spectra[-index].conj()
         orthonormal, triangle = np.linalg.qr(terms[near])
 
         self._near = slice(near[0], near[-1] + 1)

@@ -6,7 +6,16 @@ from .._warn import warn
 from .wavelets import Wavelets
 
 Interval = tuple[float | None, float | None]
-RAW_WINDOW = (-1.0, 2.0)
+
+
+def raw_window(tmin: float | None, tmax: float | None) -> tuple[float, float]:
+    """Fill in the default limits of trials cut from Raw."""
+    tmin, tmax = -1.0 if tmin is None else tmin, 2.0 if tmax is None else tmax
+    if not np.isfinite([tmin, tmax]).all():
+        raise ValueError(
+            f"tmin and tmax (--tmin, --tmax) must be seconds, got {tmin} and {tmax}."
+        )
+    return tmin, tmax
 
 
 def check_baseline(baseline: Interval | None) -> Interval | None:

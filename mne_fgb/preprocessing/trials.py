@@ -89,6 +89,35 @@ def trials_of_epochs(
     return Trials(epochs, np.tile(extent, (len(epochs), 1)))
 
 
+def cut_raw(
+    raw: mne.io.BaseRaw,
+    events: np.ndarray,
+    event_id: dict[str, int],
+    metadata: Any,
+    window: tuple[float, float],
+    picks: Any = None,
+) -> mne.Epochs:
+    """Return unloaded epochs without the bad ones; ``metadata`` has a row per event."""
+    epochs = mne.Epochs(
+        raw,
+        events,
+        event_id,
+        *window,
+        baseline=None,
+        picks=picks,
+        proj=False,
+        on_missing="ignore",
+        verbose="error",
+    ).drop_bad(verbose="error")
+    _check_any_left(epochs)
+    # Given to the constructor with only some events chosen, MNE 1.13 keeps the first
+    # rows rather than those events' rows.
+    if metadata is not None:
+        with mne.use_log_level("WARNING"):
+            epochs.metadata = metadata.iloc[epochs.selection]
+    return epochs
+
+
 def trials_of_raw(
     raw: mne.io.BaseRaw,
     events: np.ndarray,
@@ -101,19 +130,7 @@ def trials_of_raw(
 
     The padding stops short of BAD annotations and of the ends of the recording.
     """
-    epochs = mne.Epochs(
-        raw,
-        events,
-        event_id,
-        *window,
-        baseline=None,
-        picks=[0],
-        proj=False,
-        metadata=metadata,
-        on_missing="ignore",
-        verbose="error",
-    ).drop_bad(verbose="error")
-    _check_any_left(epochs)
+    epochs = cut_raw(raw, events, event_id, metadata, window, picks=[0])
 
     sfreq, annotations = raw.info["sfreq"], raw.annotations
     bad = np.array([d.lower().startswith("bad") for d in annotations.description], bool)

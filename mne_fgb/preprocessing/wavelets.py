@@ -161,8 +161,7 @@ class BandPower:
         ]
         inside = inner_times <= (n_samples - 1) / sfreq
         self._lowpass = _lowpass(inner_times[inside], offsets, out_sfreq)
-        loss = _edge_loss(taper, wavelets.sigmas * sfreq)
-        self._edge_loss = np.interp(inner_times[inside] * sfreq, np.arange(n_fft), loss)
+        self._edge_loss = _edge_loss(taper, wavelets.sigmas * sfreq, n_inner)[inside]
 
     def _set_responses(self, wavelets: Wavelets, sfreq: float) -> None:
         """Tabulate each wavelet's frequency response on the bins under it."""
@@ -214,12 +213,15 @@ class BandPower:
         return mean.astype(float)
 
 
-def _edge_loss(taper: np.ndarray, sigmas: np.ndarray) -> np.ndarray:
-    """Return the dB that stationary noise loses at each sample to the taper."""
-    spectrum, freqs = fft.rfft(taper**2), fft.rfftfreq(len(taper))
-    loss = np.zeros(len(taper))
+def _edge_loss(taper: np.ndarray, sigmas: np.ndarray, n_points: int) -> np.ndarray:
+    """Return the dB that stationary noise loses to the taper, at ``n_points`` times."""
+    bins = slice(n_points // 2 + 1)
+    spectrum = fft.rfft(taper**2, norm="forward")[bins]
+    freqs = fft.rfftfreq(len(taper))[bins]
+    loss = np.zeros(n_points)
     for sigma in sigmas:
-        kept = fft.irfft(spectrum * np.exp(-((np.pi * sigma * freqs) ** 2)), len(taper))
+        smoothed = spectrum * np.exp(-((np.pi * sigma * freqs) ** 2))
+        kept = fft.irfft(smoothed, n_points, norm="forward")
         loss += 10 * np.log10(np.maximum(kept, 1e-12))
     return loss / len(sigmas)
 

@@ -94,7 +94,7 @@ def compare(study: Study, truth: pd.DataFrame) -> str:
             for edge in ("onset", "offset")
         )
         lines.append(
-            f"Median error of the deepest significant interval, at {len(edges)} planted "
-            f"electrodes: onset {onset:.0f} ms, offset {offset:.0f} ms."
+            f"Median error of the deepest significant interval, at {len(edges)} "
+            f"planted electrodes: onset {onset:.0f} ms, offset {offset:.0f} ms."
         )
     return "\n".join(lines)

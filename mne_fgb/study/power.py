@@ -1,5 +1,6 @@
 """From a subject's runs to one set of high-gamma epochs."""
 
+import inspect
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -8,30 +9,64 @@ import numpy as np
 import pandas as pd
 
 from .._warn import warn
+from ..core.checks import check_window
 from ..io.events import resolve_events
 from ..io.recordings import read_recording
 from ..preprocessing import timing
 from ..preprocessing.channels import intracranial_types, resolve_picks
-from ..preprocessing.high_gamma import compute_high_gamma
+from ..preprocessing.high_gamma import check_rates, compute_high_gamma
 from ..preprocessing.record import read_record, write_record
+from ..preprocessing.reference import named_channels
+from ..preprocessing.trials import cut_raw
+from ..preprocessing.wavelets import make_wavelets
 from .runs import Run, event_array
 from .settings import Analysis
 
 # Epochs sampled too slowly to hold any high gamma, with values no brain has in volts.
 _SLOW_RATE, _NOT_VOLTS = 140.0, 0.05
 _VOLTAGE_ONLY = ("band", "freqs", "n_cycles", "sfreq", "reference", "baseline_epochs")
+_DEFAULTS = {
+    name: parameter.default
+    for name, parameter in inspect.signature(compute_high_gamma).parameters.items()
+}
 
 
-def expected_times(run: Run, options: Mapping[str, Any]) -> np.ndarray:
-    """Return times that span at least what the run's high gamma will."""
-    is_raw = isinstance(run.inst, mne.io.BaseRaw)
-    limits = timing.RAW_WINDOW if is_raw else run.inst.times[[0, -1]]
-    tmin, tmax = (
-        default if options.get(key) is None else options[key]
-        for key, default in zip(("tmin", "tmax"), limits, strict=True)
+def expected_times(run: Run, analysis: Analysis) -> np.ndarray:
+    """Return the times that a run's high gamma will have, without reading its signal.
+
+    Options that could not work are refused here, before the files are digested.
+    """
+    inst, options = run.inst, _DEFAULTS | analysis.preprocessing
+    rate, window = inst.info["sfreq"], (options["tmin"], options["tmax"])
+    is_raw = isinstance(inst, mne.io.BaseRaw)
+    baseline = timing.check_baseline(options["baseline"])
+    intracranial_types(inst.info)
+    if _is_high_gamma(inst, analysis):
+        if not is_raw:
+            return inst.times[_crop(inst.times, *window)]
+        start, stop = (round(edge * rate) for edge in timing.raw_window(*window))
+        timing.grid_limits(start / rate, stop / rate, rate)
+        return np.arange(start, stop + 1) / rate
+
+    wavelets = make_wavelets(*(options[k] for k in ("band", "freqs", "n_cycles")), rate)
+    check_rates(rate, options["sfreq"], options["line_freq"])
+    named_channels(options["reference"], inst.ch_names)
+    baseline = baseline if options["baseline_epochs"] is None else None
+    limits = (
+        timing.raw_window(*window)
+        if is_raw
+        else timing.epochs_window(inst.times, window, baseline, wavelets)
     )
-    timing.grid_limits(tmin, tmax, run.inst.info["sfreq"])
-    return np.linspace(tmin, tmax, 10_001)
+    if is_raw and limits[1] - limits[0] > inst.duration:
+        raise ValueError(
+            f"tmin to tmax ({limits[0]:g} to {limits[1]:g} s) is longer than the "
+            f"recording ({inst.duration:g} s). Give --tmin and --tmax in seconds."
+        )
+    first, last = timing.grid_limits(*limits, options["sfreq"])
+    times = np.arange(first, last + 1) / options["sfreq"]
+    if baseline is not None:
+        timing.baseline_mask(baseline, times, limits)
+    return times
 
 
 def subject_high_gamma(
@@ -58,10 +93,12 @@ def _run_high_gamma(
         inst.events, inst.event_id, inst.metadata = events, present, run.metadata
         inst.drop(events[:, 2] == 0, "IGNORED", verbose="error")
         trials = {}
-    if analysis.reading.high_gamma or _is_high_gamma(inst):
+    if _is_high_gamma(inst, analysis):
         return _as_it_is(inst, trials, options)
     if path := options.get("baseline_epochs"):
-        options["baseline_epochs"] = read_recording(path, ch_type=analysis.reading.ch_type)
+        options["baseline_epochs"] = read_recording(
+            path, ch_type=analysis.reading.ch_type
+        )
     return compute_high_gamma(inst, **trials, **options, n_jobs=n_jobs)
 
 
@@ -77,8 +114,8 @@ def _present(picks: Any, info: mne.Info, options: Mapping[str, Any]) -> Any:
     return found or picks
 
 
-def _is_high_gamma(inst: mne.io.BaseRaw | mne.BaseEpochs) -> bool:
-    if read_record(inst.info):
+def _is_high_gamma(inst: mne.io.BaseRaw | mne.BaseEpochs, analysis: Analysis) -> bool:
+    if analysis.reading.high_gamma or read_record(inst.info):
         return True
     if not isinstance(inst, mne.BaseEpochs) or inst.info["sfreq"] > _SLOW_RATE:
         return False
@@ -107,27 +144,17 @@ def _as_it_is(
         )
     tmin, tmax = options.get("tmin"), options.get("tmax")
     if isinstance(inst, mne.io.BaseRaw):
-        events, event_id, metadata = resolve_events(inst, **trials)
-        epochs = mne.Epochs(
-            inst,
-            events,
-            event_id,
-            timing.RAW_WINDOW[0] if tmin is None else tmin,
-            timing.RAW_WINDOW[1] if tmax is None else tmax,
-            baseline=None,
-            metadata=metadata,
-            preload=True,
-            verbose="error",
-        )
-    else:
-        start, stop, step = inst.tmin, inst.tmax, 1 / inst.info["sfreq"]
-        if any(t is not None and not start - step < t < stop + step for t in (tmin, tmax)):
-            raise ValueError(
-                f"tmin and tmax (--tmin, --tmax) must lie within the epochs, {start:g} "
-                f"to {stop:g} s; got {tmin} and {tmax}."
-            )
+        found = resolve_events(inst, **trials)
+        epochs = cut_raw(inst, *found, timing.raw_window(tmin, tmax))
         with mne.use_log_level("ERROR"):
-            epochs = inst.load_data().crop(tmin, tmax)
+            epochs.load_data()
+    else:
+        corrected = inst.baseline
+        with mne.use_log_level("ERROR"):
+            epochs = inst.load_data().crop(
+                *inst.times[_crop(inst.times, tmin, tmax)][[0, -1]]
+            )
+        epochs.baseline = corrected
     if options["picks"] is not None:
         epochs.pick(resolve_picks(epochs.info, options["picks"]))
     if (baseline := timing.check_baseline(options.get("baseline"))) is not None:
@@ -139,10 +166,18 @@ def _as_it_is(
             picks="all",
             channel_wise=False,
         )
+        epochs.baseline = tuple(epochs.times[mask][[0, -1]].tolist())
         if record := read_record(epochs.info):
-            record["baseline"] = epochs.times[mask][[0, -1]].tolist()
+            record["baseline"] = list(epochs.baseline)
             write_record(epochs.info, record | {"separate_baseline": False})
     return epochs
+
+
+def _crop(times: np.ndarray, tmin: float | None, tmax: float | None) -> slice:
+    span = check_window((tmin, tmax), times, "tmin to tmax (--tmin, --tmax)")
+    if span.stop - span.start < 2:
+        raise ValueError("tmin to tmax (--tmin, --tmax) holds one sample. Widen it.")
+    return span
 
 
 def _join(
@@ -166,7 +201,9 @@ def _join(
         raise ValueError("No good channel is in every run. Choose one --session.")
     records = [read_record(part.info) for part in parts]
     reasons = {n: why for r in records for n, why in r.get("excluded", {}).items()}
-    lost = {n: reasons.get(n, "not in every run") for n in everywhere if n not in shared}
+    lost = {
+        n: reasons.get(n, "not in every run") for n in everywhere if n not in shared
+    }
     if absent := [name for name in lost if name not in reasons]:
         warn(f"Left out, as they are not in every run: {', '.join(absent)}.")
 
@@ -194,5 +231,7 @@ def _join(
         on_missing="ignore",
         metadata=pd.concat([part.metadata for part in parts], ignore_index=True),
         verbose="error",
-    )
+    ).shift_time(first.tmin, relative=False)
+    if all(part.baseline == first.baseline for part in parts):
+        joined.baseline = first.baseline
     return joined, lost

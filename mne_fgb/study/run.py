@@ -1,12 +1,11 @@
 """A whole study: every subject, then one table, one brain and one report."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-import joblib
 import mne
 import pandas as pd
 from mne.utils import logger
@@ -17,10 +16,11 @@ from ..anatomy.cortex import load_cortex
 from ..io.spaces import check_space, known_space
 from ..io.tables import write_table
 from ..viz.report import write_figures
+from .dispatch import run_jobs, uses_workers
 from .folder import StudyFolder
 from .settings import Analysis, Question, Reading, WindowTest, digest, plain
-from .sources import Source, absolute, find_sources
-from .subject import Job, Outcome, portable, run_subject
+from .sources import Source, absolute, check_subjects, find_sources
+from .subject import Job, Outcome
 
 LEVEL = 0.05
 _BRAIN_OPTIONS = ("space", "trans", "subject", "subjects_dir", "snap")
@@ -129,7 +129,7 @@ def run_study(
         - ``event_id``: a dict from names to the trigger codes to use.
         - ``conditions``: use only these conditions' trials.
         - ``ch_type``: as in :func:`read_recording`.
-        - ``bads``: more channels to leave out.
+        - ``bads``: more channels to leave out, or a dict of them by subject.
         - ``high_gamma``: True if the data are already high gamma.
     preprocessing : dict | None
         Arguments of :func:`compute_high_gamma`, such as ``tmin`` and ``reference``.
@@ -148,7 +148,7 @@ def run_study(
     rng : int
         The seed, which every subject's fit gets.
     n_jobs : int | None
-        Threads for each subject; -1 means all cores.
+        Parallel jobs within each subject; -1 means all cores.
     overwrite : bool
         Whether files in ``out`` may be lost. If False, a folder with another
         question's results, or with foreign files of the same names, is refused, and
@@ -183,20 +183,27 @@ def run_study(
     sources = find_sources(source, selection, **tables, space=anatomy.get("space"))
     _check_brain(anatomy, sources)
     _pin_baseline_epochs(analysis, sources)
+    if isinstance(bads := analysis.reading.bads, Mapping):
+        check_subjects(bads, "bads", [item.subject for item in sources])
     names = [item.filename for item in sources]
     folder = StudyFolder(
         absolute(out), str(analysis.question), names, overwrite=overwrite
     )
 
     with mne.use_log_level(verbose):
-        shared = (folder.archive, n_jobs or 1, logger.getEffectiveLevel())
+        shared = (
+            folder.archive,
+            n_jobs or 1,
+            logger.getEffectiveLevel(),
+            uses_workers(),
+        )
         jobs = [
             Job(item, analysis.for_subject(item.subject), test, folder.path, *shared)
             for item in sources
         ]
         folder.claim()
         finished = {}
-        for outcome in _run_jobs(jobs):
+        for outcome in run_jobs(jobs):
             finished[outcome.subject] = outcome
             _announce(outcome, len(finished), len(jobs))
         outcomes = [finished[item.subject] for item in sources]
@@ -205,6 +212,7 @@ def run_study(
             raise _total_failure(outcomes)
 
         study = _gather(outcomes, jobs)
+        _warn_of_pooling([o for o in outcomes if o.error is None])
         description = {
             "version": __version__,
             "settings": analysis.describe() | plain(asdict(test) | {"brain": anatomy}),
@@ -223,8 +231,13 @@ def run_study(
                 title=title,
                 **anatomy,
             )
-        for subject, reason in study.failed.items():
-            warn(f"{subject} failed and is not in the study: {reason}")
+        for job in jobs:
+            if reason := study.failed.get(job.source.subject):
+                stale = f" {job.path.name} is left from earlier." * job.path.exists()
+                warn(
+                    f"{job.source.subject} failed and is not in the study: {reason}"
+                    + stale
+                )
     return study
 
 
@@ -234,14 +247,16 @@ def _check_brain(anatomy: dict[str, Any], sources: Sequence[Source]) -> None:
         raise TypeError(
             f"brain does not take {unknown}. It takes {', '.join(_BRAIN_OPTIONS)}."
         )
-    load_cortex(anatomy.get("subject"), anatomy.get("subjects_dir"))
+    if anatomy.get("subject") is not None:
+        load_cortex(anatomy["subject"], anatomy.get("subjects_dir"))
     trans = anatomy.get("trans")
-    if isinstance(trans, str | os.PathLike) and trans != "fsaverage":
-        if not absolute(trans).is_file():
-            raise FileNotFoundError(f"trans (--trans) is {trans}, which is not a file.")
+    is_path = isinstance(trans, str | os.PathLike) and trans != "fsaverage"
+    if is_path and not absolute(str(trans)).is_file():
+        raise FileNotFoundError(f"trans (--trans) is {trans}, which is not a file.")
     for item in sources:
         if item.space is not None and not any(
-            f"_space-{item.space}_" in file.name for file in item.runs[0].parent.iterdir()
+            f"_space-{item.space}_" in file.name
+            for file in item.runs[0].parent.iterdir()
         ):
             check_space(item.space)
     # A label that only BIDS knows has done its work once it has chosen the table.
@@ -261,26 +276,6 @@ def _pin_baseline_epochs(analysis: Analysis, sources: Sequence[Source]) -> None:
     analysis.preprocessing["baseline_epochs"] = absolute(path)
 
 
-def _run_jobs(jobs: Sequence[Job]) -> Iterator[Outcome]:
-    """Yield each subject's outcome as it finishes, on joblib's current back end."""
-    waiting = {job.source.subject: job for job in jobs}
-    parallel = joblib.Parallel(
-        batch_size=1, pre_dispatch="all", return_as="generator_unordered"
-    )
-    try:
-        for outcome in parallel(joblib.delayed(run_subject)(job) for job in jobs):
-            del waiting[outcome.subject]
-            yield outcome
-    except Exception as error:
-        logger.info(f"A worker was lost ({error}); taking the rest one at a time")
-    # A subject that kills its workers, by running out of memory, aborts the batch.
-    for subject, job in waiting.items():
-        try:
-            yield from joblib.Parallel()([joblib.delayed(run_subject)(job)])
-        except Exception as error:
-            yield Outcome(subject, error=portable(error))
-
-
 def _announce(outcome: Outcome, count: int, total: int) -> None:
     for message in outcome.warnings:
         warn(f"{outcome.subject}: {message}" if total > 1 else message)
@@ -289,6 +284,26 @@ def _announce(outcome: Outcome, count: int, total: int) -> None:
     else:
         status = "unchanged, resumed" if outcome.resumed else "done"
     logger.info(f"[{count}/{total}] {outcome.subject}: {status}")
+
+
+def _warn_of_pooling(done: Sequence[Outcome]) -> None:
+    """Warn of what is sound for each subject, but not for their joint table."""
+    meanings = {outcome.meaning: outcome.subject for outcome in reversed(done)}
+    if len(meanings) > 1:
+        examples = "; ".join(f"{who}: {what}" for what, who in meanings.items())
+        warn(
+            f"The tested term is not the same in every subject ({examples}), as their "
+            "trials have different levels. Choose shared ones with conditions "
+            "(--conditions)."
+        )
+    n_electrodes = sum(len(outcome.table) for outcome in done)
+    fewest = min(outcome.n_permutations for outcome in done)
+    if n_electrodes / (fewest + 1) >= LEVEL:
+        warn(
+            f"With {fewest} permutations, an effect at only one of the {n_electrodes} "
+            f"electrodes could not reach FDR p < {LEVEL}. Raise n_permutations "
+            f"(--n-permutations) to {round(2 * n_electrodes / LEVEL)}."
+        )
 
 
 def _total_failure(outcomes: Sequence[Outcome]) -> Exception:
@@ -329,7 +344,9 @@ def _gather(outcomes: Sequence[Outcome], jobs: Sequence[Job]) -> Study:
         electrodes=table,
         intervals=stack("intervals"),
         subjects=counts.rename_axis("subject").reset_index(),
-        files={j.source.subject: j.path for j in jobs if j.source.subject not in failed},
+        files={
+            j.source.subject: j.path for j in jobs if j.source.subject not in failed
+        },
         failed=failed,
         resumed=[outcome.subject for outcome in done if outcome.resumed],
     )

@@ -91,14 +91,13 @@ def _open_run(path: Path, source: Source, analysis: Analysis) -> Run:
 def _raw_events(
     raw: mne.io.BaseRaw, path: Path, source: Source, analysis: Analysis
 ) -> Any:
-    if analysis.reading.stim_channel is not None:
-        found = stim_events(raw, analysis.reading.stim_channel)
-        if found is None:
+    if (channel := analysis.reading.stim_channel) is not None:
+        if (found := stim_events(raw, channel)) is None:
             raise ValueError(
-                f"The channel {analysis.reading.stim_channel} (--stim-channel) of {path.name} "
-                "holds no triggers. Choose another, or give --events FILE."
+                f"The channel {channel} (--stim-channel) of {path.name} holds no "
+                "triggers. Choose another, or give --events FILE."
             )
-        raw.set_channel_types({analysis.reading.stim_channel: "stim"}, on_unit_change="ignore")
+        raw.set_channel_types({channel: "stim"}, on_unit_change="ignore")
         if source.events is None:
             return found
     if (table := source.events or bids.events_file(path)) is None:
@@ -111,7 +110,9 @@ def _raw_events(
 
 def _place(runs: Sequence[Run], source: Source) -> str | None:
     """Give the runs the positions of a table or of BIDS; return their space."""
-    if source.electrodes is not None:
+    if source.electrodes is not None and not source.electrodes.is_file():
+        warn(f"There is no {source.electrodes}, so no positions were taken from it.")
+    elif source.electrodes is not None:
         montage = read_electrodes(source.electrodes, units=source.units)
         for run in runs:
             set_positions(run.inst, montage)
@@ -157,10 +158,14 @@ def choose_conditions(runs: Sequence[Run], analysis: Analysis) -> dict[str, int]
     named = [name for name in analysis.reading.event_id if name in event_id]
     if analysis.reading.event_id and not named:
         raise ValueError(
-            f"No event has a code in event_id (--event-id) {dict(analysis.reading.event_id)}. "
-            f"The events are {', '.join(names)}."
+            f"No event has a code in event_id (--event-id) "
+            f"{dict(analysis.reading.event_id)}. The events are {', '.join(names)}."
         )
-    for conditions in (named, analysis.reading.conditions, analysis.question.conditions):
+    for conditions in (
+        named,
+        analysis.reading.conditions,
+        analysis.question.conditions,
+    ):
         if conditions:
             event_id = select_conditions(event_id, conditions)
     return event_id

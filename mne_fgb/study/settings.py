@@ -11,11 +11,14 @@ from typing import Any
 
 import numpy as np
 
+from ..core.checks import check_alternative
+from ..core.settings import make_settings
 from ..model import design, fit
 from ..model.formula import formula_design
-from ..core.checks import check_alternative
 from ..model.result import Result
 from ..preprocessing.high_gamma import compute_high_gamma
+
+_CORE = ("n_basis", "lam", "alpha", "covariance", "solver")
 
 
 @dataclass(frozen=True)
@@ -84,7 +87,7 @@ class Reading:
     event_id: Mapping[str, int] = field(default_factory=dict)
     stim_channel: str | None = None
     ch_type: str | None = None
-    bads: Sequence[str] = ()
+    bads: Sequence[str] | Mapping[str, Any] = ()
     high_gamma: bool = False
 
     @classmethod
@@ -94,7 +97,8 @@ class Reading:
         _check_keys("reading", options, allowed)
         given = {key: value for key, value in options.items() if value is not None}
         for key in given.keys() & {"conditions", "bads"}:
-            given[key] = [str(name) for name in np.atleast_1d(given[key])]
+            if key == "conditions" or not isinstance(given[key], Mapping):
+                given[key] = _names(given[key])
         if not isinstance(given.get("event_id", {}), Mapping):
             raise TypeError(
                 "event_id must be a dict from names to trigger codes, got "
@@ -136,13 +140,22 @@ class Analysis:
             raise TypeError("In a study, baseline_epochs must be the path of a file.")
 
     def for_subject(self, subject: str) -> "Analysis":
-        """Return the settings with only this subject's ``picks``, if given by subject."""
-        picks = self.preprocessing.get("picks")
-        if not isinstance(picks, Mapping):
-            return self
-        if subject not in picks:
-            raise ValueError(f"picks has no entry for {subject}; None would take all.")
-        return replace(self, preprocessing=self.preprocessing | {"picks": picks[subject]})
+        """Return the settings with this subject's own ``picks`` and ``bads``."""
+        preprocessing, reading = self.preprocessing, self.reading
+        if isinstance(picks := preprocessing.get("picks"), Mapping):
+            if subject not in picks:
+                raise ValueError(f"picks has no entry for {subject}; None takes all.")
+            preprocessing = preprocessing | {"picks": picks[subject]}
+        if isinstance(reading.bads, Mapping):
+            reading = replace(reading, bads=_names(reading.bads.get(subject, [])))
+        return replace(self, preprocessing=preprocessing, reading=reading)
+
+    def check_estimator(self, times: np.ndarray) -> None:
+        """Raise if the fit would refuse its options, or the phases, at ``times``."""
+        defaults = inspect.signature(fit.fit_contrast).parameters
+        options = {name: self.model.get(name, defaults[name].default) for name in _CORE}
+        make_settings(times, 1, phases=self.phases, **options)
+        fit._count(self.model.get("n_permutations", "auto"), 1)
 
     def describe(self) -> dict[str, Any]:
         """Return the settings as JSON values that do not depend on their spelling."""
@@ -165,6 +178,10 @@ class WindowTest:
         if self.window is not None:
             return self.window
         return (0.0 if times[0] < 0 < times[-1] else times[0], times[-1])
+
+
+def _names(given: Any) -> list[str]:
+    return [str(name) for name in np.atleast_1d(given)]
 
 
 def _keywords(function: Callable[..., Any], reserved: Sequence[str]) -> list[str]:

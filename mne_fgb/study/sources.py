@@ -124,23 +124,35 @@ def _subject_name(path: Path) -> str:
     return re.sub(r"(?<=.)[-_](raw|epo|ieeg)$", "", stem)
 
 
+def check_subjects(
+    given: Mapping[str, Any], option: str, subjects: Sequence[str]
+) -> None:
+    """Raise if a dict by subject names one that is not in the study."""
+    if unknown := [key for key in given if key not in subjects]:
+        raise ValueError(
+            f"{option} names {unknown}, but the subjects are {', '.join(subjects)}."
+        )
+
+
 def _table_for(
     given: Any, option: str, subject: str, subjects: Sequence[str]
 ) -> Path | None:
     """Return one subject's table, from a dict or a path with ``{subject}`` in it."""
     if isinstance(given, Mapping):
-        if unknown := [key for key in given if key not in subjects]:
-            raise ValueError(
-                f"{option} names {unknown}, but the subjects are {', '.join(subjects)}."
-            )
+        check_subjects(given, option, subjects)
         given = given.get(subject)
     elif given is not None and "{subject}" in str(given):
-        return absolute(str(given).replace("{subject}", subject))
+        paths = {s: absolute(str(given).replace("{subject}", s)) for s in subjects}
+        if any(path.is_file() for path in paths.values()):
+            return paths[subject]
+        given = paths[subject]
     elif given is not None and len(subjects) > 1:
         raise ValueError(
             f"{option} (--{option}) is one table, but there are {len(subjects)} "
             f"subjects. Put {{subject}} in its path, as in {{subject}}_{option}.csv."
         )
     if given is not None and not absolute(given).is_file():
-        raise FileNotFoundError(f"{option} (--{option}) is {given}, which is not a file.")
+        raise FileNotFoundError(
+            f"{option} (--{option}) is {given}, which is not a file."
+        )
     return None if given is None else absolute(given)

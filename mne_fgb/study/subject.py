@@ -1,8 +1,10 @@
 """One subject, from its files to its result file and its rows of the tables."""
 
+import re
 import threading
 import traceback
 import warnings
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -14,7 +16,9 @@ import pandas as pd
 from mne.utils import logger
 
 from .. import __version__
-from ..core.checks import check_phases, check_window
+from ..core.checks import check_window
+from ..model.design import add_blocks
+from ..model.hypotheses import make_hypothesis, term_index
 from ..model.result import Result, read_result
 from .folder import set_aside
 from .power import expected_times, subject_high_gamma
@@ -40,6 +44,7 @@ class Job:
     archive: Path | None
     n_jobs: int
     log_level: int
+    in_worker: bool
 
     @property
     def path(self) -> Path:
@@ -55,6 +60,8 @@ class Outcome:
     table: pd.DataFrame = None
     intervals: pd.DataFrame = None
     n_trials: int = 0
+    n_permutations: int = 0
+    meaning: str = ""
     fingerprint: str = ""
     resumed: bool = False
     warnings: list[str] = field(default_factory=list)
@@ -67,7 +74,8 @@ def run_subject(job: Job) -> Outcome:
     with (
         _ONE_AT_A_TIME,
         mne.use_log_level(job.log_level),
-        joblib.parallel_config(backend="threading"),
+        # Otherwise a worker's electrodes would be sent back over the cluster.
+        joblib.parallel_config("threading") if job.in_worker else nullcontext(),
         warnings.catch_warnings(record=True) as caught,
     ):
         warnings.simplefilter("always", RuntimeWarning)
@@ -96,8 +104,9 @@ def _run(job: Job, outcome: Outcome, caught: list[warnings.WarningMessage]) -> N
     analysis, test, subject = job.analysis, job.test, job.source.subject
     runs, space = open_runs(job.source, analysis)
     event_id = choose_conditions(runs, analysis)
-    _check_model(planned_trials(runs, event_id), job)
-    _check_times(expected_times(runs[0], analysis.preprocessing), job)
+    outcome.meaning = _check_model(planned_trials(runs, event_id), job)
+    for run in runs:
+        _check_times(expected_times(run, analysis), job)
 
     outcome.fingerprint = _fingerprint(runs, space, job)
     result = _finished_result(job.path, outcome.fingerprint)
@@ -105,8 +114,7 @@ def _run(job: Job, outcome: Outcome, caught: list[warnings.WarningMessage]) -> N
     if result is None:
         logger.info(f"{subject}: {'recomputing' if job.path.exists() else 'computing'}")
         epochs, lost = subject_high_gamma(runs, event_id, analysis, job.n_jobs)
-        del runs
-        _check_times(epochs.times, job)
+        del runs, run
         result = analysis.question.fit(
             epochs,
             phases=analysis.phases,
@@ -127,34 +135,35 @@ def _run(job: Job, outcome: Outcome, caught: list[warnings.WarningMessage]) -> N
 
     outcome.warnings = list(result.extra.get("warnings", []))
     outcome.n_trials = result.n_trials
+    outcome.n_permutations = result.settings["n_permutations"]
     window = test.span(result.times)
-    outcome.table = result.test(window, test.alternative, term=test.term)
-    outcome.intervals = result.intervals(test.term)
+    outcome.table = result.test(window, test.alternative, test.term, n_jobs=job.n_jobs)
+    outcome.intervals = result.intervals(test.term, n_jobs=job.n_jobs)
 
 
-def _check_model(trials: Any, job: Job) -> None:
-    terms = list(job.analysis.question.design(trials).terms)
-    term, blocks = job.test.term, job.analysis.blocks
-    if term is None and len(set(terms) - {"Intercept"}) > 1:
-        raise ValueError(
-            f"The formula has several terms: {', '.join(map(repr, terms))}. Choose the "
-            "one to test with term (--term)."
-        )
-    if term is not None and term not in terms:
-        raise ValueError(
-            f"There is no term {term!r} (--term). The terms are "
-            f"{', '.join(map(repr, terms))}."
-        )
-    columns = list(trials.metadata.columns)
-    if blocks is not None and blocks not in columns:
-        raise ValueError(
-            f"blocks (--blocks) is {blocks!r}, but the trials' columns are "
-            f"{', '.join(map(str, columns))}."
-        )
+def _check_model(trials: Any, job: Job) -> str:
+    """Refuse a model that cannot be tested; return what its tested term means."""
+    analysis = job.analysis
+    design = add_blocks(analysis.question.design(trials), analysis.blocks, trials)
+    try:
+        term = design.terms[term_index(design, job.test.term)]
+    except ValueError as error:
+        raise ValueError(f"{str(error).removesuffix('.')} (--term).") from None
+    make_hypothesis(design, [term], {"n_permutations": 19, "seed": 0})
+    if analysis.question.formula is None:
+        return term
+    # A level's name does not say which level it is compared with.
+    names = {code: name for name, code in trials.event_id.items()}
+    table = {"condition": pd.Series(trials.events[:, 2]).map(names), **trials.metadata}
+    factors = re.findall(r"(?:^|:)(?:C\()?(\w+)\)?\[T\.", term)
+    references = [
+        str(table[name].iloc[design.rows].min()) for name in factors if name in table
+    ]
+    return f"{term} against {', '.join(references)}" if references else term
 
 
 def _check_times(times: np.ndarray, job: Job) -> None:
-    check_phases(job.analysis.phases, times)
+    job.analysis.check_estimator(times)
     check_window(job.test.span(times), times)
 
 

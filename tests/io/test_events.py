@@ -31,7 +31,10 @@ def trials(raw, **options):
         (CLEAN, "utf-8-sig"),
         (CLEAN.replace(",", "\t"), "utf-16"),
         (CLEAN.replace(",", ";").replace(".", ","), "cp1252"),
-        ("Block 1\n\n" + CLEAN.replace("onset,trial_type", " Time , CONDITION "), "utf-8"),
+        (
+            "Block 1\n\n" + CLEAN.replace("onset,trial_type", " Time , CONDITION "),
+            "utf-8",
+        ),
         ("Onset (ms),condition,rt\n10250,A,\n2500,A,0.41\n\n6000,AV/x,0.52\n", "utf-8"),
     ],
 )
@@ -45,7 +48,9 @@ def test_tables_as_people_save_them(raw, tmp_path, text, encoding):
 
 def test_a_table_goes_straight_to_high_gamma(raw, tmp_path):
     (tmp_path / "t.csv").write_text(CLEAN)
-    hg = compute_high_gamma(raw, events=tmp_path / "t.csv", event_id="AV", reference=None)
+    hg = compute_high_gamma(
+        raw, events=tmp_path / "t.csv", event_id="AV", reference=None
+    )
     assert hg.events[:, 0].tolist() == [3100]
     assert hg.metadata["rt"].tolist() == [0.52]
 
@@ -89,7 +94,9 @@ def test_stim_channel(raw):
 def test_annotations_by_name_with_extras(raw):
     extras = [{"rt": value} for value in (1.0, 2.0, 3.0, 4.0)]
     raw.set_annotations(
-        mne.Annotations([2.5, 6, 6, 10.25], 0, ["A/x", "V", "pulse", "A/y"], extras=extras)
+        mne.Annotations(
+            [2.5, 6, 6, 10.25], 0, ["A/x", "V", "pulse", "A/y"], extras=extras
+        )
     )
     with pytest.raises(ValueError, match=r"Several events \(V, pulse\) fall at 6 s"):
         trials(raw)

@@ -41,11 +41,13 @@ def test_formats_give_the_same_high_gamma(raw, tmp_path, name):
     assert hg.event_id == expected.event_id
     assert_array_equal(hg.events, expected.events)
     # EDF keeps 16 bits.
-    assert_allclose(hg.get_data(), expected.get_data(), atol=0.1 if ".edf" in name else 1e-3)
+    assert_allclose(
+        hg.get_data(), expected.get_data(), atol=0.1 if ".edf" in name else 1e-3
+    )
 
 
 def test_epochs_are_recognised_by_content(raw, tmp_path):
-    epochs = mne.Epochs(raw, preload=True)
+    epochs = mne.Epochs(raw, mne.events_from_annotations(raw)[0], preload=True)
     epochs.save(tmp_path / "trials.fif", verbose="error")
     assert_array_equal(read_recording(tmp_path / "trials.fif").events, epochs.events)
 
@@ -73,7 +75,9 @@ def test_a_damaged_position_table_does_not_lose_the_recording(raw, tmp_path):
     marked = raw.copy()
     marked.info["bads"] = ["FP2"]
     path = write_bids(marked, tmp_path)
-    next(tmp_path.rglob("*_electrodes.tsv")).write_text("name\tx\ty\tz\nFP1\tleft\t2\t3\n")
+    next(tmp_path.rglob("*_electrodes.tsv")).write_text(
+        "name\tx\ty\tz\nFP1\tleft\t2\t3\n"
+    )
     with pytest.warns(RuntimeWarning, match="could not read a sidecar"):
         read = read_recording(path)
     assert set(read.get_channel_types()) == {"ecog"}

@@ -158,7 +158,9 @@ def test_separate_baselines_are_matched_by_trial(make_raw, one_event_list):
     locked = cut(raw, -0.8, 0.8, events=responses, event_id=2, preload=True).drop([1])
     with pytest.warns(RuntimeWarning, match="1 trials that have no baseline"):
         hg = compute_high_gamma(locked, -0.5, 0.5, (-1, -0.3), baseline_epochs=before)
-    level = compute_high_gamma(before, -1, -0.3, None).get_data().mean(-1, keepdims=True)
+    level = (
+        compute_high_gamma(before, -1, -0.3, None).get_data().mean(-1, keepdims=True)
+    )
     power = compute_high_gamma(locked, -0.5, 0.5, None).get_data()
     assert_allclose(hg.get_data(), power[[0, 1, 2, 4]] - level[[0, 2, 3, 4]], atol=1e-3)
     assert abs(hg.get_data().mean()) < 1

@@ -55,14 +55,18 @@ def test_named_channels(epochs):
 def test_bipolar_pairs_neighbours_and_takes_midpoints(make_epochs):
     names = ["A10", "A9", "A1", "A2", "A3", "A4", "B1", "B2"]
     epochs = make_epochs(3, names, types="seeg")
-    xyz = dict(zip(names, np.random.default_rng(0).normal(0, 0.03, (8, 3)), strict=True))
+    xyz = dict(
+        zip(names, np.random.default_rng(0).normal(0, 0.03, (8, 3)), strict=True)
+    )
     epochs.set_montage(mne.channels.make_dig_montage(xyz, coord_frame="head"))
     epochs.info["bads"] = ["A3"]
     with pytest.warns(RuntimeWarning, match=r"A4 \(no good neighbour"):
         hg = compute_high_gamma(epochs, reference="bipolar")
     assert hg.ch_names == ["A9-A10", "A1-A2", "B1-B2"]
     x = epochs.get_data()
-    assert_allclose(hg.get_data(), power_of(x[:, [1, 2, 6]] - x[:, [0, 3, 7]]), atol=1e-3)
+    assert_allclose(
+        hg.get_data(), power_of(x[:, [1, 2, 6]] - x[:, [0, 3, 7]]), atol=1e-3
+    )
     for name, position in hg.get_montage().get_positions()["ch_pos"].items():
         assert_allclose(position, np.mean([xyz[n] for n in name.split("-")], axis=0))
     for picks in (["B1-B2"], ["B2"]):

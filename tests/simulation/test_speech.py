@@ -20,7 +20,9 @@ def test_the_planted_truth_is_what_high_gamma_shows():
     response, contrast, slope = np.linalg.lstsq(design, plateau)[0]
     assert response.min() > 3
     assert np.abs(contrast - truth["peak"]).max() < 0.9
-    assert slope.mean() == pytest.approx(0.85 * truth["loudness_slope"].mean(), abs=0.06)
+    assert slope.mean() == pytest.approx(
+        0.85 * truth["loudness_slope"].mean(), abs=0.06
+    )
 
 
 @pytest.mark.parametrize("side", ["left", "right"])
