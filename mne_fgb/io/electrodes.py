@@ -10,6 +10,7 @@ from typing import Any
 
 import mne
 import numpy as np
+import pandas as pd
 from mne.utils import logger
 
 from .._warn import warn
@@ -22,13 +23,21 @@ _ALIASES = {
         *("ch_name", "channel_name", "electrode_name", "label"),
         *("channel", "contact", "electrode"),
     ),
-    **{x: (f"coord_{x}", f"{x}_coord", f"pos_{x}", f"mni_{x}") for x in "xyz"},
+    "hemisphere": ("hemi",),
 }
+# What may stand before or after x, y and z in a heading, and the space that it names.
+_QUALIFIERS = {
+    **dict.fromkeys(("", "coord", "pos")),
+    **dict.fromkeys(("mni305", "fsaverage"), "fsaverage"),
+    **dict.fromkeys(("mni152", "mni"), "MNI152"),
+    **dict.fromkeys(("tal", "talairach"), "Talairach"),
+}
+_CLEARLY_LATERAL = 0.015  # metres from the midline
 _POSITIONED = ("ecog", "seeg", "dbs", "eeg")
 
 
 def read_electrodes(
-    path: str | os.PathLike[str], *, units: str | None = None
+    path: str | os.PathLike[str], *, units: str | None = None, space: str | None = None
 ) -> mne.channels.DigMontage:
     """Read electrode positions from a CSV or TSV file.
 
@@ -41,6 +50,9 @@ def read_electrodes(
         The units of the numbers. By default they come from the headings, such as
         ``x (mm)``, from a BIDS ``coordsystem.json`` beside the file, or from the size
         of the numbers where that leaves no doubt.
+    space : str | None
+        Which columns to read from a table that has several sets, as RAVE's do:
+        ``"fsaverage"`` reads ``MNI305_x`` and ``"MNI152"`` reads ``MNI152_x``.
 
     Returns
     -------
@@ -52,13 +64,11 @@ def read_electrodes(
     if units is not None and units not in _METRES:
         raise ValueError(f"units (--units) must be 'm', 'cm' or 'mm', got {units!r}.")
     path = Path(path).expanduser()
-    table = read_table(
-        path,
-        required=("name", "x", "y", "z"),
-        aliases=_ALIASES,
-        numeric=("x", "y", "z"),
-        units={x: dict.fromkeys(_METRES, 1.0) for x in "xyz"},
-    )
+    sidecar = _coordsystem(path)
+    table = _read_columns(path, list(_QUALIFIERS))
+    # In BIDS, x, y and z are the positions, whatever else the table holds.
+    if not sidecar and (chosen := _choose_set(path, table.attrs["headings"], space)):
+        table = _read_columns(path, [chosen], exactly=True)
     stated = set(table.attrs["units"].values())
     if len(stated) > 1 or (stated and units and stated != {units}):
         raise ValueError(
@@ -82,16 +92,77 @@ def read_electrodes(
                 f"{path}, line {line}: {name!r} is listed again with another position. "
                 "Keep one row per electrode, and one subject per file."
             )
-    sidecar = _coordsystem(path)
     scale = 1.0
     if positions:
         declared = units or (stated.pop() if stated else None)
         scale = _scale(path, np.array([*positions.values()]), declared, sidecar)
+    _check_sides(path, table, scale)
     is_fsaverage = known_space(sidecar.get("iEEGCoordinateSystem")) == "fsaverage"
     return mne.channels.make_dig_montage(
         {name: xyz * scale for name, xyz in positions.items()},
         coord_frame="mni_tal" if is_fsaverage else "unknown",
     )
+
+
+def _read_columns(
+    path: Path, qualifiers: list[str], *, exactly: bool = False
+) -> pd.DataFrame:
+    """Read a table with x, y and z under the first of the qualifiers that it has."""
+    prefix = f"{qualifiers[0]}_" if exactly else ""
+    columns = {
+        prefix + x: [h for q in qualifiers if q for h in (f"{q}_{x}", f"{x}_{q}")]
+        for x in "xyz"
+    }
+    table = read_table(
+        path,
+        required=("name", *columns),
+        aliases=_ALIASES | columns,
+        numeric=list(columns),
+        units={x: dict.fromkeys(_METRES, 1.0) for x in columns},
+    )
+    if exactly:
+        table[[*"xyz"]] = table[list(columns)]
+    return table
+
+
+def _choose_set(path: Path, headings: list[str], space: str | None) -> str:
+    """Return the qualifier of the set in ``space``, unless it is the table's first."""
+    keys = {re.sub(r"[\W_]+|[cm]?m\W*$", "", h.casefold()): h for h in headings}
+    sets = {
+        q: heading
+        for q in _QUALIFIERS
+        if (heading := keys.get(f"{q}x") or keys.get(f"x{q}"))
+    }
+    first, wanted = next(iter(sets), ""), None if space is None else check_space(space)
+    for qualifier in sets:
+        if wanted is not None and _QUALIFIERS[qualifier] == wanted:
+            return "" if qualifier == first else qualifier
+    # Plain columns beside a template's are the participant's own.
+    if len(sets) > 1 and (wanted in (None, *TEMPLATE_SPACES) or _QUALIFIERS[first]):
+        warn(
+            f"{path} has several sets of coordinates ({', '.join(sets.values())}), and "
+            f"the one with {sets[first]} was read. Choose with space (--space), or "
+            "delete the other columns."
+        )
+    elif wanted and _QUALIFIERS[first] and first != "mni":
+        warn(f"{path} has the heading {sets[first]}, but space (--space) is {space!r}.")
+    return ""
+
+
+def _check_sides(path: Path, table: pd.DataFrame, scale: float) -> None:
+    """Name the electrodes whose x contradicts the table's own hemisphere column."""
+    if "hemisphere" not in table:
+        return
+    sign = table["hemisphere"].map(
+        lambda side: {"l": -1, "r": 1}.get(f"{side}"[0].lower(), 0)
+    )
+    wrong = table.loc[sign * table["x"] * scale < -_CLEARLY_LATERAL, "name"].dropna()
+    if len(wrong):
+        warn(
+            f"In {path}, x is on the other side from the hemisphere column for "
+            f"{', '.join(wrong)}. Positions must be RAS, with x positive on the right: "
+            "if they are LPS, as from DICOM or ANTs, negate x and y."
+        )
 
 
 def _scale(

@@ -70,7 +70,8 @@ def read_table(
         Indexed by line number. Columns named in the arguments take those names, and
         are text unless in ``numeric``. Other columns keep their headings, and are
         numbers if all their cells are. Empty and ``n/a`` cells are missing.
-        ``table.attrs["units"]`` maps columns to the units their headings stated.
+        ``table.attrs["units"]`` maps columns to the units their headings stated, and
+        ``table.attrs["headings"]`` lists the headings as they were typed.
     """
     path = Path(path).expanduser()
     text, guessed = _decode(path)
@@ -78,9 +79,8 @@ def read_table(
         name: [name, *(aliases or {}).get(name, ())]
         for name in (*required, *(aliases or {}), *numeric)
     }
-    delimiter, header, rows, stated = _find_header(
-        path, text, required, known, units or {}
-    )
+    delimiter, typed, rows = _find_header(path, text, required, known, units or {})
+    header, stated = _match(typed, known, units or {})
     columns = _columns(path, header, rows, delimiter)
     if guessed:
         _check_code_page(path, columns, known)
@@ -106,7 +106,7 @@ def read_table(
                 raise ValueError(f"{path}, column {name!r}, {error}.") from None
             warn(f"{path}: column {name!r} was kept as text. On {error}.")
     table = pd.DataFrame(data)
-    table.attrs["units"] = stated
+    table.attrs.update(units=stated, headings=typed)
     return table
 
 
@@ -222,8 +222,8 @@ def _find_header(
     required: Sequence[str],
     known: Mapping[str, Sequence[str]],
     units: Mapping[str, Mapping[str, float]],
-) -> tuple[str, list[str], list[_Row], dict[str, str]]:
-    """Return the delimiter, the headings, the rows below them and the stated units."""
+) -> tuple[str, list[str], list[_Row]]:
+    """Return the delimiter, the headings as typed, and the rows below them."""
     lines = io.StringIO(text, newline=None).readlines()
     closest: tuple[tuple[int, bool], list[str], list[str]] = ((-1, False), [], [])
     # Spaces are tried last, so that a title that mentions the columns is passed over.
@@ -231,12 +231,12 @@ def _find_header(
         for number, line in enumerate(lines[:_MAX_TITLE_LINES], start=1):
             for delimiter in sorted(delimiters, key=line.count, reverse=True):
                 cells = [_clean(cell) for cell in _split(line, delimiter)]
-                header, stated = _match(cells, known, units)
+                header, _ = _match(cells, known, units)
                 missing = [name for name in required if name not in header]
                 if any(cells) and not missing:
                     rows = _rows(path, lines, number, delimiter)
                     rows = [row for row in rows if row[1] != cells]
-                    return delimiter, header, rows, stated
+                    return delimiter, cells, rows
                 score = (-len(missing), delimiter != " " and sum(map(bool, cells)) > 1)
                 if any(cells) and (not closest[1] or score > closest[0]):
                     closest = (score, cells, missing)

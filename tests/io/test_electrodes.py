@@ -130,3 +130,46 @@ def test_real_sidecars(shared_data, dataset, space):
         montage, found = read_bids_electrodes(recording)
         assert found == space
         assert 0.03 < np.abs(positions(montage)).max() < 0.15
+
+
+def rave_table(path, sets):
+    header = "\t".join(["Label", *(form.format(x) for form in sets for x in "xyz")])
+    return table(path, np.hstack([MM + i for i in range(len(sets))]), header)
+
+
+@pytest.mark.parametrize(
+    ("sets", "space", "expected"),
+    [
+        (["Coord_{}", "MNI305_{}", "MNI152_{}"], "fsaverage", 1),
+        (["Coord_{}", "MNI305_{}", "MNI152_{}"], "MNI152", 2),
+        (["Coord_{}", "MNI305_{}", "MNI152_{}"], "mri", 0),
+        (["{}", "{} MNI (mm)"], "MNI152", 1),
+        (["tal_{}", "MNI305_{}"], "fsaverage", 1),
+        (["tal_{}", "MNI305_{}"], "Talairach", 0),
+        (["MNI305_{}"], None, 0),
+    ],
+)
+def test_space_chooses_among_sets_of_columns(tmp_path, sets, space, expected):
+    montage = read_electrodes(rave_table(tmp_path / "e.tsv", sets), space=space)
+    np.testing.assert_allclose(positions(montage), (MM + expected) / 1000)
+
+
+@pytest.mark.parametrize(
+    ("sets", "space", "message"),
+    [
+        (["Coord_{}", "MNI305_{}"], None, "several sets.*Coord_x was read.*--space"),
+        (["Coord_{}", "MNI305_{}"], "MNI152", "several sets.*Coord_x was read"),
+        (["tal_{}"], "MNI152", "heading tal_x, but space"),
+    ],
+)
+def test_columns_that_may_be_in_another_space_are_named(tmp_path, sets, space, message):
+    with pytest.warns(RuntimeWarning, match=message):
+        montage = read_electrodes(rave_table(tmp_path / "e.tsv", sets), space=space)
+    np.testing.assert_allclose(positions(montage), MM / 1000)
+
+
+def test_mirrored_positions_are_caught_by_the_hemisphere_column(tmp_path):
+    rows = [[*MM[0], "left"], [*MM[1], "R"]]
+    header, medial = "name\tx\ty\tz\tHemisphere", "M\t-2\t30\t30\tR\nN\t40\t0\t0\tn/a"
+    with pytest.warns(RuntimeWarning, match="hemisphere column for G02. .*LPS"):
+        read_electrodes(table(tmp_path / "e.tsv", rows, header, medial))
