@@ -1,7 +1,7 @@
 """The study's figures: ROC curves, and maps of the EBIC beside the true error."""
 
 import numpy as np
-from matplotlib.colors import LogNorm
+from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
 from benchmarks.paper_study import (
@@ -67,15 +67,13 @@ def plot_maps(results: Results) -> Figure:
     for row, name in zip(panels, MAIN_CASES, strict=True):
         case, record = CASES[name], results[name, "recipe"]
         ebic, rmse = record["ebic"].mean(axis=0), 100 * record["grid_rmse"].mean(axis=0)
-        excess = case.n_trials * (ebic - ebic.min())
+        excess = np.maximum(case.n_trials * (ebic - ebic.min()), 1)
         maps = (
-            ("adjusted EBIC", np.maximum(excess, 1), "n × (EBIC − least)", 1000),
-            ("summed RMSE", rmse, "RMSE × 100", 5 * rmse.min()),
+            ("adjusted EBIC", excess, "n × (EBIC − least)", LogNorm(1, 1000)),
+            ("summed RMSE", rmse, "RMSE × 100", Normalize(vmax=2.5 * rmse.min())),
         )
-        for axes, (title, values, unit, top) in zip(row, maps, strict=True):
-            norm = LogNorm(values.min(), top) if values is not rmse else None
+        for axes, (title, values, unit, norm) in zip(row, maps, strict=True):
             mesh = axes.pcolormesh(LAMS, ALPHAS, values, norm=norm)
-            mesh.set_clim(values.min(), top)
             figure.colorbar(mesh, label=unit, extend="max")
             for least, marker, label in ((ebic, "o", "EBIC"), (rmse, "X", "RMSE")):
                 alpha, lam = np.unravel_index(least.argmin(), least.shape)

@@ -68,7 +68,7 @@ def run_replicate(case: str, method: str, seed: int) -> Record:
     lower, upper = fit.get_band(simultaneous=False)
     terms = {"coef": fit.coef, "se": fit.se, "lower": lower, "upper": upper}
     record = {name: values[SPARSE_TERM] for name, values in terms.items()}
-    if method == "recipe" and case in MAIN_CASES:
+    if method in ("recipe", "alpha1") and case in MAIN_CASES:
         record |= {"ebic": fit.tuning.ebic, "grid_rmse": _grid_rmse(data, fit)}
     return record
 
@@ -138,7 +138,7 @@ def _compete(data: PaperData, method: str) -> tuple[np.ndarray, ...]:
 
 
 def _grid_rmse(data: PaperData, fit: GroupBridgeFit) -> np.ndarray:
-    """Return the RMSE, summed over the terms, at every point of the recipe's grid."""
+    """Return the RMSE, summed over the terms, at every point of the fit's grid."""
     ols = LeastSquares(data.Y, data.X)
     slices = phase_slices(data.times, np.array(data.phases))
     covariance, _ = local_linear_covariance(ols.residuals, ols.dof, data.times, slices)

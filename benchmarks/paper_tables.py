@@ -70,7 +70,7 @@ def make_tables(results: Results) -> str:
         "Appendix cases": _compare(scores, appendix, ("rmse", "sup", "coverage", "f1")),
         "Bands": _compare(scores, MAIN_CASES, ("width", "sandwich")),
         "Targets": _targets(scores),
-        "Tuning": _tuning(results),
+        "Summed RMSE": _tuning(results),
         "Noise scale": _noise_scale(scores),
     }
     return "\n".join(
@@ -82,9 +82,9 @@ def make_tables(results: Results) -> str:
 
 def published(case: str, metric: str, method: str) -> float | None:
     """Return the paper's figure, if it has one."""
-    return dict(zip(_PRINTED, PUBLISHED.get((case, metric), ()), strict=False)).get(
-        method
-    )
+    if method in _PRINTED and (case, metric) in PUBLISHED:
+        return PUBLISHED[case, metric][_PRINTED.index(method)]
+    return None
 
 
 def verdict(case: str, metric: str, mean: float) -> str:
@@ -137,11 +137,12 @@ def _targets(scores: Results) -> list[list[str]]:
 
 
 def _tuning(results: Results) -> list[list[str]]:
-    rows = [["Case", "Summed RMSE at the EBIC's choice", "At the grid's best point"]]
-    for (case, _), record in results.items():
+    rows = [["Case", "Method", "At the EBIC's choice", "At the grid's best point"]]
+    for (case, method), record in results.items():
         if "ebic" in record:
             chosen, best = rmse_at_choice(record), record["grid_rmse"].min(axis=(1, 2))
-            rows.append([CASES[case].label, _cell(100 * chosen), _cell(100 * best)])
+            cells = _cell(100 * chosen), _cell(100 * best)
+            rows.append([CASES[case].label, METHODS[method], *cells])
     return rows
 
 

@@ -1,5 +1,6 @@
 """The simulation in section 4 of the paper."""
 
+from numbers import Integral, Real
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ _PHASES = (0.4, 0.8)
 # and their scale is inferred from the paper's errors for two-step smoothing.
 _SPREADS = np.array([0.1, 0.3, 0.6])
 _CORRELATION = 0.9
+_MAX_TIMES = 10_000  # the true covariance then takes 0.8 GB
 
 
 class PaperData(NamedTuple):
@@ -69,16 +71,23 @@ def simulate_paper(
         A named tuple of ``Y``, ``X``, ``times``, the true ``coef``, ``phases`` and the
         true ``covariance``.
     """
-    if n_trials < 1 or not 2 <= n_times <= 10_000:
+    if not isinstance(n_trials, Integral) or n_trials < 1:
         raise ValueError(
-            f"Need n_trials >= 1 and n_times from 2 to 10000, got {n_trials} and {n_times}."
+            f"n_trials must be a whole number from 1 up, got {n_trials!r}."
         )
+    if not isinstance(n_times, Integral) or not 2 <= n_times <= _MAX_TIMES:
+        raise ValueError(
+            f"n_times must be a whole number from 2 to {_MAX_TIMES}, got {n_times!r}."
+        )
+    if not isinstance(signal, Real) or not np.isfinite(signal):
+        raise ValueError(f"signal must be a finite number, got {signal!r}.")
     rng = np.random.default_rng(rng)
     times = np.linspace(0, 1, n_times)
     ramp = np.clip((0.3 - np.abs(times - 0.5)) / 0.2, 0, 1)
     coef = np.array([0 * times, np.sin(np.pi * times), np.sin(np.pi / 2 * ramp)])
     coef = signal * np.where(coef > 1e-12, coef, 0.0)
-    spread = _SPREADS[np.searchsorted(_PHASES, times)]
+    # As in the estimator, a sample on a boundary belongs to the phase that it starts.
+    spread = _SPREADS[np.searchsorted(_PHASES, times + 1e-12)]
     stationary = 1 / (1 - _CORRELATION**2)
 
     X = rng.standard_normal((n_trials, 3))
