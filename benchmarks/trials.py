@@ -4,12 +4,12 @@ Simulated trials start as voltage and pass through ``compute_high_gamma``. Real 
 come from the recording in ``../shared/data/yab-bids``, outside the project.
 """
 
-from collections.abc import Callable
-from functools import cache
+from functools import lru_cache
 from pathlib import Path
 
 import mne
 import numpy as np
+import pandas as pd
 from scipy import fft, ndimage
 
 import mne_fgb as fgb
@@ -21,13 +21,11 @@ _TIMES = np.arange(-700, 1200) / _RATE
 _EPOCH = {"tmin": -1, "tmax": 2, "baseline": (-1, -0.3), "reference": None}
 
 
-def effect(
-    times: np.ndarray, peak: float, onset: float, duration: float, shape: str = "hann"
-) -> np.ndarray:
-    """Return a ``"hann"`` bump or a ``"box"``, exactly zero outside its interval."""
+def effect(times: np.ndarray, peak: float, onset: float, duration: float) -> np.ndarray:
+    """Return a raised-cosine bump, exactly zero outside its interval."""
     position = (times - onset) / duration
     inside = (position > 1e-9) & (position < 1 - 1e-9)
-    return peak * inside * (np.sin(np.pi * position) ** 2 if shape == "hann" else 1.0)
+    return peak * inside * np.sin(np.pi * position) ** 2
 
 
 def _smooth(rng: np.random.Generator, n_trials: int, seconds: float) -> np.ndarray:
@@ -66,18 +64,18 @@ def simulate(
     rng: np.random.Generator,
     kind: str = "plain",
     sfreq: float = 100.0,
-    extra: Callable[[np.ndarray], np.ndarray] | None = None,
+    extra: np.ndarray | float = 0.0,
 ) -> np.ndarray:
     """Return simulated high gamma from -1 to 2 s, shape (n_trials, n_times).
 
     ``kind`` is ``"plain"``, ``"spikes"`` or ``"phased"`` (random effects that jump and
-    grow from phase to phase). ``extra`` maps times to dB added to the voltage's power.
+    grow from phase to phase). ``extra`` is in dB, and scales the voltage.
     """
     freqs = fft.rfftfreq(len(_TIMES), 1 / _RATE)
     white = rng.standard_normal((n_trials, len(_TIMES)))
     voltage = fft.irfft(fft.rfft(white) / np.hypot(freqs, 10), len(_TIMES))
     voltage /= voltage.std()
-    gain = _gain(kind, n_trials, rng) + (0 if extra is None else extra(_TIMES))
+    gain = _gain(kind, n_trials, rng) + extra
     voltage *= 10 ** (gain / 20)
     if kind == "spikes":
         voltage += _spikes(n_trials, rng)
@@ -91,19 +89,29 @@ def simulate(
     ).get_data()[:, 0]
 
 
-@cache
-def pool(kind: str, sfreq: float, seed: int, size: int = 10_000) -> np.ndarray:
+@lru_cache(maxsize=4)
+def pool(
+    kind: str,
+    sfreq: float,
+    seed: int,
+    size: int = 10_000,
+    planted: tuple[float, float, float] | None = None,
+) -> np.ndarray:
     """Return trials to draw electrodes from, shape (n_sites, n_trials, n_times).
 
     ``kind`` is one of ``simulate``'s, or ``"real"``: six sites of 72 trials, which keep
-    their responses to whatever was presented.
+    their responses to whatever was presented. ``planted`` is the peak, onset and
+    duration of a bump in the simulated voltage's power.
     """
     if kind == "real":
         raw = fgb.read_recording(next(REAL_DATA.rglob("*_ieeg.vhdr")))
         epochs = fgb.compute_high_gamma(raw, **_EPOCH, sfreq=sfreq, verbose="error")
         return epochs.get_data().transpose(1, 0, 2)
-    rng = np.random.default_rng([seed, *kind.encode()])
-    parts = [simulate(min(size, 500), rng, kind, sfreq) for _ in range(0, size, 500)]
+    rng = np.random.default_rng([seed, *f"{kind}{planted}".encode()])
+    extra = effect(_TIMES, *planted) if planted else 0.0
+    parts = [
+        simulate(min(size, 500), rng, kind, sfreq, extra) for _ in range(0, size, 500)
+    ]
     return np.concatenate(parts)[None]
 
 
@@ -118,3 +126,24 @@ def draw(
         for index in range(n_electrodes)
     ]
     return np.stack(electrodes, axis=1)
+
+
+def epoch_times(sfreq: float) -> np.ndarray:
+    """Return the times of the trials."""
+    return np.arange(-round(sfreq), 2 * round(sfreq) + 1) / sfreq
+
+
+def as_epochs(
+    data: np.ndarray, n_first: int, sfreq: float = 100.0, **columns: np.ndarray
+) -> mne.EpochsArray:
+    """Wrap electrodes; the first ``n_first`` trials are ``"b"`` and the rest ``"a"``."""
+    index = np.arange(len(data))
+    return mne.EpochsArray(
+        data,
+        mne.create_info([f"E{i}" for i in range(data.shape[1])], sfreq, "ecog"),
+        np.c_[index, 0 * index, 1 + (index < n_first)],
+        tmin=-1,
+        event_id={"a": 1, "b": 2},
+        metadata=pd.DataFrame(columns) if columns else None,
+        verbose=False,
+    )

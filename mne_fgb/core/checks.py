@@ -91,11 +91,11 @@ def check_rank(X: Floats, names: Sequence[str]) -> None:
     """Raise, naming the columns, unless each adds something to the ones before it."""
     unit = X / np.maximum(np.linalg.norm(X, axis=0), 1e-300)
     novelty = np.abs(np.diag(np.linalg.qr(unit, mode="r")))
-    for column in np.flatnonzero(novelty < 1e-7)[:1].tolist():
+    for column in np.flatnonzero(novelty < 1e-7)[:1]:
         weights = np.linalg.lstsq(unit[:, :column], unit[:, column])[0]
-        partners = [names[i] for i in np.flatnonzero(np.abs(weights) > 1e-6)]
+        partners = [names[int(i)] for i in np.flatnonzero(np.abs(weights) > 1e-6)]
         fault = f"follows from {', '.join(partners)}" if partners else "is all zero"
         raise ValueError(
-            f"The design is rank-deficient: {names[column]} {fault}, so its effect "
+            f"The design is rank-deficient: {names[int(column)]} {fault}, so its effect "
             "cannot be told apart. Remove it, or add trials in which it differs."
         )
