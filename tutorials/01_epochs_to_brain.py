@@ -61,7 +61,7 @@ print(table[["ch_name", "effect", "p", "p_fdr", "suppressed"]].round(4))
 # The estimate is exactly zero wherever the conditions do not seem to differ.
 
 intervals = result.intervals()
-print(intervals[intervals["p"] < 0.05].round(3))
+print(intervals[intervals["p"] < 0.05].round(4))
 result.plot(table.loc[table["effect"].idxmin(), "ch_name"], show=False)
 
 # %%

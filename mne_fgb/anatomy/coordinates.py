@@ -45,8 +45,9 @@ _LABELS = {
 }
 _MNE_FSAVERAGE = Path(mne.__file__).parent / "data" / "fsaverage"
 _FIDUCIAL_TOLERANCE = 0.05  # mm: rounding, and far below what separates two heads
+_TEMPLATES = ", ".join(TEMPLATE_SPACES)
 _SAY_SPACE = (
-    f"If they are a template's, say which with space (--space): {TEMPLATE_SPACES}. If "
+    f"If they are a template's, say which with space (--space): {_TEMPLATES}. If "
     "they are the participant's own, use space='mri' (FreeSurfer surface RAS), "
     "space='scanner' (T1 or ACPC) or, for MNE's head space, trans (--trans), each with "
     "subjects_dir (--subjects-dir)."
@@ -59,7 +60,7 @@ def read_positions(info: mne.Info) -> np.ndarray:
     known = np.isfinite(xyz).all(axis=1) & xyz.any(axis=1)
     xyz[~known] = np.nan
     size = np.median(np.abs(xyz[known]).max(axis=1)) if known.any() else 0.0
-    if size < 0.3:
+    if size == 0 or 1e-3 < size < 0.3:
         return xyz * 1e3
     if 15 < size < 300 and _fiducials(info) is None:
         warn(f"Positions of about {size:.0f} m fit no head, so they were read as mm.")
@@ -253,17 +254,22 @@ def to_cortex(
     owner = own or (cortex.folder if alone else None)
     affine, source, remark = _resolve(info, space, declared, recorded, trans, owner)
     xyz = apply_trans(affine, xyz)
-    if (
-        source == "mri"
-        and own is None
-        and cortex.name == "fsaverage"
-        and cortex.chosen
-        and alone
-    ):
-        source = "fsaverage"
+    on_template = own is None and known_space(cortex.name) in TEMPLATE_SPACES
+    if source == "mri" and on_template and cortex.chosen and alone:
+        stated = space or declared or recorded
+        if stated is None:
+            warn(
+                f"The positions are labelled mri, and taken as {cortex.name}'s own. If "
+                "they are the participant's, give subjects_dir (--subjects-dir) with a "
+                "subject named like them. Otherwise confirm with space='mri'."
+            )
+        if "native" in (stated or "").lower():
+            owner = None
+        elif cortex.name == "fsaverage":
+            source = "fsaverage"
     colin = find_subject("N27", subjects_dir)
     if source in TEMPLATE_SPACES:
-        note = f"Positions in {source} space{remark}"
+        note = f"Positions were in {source} space{remark}"
         if source == "Colin27" and known_space(cortex.name) == "Colin27":
             owner, source = cortex.folder, "scanner"
         elif source == "Colin27" and colin is not None:
@@ -273,26 +279,25 @@ def to_cortex(
             owner = None
     else:
         # A participant's scanner space is never a template's, whatever is drawn on.
-        borrowed = own is None and known_space(cortex.name) and source == "scanner"
-        if owner is None or borrowed:
+        if owner is None or (on_template and source == "scanner"):
             raise ValueError(
                 f"The positions are in the participant's own {source} space"
                 f"{f' ({declared})' if declared else ''}. Give subjects_dir "
                 "(--subjects-dir) holding their FreeSurfer subject, named like the "
                 "participant or by subject (--brain). If the positions are really a "
-                f"template's, say which with space (--space): {TEMPLATE_SPACES}."
+                f"template's, say which with space (--space): {_TEMPLATES}."
             )
-        note = "Positions in each participant's own space"
+        note = "Positions were in each participant's own space"
         if owner == cortex.folder:
-            note = f"Positions in the space of {cortex.name}"
+            note = f"Positions were in the space of {cortex.name}"
     if owner is not None and source == "scanner":
         xyz = apply_trans(np.linalg.inv(surface_to_scanner(owner)), xyz)
     if owner != cortex.folder:
         back = np.linalg.inv(surface_to_fsaverage(cortex.folder))
         xyz = apply_trans(back @ surface_to_fsaverage(owner), xyz)
     if source in ("Talairach", "Colin27"):
-        how = "Lancaster's affine" if source == "Talairach" else "taken as MNI152"
+        how = "Lancaster et al., 2007" if source == "Talairach" else "taken as MNI152"
         note += f", converted approximately ({how})"
     elif owner != cortex.folder or source == "MNI152":
         note += ", converted by an affine transform"
-    return xyz, f"{note}; drawn on {cortex.name}."
+    return xyz, f"{note}, and drawn on {cortex.name}."

@@ -29,6 +29,17 @@ def locate(
     return np.where(left <= right, "left", "right"), distance
 
 
+def strays(xyz: np.ndarray, hemi: np.ndarray, cortex: Cortex) -> np.ndarray:
+    """Mark one participant's grid electrodes that may have crossed the midline.
+
+    Between the hemispheres, an error of a few millimetres changes the side. That is
+    suspected where all the electrodes that leave no doubt are on the other one.
+    """
+    other = np.maximum(cortex.left.tree.query(xyz)[0], cortex.right.tree.query(xyz)[0])
+    sides = np.unique(hemi[other > FAR])
+    return hemi != sides[0] if len(sides) == 1 else np.zeros(len(xyz), bool)
+
+
 def snap_to_surface(xyz: np.ndarray, mesh: Mesh) -> np.ndarray:
     """Move points to the nearest vertex that a grid could touch: not in a sulcus."""
     clearance = mesh.tree.query(mesh.points + _PROBE * mesh.normals)[0]

@@ -4,21 +4,35 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-import mne
-
-from .. import __version__
 from ._summary import LEVEL, Summary
+from ._words import merge_accounts, span
 
+# Each source, under the words that cite it.
 _SOURCES = {
-    "Wang": "Wang Z, Magnotti JF, Beauchamp MS, Li M (2023). "
-    "Functional group bridge for simultaneous regression and support estimation. "
-    "Biometrics 79(2):1226-1238. doi:10.1111/biom.13684",
-    "Magnotti": "Magnotti JF, Wang Z, Beauchamp MS (2020). NeuroImage 223:117341.",
-    "Benjamini": "Benjamini Y, Hochberg Y (1995). "
-    "Controlling the false discovery rate: a practical and powerful approach to "
-    "multiple testing. Journal of the Royal Statistical Society B 57(1):289-300.",
-    "Holmes": "Holmes et al. (1998). doi:10.1097/00004728-199803000-00032",
+    "Benjamini": "Benjamini Y, Hochberg Y (1995). Controlling the false discovery "
+    "rate: a practical and powerful approach to multiple testing. Journal of the Royal "
+    "Statistical Society B 57(1):289-300.",
+    "Besag": "Besag J, Clifford P (1991). Sequential Monte Carlo p-values. Biometrika "
+    "78(2):301-304. doi:10.1093/biomet/78.2.301",
+    "Fischl": "Fischl B, Sereno MI, Tootell RBH, Dale AM (1999). High-resolution "
+    "intersubject averaging and a coordinate system for the cortical surface. Human "
+    "Brain Mapping 8(4):272-284.",
+    "Freedman": "Freedman D, Lane D (1983). A nonstochastic interpretation of reported "
+    "significance levels. Journal of Business & Economic Statistics 1(4):292-298.",
+    "Gramfort": "Gramfort A, Luessi M, Larson E, et al. (2013). MEG and EEG data "
+    "analysis with MNE-Python. Frontiers in Neuroscience 7:267. "
+    "doi:10.3389/fnins.2013.00267",
+    "Holmes": "Holmes CJ, Hoge R, Collins L, Woods R, Toga AW, Evans AC (1998). "
+    "Enhancement of MR images using registration for signal averaging. Journal of "
+    "Computer Assisted Tomography 22(2):324-333. doi:10.1097/00004728-199803000-00032",
+    "Lancaster": "Lancaster JL, Tordesillas-Gutierrez D, Martinez M, et al. (2007). "
+    "Bias between MNI and Talairach coordinates analyzed using the ICBM-152 brain "
+    "template. Human Brain Mapping 28(11):1194-1205. doi:10.1002/hbm.20345",
+    "Wang": "Wang Z, Magnotti JF, Beauchamp MS, Li M (2023). Functional group bridge "
+    "for simultaneous regression and support estimation. Biometrics 79(2):1226-1238. "
+    "doi:10.1111/biom.13684",
 }
+_BRAINS = {"on N27": "Holmes et al., 1998", "on fsaverage": "Fischl et al., 1999"}
 _ALTERNATIVES = {
     "less": "below zero (one-sided)",
     "greater": "above zero (one-sided)",
@@ -26,82 +40,84 @@ _ALTERNATIVES = {
 }
 
 
-def _span(values: Any) -> str:
-    low, high = (min(values), max(values)) if isinstance(values, list) else [values] * 2
-    return f"{low:.4g}" if low == high else f"{low:.4g} to {high:.4g}"
-
-
 def _preprocessing(record: Mapping[str, Any]) -> str:
     if not record:
         return "The responses were computed elsewhere, and analysed as supplied."
-    notch = ", ".join(f"{f:g}" for f in record.get("notch") or ())
-    sentences = [
-        f"Signals were sampled at {record['input_sfreq']:g} Hz.",
-        f"Line noise was removed at {notch} Hz." if notch else "No notch was applied.",
-        f"Re-referencing: {str(record['reference']).rstrip('.')}.",
-        f"Power was estimated with Morlet wavelets of {_span(record['n_cycles'])} "
-        f"cycles at {len(record['freqs'])} frequencies ({_span(record['freqs'])} Hz), "
-        "and converted to decibels.",
-    ]
-    if record.get("separate_baseline") or record.get("baseline"):
-        when = f" from {_span(record['baseline'])} s" if record.get("baseline") else ""
-        where = " of its separate baseline epoch" * bool(
-            record.get("separate_baseline")
-        )
-        sentences.append(
+    notch = ", ".join(f"{f:g}" for f in record["notch"] or ())
+    cycles = span([round(n, 1) for n in record["n_cycles"]])
+    when = f" from {span(record['baseline'])} s" if record["baseline"] else ""
+    where = " of its separate baseline epoch" * record["separate_baseline"]
+    return " ".join(
+        [
+            f"Signals were sampled at {record['input_sfreq']:g} Hz.",
+            f"Line noise at {notch} Hz was fitted and subtracted."
+            if notch
+            else "Line noise was not removed.",
+            "Signals were not re-referenced."
+            if record["reference"] == "as recorded"
+            else f"Signals were re-referenced to {record['reference']}.",
+            f"Power was estimated with Morlet wavelets of {cycles} cycles at "
+            f"{_count(len(record['freqs']), 'frequency', 'frequencies')} "
+            f"({span(record['freqs'])} Hz), and converted to decibels.",
             f"At each frequency, each trial's mean{when}{where} was subtracted."
-        )
-    else:
-        sentences.append("No baseline was subtracted.")
-    sentences.append(
-        f"Values were averaged over frequencies and resampled to {record['sfreq']:g} "
-        "Hz."
+            if when or where
+            else "No baseline was subtracted.",
+            "Values were averaged over frequencies, low-pass filtered and resampled to "
+            f"{record['sfreq']:g} Hz.",
+        ]
     )
-    return " ".join(sentences)
 
 
-def _by_subject(texts: dict[str, str]) -> str:
-    """Say a text once if all subjects share it, and otherwise say whose each is."""
-    groups: dict[str, list[str]] = {}
-    for label, text in texts.items():
-        groups.setdefault(text, []).append(label)
-    if len(groups) == 1:
-        return next(iter(groups))
-    return " ".join(f"For {', '.join(who)}: {text}" for text, who in groups.items())
+def _count(n: int, one: str, many: str = "") -> str:
+    return f"{n} {one if n == 1 else many or one + 's'}"
 
 
-def _merged(texts: dict[str, str]) -> str:
-    """Join the subjects' accounts, repeating only the sentences that differ."""
-    split = {k: re.split(r"(?<=\.) (?=[A-Z])", text) for k, text in texts.items()}
-    if len({len(sentences) for sentences in split.values()}) > 1:
-        return _by_subject(texts)
-    columns = zip(*split.values(), strict=True)
-    return " ".join(_by_subject(dict(zip(split, c, strict=True))) for c in columns)
+def _question(summary: Summary) -> str:
+    if summary.is_factor:
+        return (
+            f"At each electrode we tested whether any levels of {summary.effect} "
+            f"differed at any time from {summary.when}. The effect shown is the mean "
+            "over that window of the level farthest from the reference level."
+        )
+    is_slope = summary.subjects[0].settings["kind"] == "regression"
+    return (
+        f"At each electrode we tested whether {'the coefficient of ' * is_slope}"
+        f"{summary.effect} was {_ALTERNATIVES[summary.alternative]} at any time from "
+        f"{summary.when}. The effect shown is the estimate's mean over that window."
+    )
 
 
-def describe_methods(summary: Summary, notes: list[str]) -> tuple[str, list[str]]:
-    """Return the paragraph and its references; ``notes`` describe the brain figure."""
+def describe_methods(
+    summary: Summary, anatomy: list[str]
+) -> tuple[list[str], list[str]]:
+    """Return the paragraphs and their references; ``anatomy`` describes the brain."""
     subjects, n = summary.subjects, len(summary.subjects)
-    records = {s.label: s.settings.get("preprocessing") or {} for s in subjects}
-    versions = sorted({s.settings.get("version", __version__) for s in subjects})
-    parts = [
-        f"We analysed {len(summary.table)} electrode{'s' * (len(summary.table) != 1)} "
-        f"in {n} participant{'s' * (n != 1)} ({_span([s.n_trials for s in subjects])} "
-        f"trials{' each' * (n != 1)}) with mne_fgb {', '.join(versions)}, which "
-        "implements the functional group bridge (Wang et al., 2023) on MNE-Python "
-        f"{mne.__version__}.",
-        _merged({label: _preprocessing(record) for label, record in records.items()}),
-        _merged({s.label: s.model for s in subjects}),
-        f"At each electrode we tested whether {summary.effect} was "
-        f"{_ALTERNATIVES[summary.alternative]} at any time from {summary.when}. The "
-        f"false discovery rate was controlled at {LEVEL:g} over all "
-        f"{len(summary.table)} electrodes by the procedure of Benjamini and Hochberg "
-        "(1995).",
-        *(note.replace("on N27", "on N27 (Holmes et al., 1998)") for note in notes),
+    versions = ", ".join(sorted({s.settings["version"] for s in subjects}))
+    electrodes = _count(len(summary.table), "electrode")
+    overview = (
+        f"We analysed {electrodes} in {_count(n, 'participant')} "
+        f"({span([s.n_trials for s in subjects])} trials{' each' * (n > 1)}) with "
+        f"mne_fgb {versions}, which implements the functional group bridge (Wang et "
+        "al., 2023) on MNE-Python (Gramfort et al., 2013)."
+    )
+    power = {s.label: _preprocessing(s.settings["preprocessing"]) for s in subjects}
+    model = merge_accounts({s.label: s.model for s in subjects})
+    if "Besag" not in model:
+        model += (
+            " Permutation stopped early where p was plainly large (Besag and Clifford, "
+            "1991)."
+        )
+    fdr = (
+        f"The false discovery rate was controlled at {LEVEL:g} over the {electrodes} "
+        "by the procedure of Benjamini and Hochberg (1995)."
+    )
+    brain = " ".join(anatomy)
+    for words, source in _BRAINS.items():
+        brain = re.sub(rf"{words}(?=[. ])", f"{words} ({source})", brain, count=1)
+    paragraphs = [
+        f"{overview} {merge_accounts(power)}",
+        f"{model} {_question(summary)} {fdr}",
+        *filter(None, [brain]),
     ]
-    text = " ".join(parts)
-    return text, [
-        source
-        for name, source in _SOURCES.items()
-        if re.search(rf"{name} (et al|and)", text)
-    ]
+    cited = re.findall(r"(\w+)(?: et al| and [A-Z]|-Lane)", " ".join(paragraphs))
+    return paragraphs, [source for name, source in _SOURCES.items() if name in cited]

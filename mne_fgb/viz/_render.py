@@ -1,6 +1,7 @@
 """Pictures of a cortex by a z-buffer in NumPy, which needs no OpenGL or display."""
 
 import functools
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -50,6 +51,7 @@ def _rasterize(
     low = np.ceil(np.minimum(np.minimum(a, b), c)[:, :2]).astype(int)
     size = np.floor(np.maximum(np.maximum(a, b), c)[:, :2]).astype(int) - low + 1
     counts = np.where(area > 1e-9, size.prod(axis=1), 0)
+    ab, ac = (b - a)[:, :2] / np.maximum(area, 1e-9)[:, None], (c - a)[:, :2]
     height = np.full(shape[0] * shape[1], -np.inf)
     normal = np.zeros((height.size, 3))
     for batch in np.array_split(np.arange(len(faces)), counts.sum() // _BATCH + 1):
@@ -59,7 +61,6 @@ def _rasterize(
         row, column = np.divmod(rank, size[face, 0])
         column, row = column + low[face, 0], row + low[face, 1]
         dx, dy = column - a[face, 0], row - a[face, 1]
-        ab, ac = (b - a)[:, :2] / np.maximum(area, 1e-9)[:, None], (c - a)[:, :2]
         wb = (dx * ac[face, 1] - dy * ac[face, 0]) / area[face]
         wc = dy * ab[face, 0] - dx * ab[face, 1]
         inside = (wb >= -1e-9) & (wc >= -1e-9) & (wb + wc <= 1 + 1e-9)
@@ -75,7 +76,7 @@ def _rasterize(
 
 
 def _project(
-    meshes: list[Mesh], axes: np.ndarray, scale: float
+    meshes: Sequence[Mesh], axes: np.ndarray, scale: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the height and normal maps, and the first pixel's centre in mm."""
     starts = np.cumsum([0, *(len(mesh.points) for mesh in meshes)])
@@ -88,7 +89,7 @@ def _project(
     return (*_rasterize(points, normals, faces, (rows, columns)), origin)
 
 
-def cover(meshes: list[Mesh], axes: np.ndarray, xyz: np.ndarray) -> np.ndarray:
+def cover(meshes: Sequence[Mesh], axes: np.ndarray, xyz: np.ndarray) -> np.ndarray:
     """Return how far (mm) the visible surface lies in front of each point.
 
     ``axes`` has as rows the screen's right, its up, and the direction of the viewer.
@@ -100,7 +101,7 @@ def cover(meshes: list[Mesh], axes: np.ndarray, xyz: np.ndarray) -> np.ndarray:
     return np.maximum(front - screen[:, 2], 0)
 
 
-def render(meshes: list[Mesh], axes: np.ndarray, *, glass: bool = False) -> Picture:
+def render(meshes: Sequence[Mesh], axes: np.ndarray, *, glass: bool = False) -> Picture:
     """Draw a shaded cortex, or a pale one with an outline to be seen through."""
     scale = _PIXELS_PER_MM
     height, normal, origin = _project([_smoothed(m) for m in meshes], axes, scale)

@@ -12,10 +12,12 @@ from mne.utils import logger
 from .._warn import warn
 from ..anatomy.coordinates import to_cortex
 from ..anatomy.cortex import Cortex, load_cortex
-from ..anatomy.placement import FAR, LOST, locate, snap_to_surface
-from ._summary import Summary, short_list
+from ..anatomy.placement import FAR, LOST, locate, snap_to_surface, strays
+from ._summary import Summary
+from ._words import merge_accounts, short_list
 
 XYZ = ["x", "y", "z_mm"]  # the table's own z is a test statistic
+_CHECK_SIDE = "Check which hemisphere they faced, and correct their x if need be."
 
 
 @dataclass(frozen=True)
@@ -23,13 +25,20 @@ class Scene:
     """The drawable rows of a summary's table, with ``XYZ``, ``hemi`` and ``depth``.
 
     ``problems`` has a row (subject, ch_name, reason) for each electrode that is not
-    drawn or is drawn far from the brain. ``notes`` are sentences for a caption.
+    drawn or is drawn in a doubtful place. ``methods`` are sentences on how positions
+    were converted, and ``counts`` on how many are among the problems.
     """
 
     cortex: Cortex
     electrodes: pd.DataFrame
     problems: pd.DataFrame
-    notes: list[str]
+    methods: list[str]
+    counts: list[str]
+
+    @property
+    def caption(self) -> str:
+        """All that a figure must say of the positions."""
+        return " ".join(self.methods + self.counts)
 
 
 def _per_subject(
@@ -47,7 +56,8 @@ def _per_subject(
     return given
 
 
-def _names(rows: pd.DataFrame, many: bool) -> str:
+def list_names(rows: pd.DataFrame, many: bool) -> str:
+    """List electrodes for a message, with their subjects if there are ``many``."""
     names = rows["subject"] + " " + rows["ch_name"] if many else rows["ch_name"]
     return short_list(names.tolist())
 
@@ -73,7 +83,7 @@ def build_scene(
     spaces = _per_subject("space", space, labels, strict)
     transforms = _per_subject("trans", trans, labels, strict)
     people = {item.name or item.label for item in summary.subjects}
-    positions, reasons, notes, errors = [], [], [], []
+    positions, reasons, errors, notes = [], [], [], {}
     for item in summary.subjects:
         reason = "no position"
         try:
@@ -96,7 +106,8 @@ def build_scene(
             reason = str(error)
         positions.append(xyz)
         reasons += [reason] * len(xyz)
-        notes.append(note)
+        if note:
+            notes[item.label] = note
     xyz = np.vstack(positions)
     kinds = np.concatenate([s.info.get_channel_types() for s in summary.subjects])
     known, is_depth = np.isfinite(xyz).all(axis=1), np.isin(kinds, ("seeg", "dbs"))
@@ -118,19 +129,24 @@ def build_scene(
     if not drawn.any():
         raise ValueError(
             f"Every electrode is over {LOST:g} mm from the {cortex.name} brain: "
-            f"{_names(rows[lost], many)}. {check}"
+            f"{list_names(rows[lost], many)}. {check}"
         )
-    captions = [note for note in dict.fromkeys(notes) if note]
+    stray = pd.Series(False, rows.index)
+    for _, grid in rows[drawn & ~is_depth].groupby("subject"):
+        stray[grid.index] = strays(xyz[grid.index], grid["hemi"].to_numpy(), cortex)
+    methods, counts = [merge_accounts(notes)], []
     for error_text in errors:
         warn(error_text)
     for chosen, what, advice in (
         (~known, "Not drawn, for want of a usable position", ""),
         (lost, f"Not drawn, being over {LOST:g} mm from the brain", check),
         (far, f"Drawn, but far (over {FAR:g} mm) from the cortex", check),
+        (stray, "Drawn across the midline from the rest of their implant", _CHECK_SIDE),
     ):
         if chosen.any():
-            warn(f"{what}: {_names(rows[chosen], many)}. {advice}".strip())
-            captions.append(f"{what}: {chosen.sum()} of {len(rows)}.")
+            warn(f"{what}: {list_names(rows[chosen], many)}. {advice}".strip())
+            counts.append(f"{what}: {chosen.sum()} of {len(rows)}.")
+    rows.loc[stray, "reason"] = "drawn across the midline from the rest of the implant"
     rows.loc[lost | far, "reason"] = [
         f"{d:.0f} mm from the {cortex.name} cortex"
         + (", yet drawn" if d <= LOST else "")
@@ -143,11 +159,11 @@ def build_scene(
             if grid.any():
                 xyz[grid] = snap_to_surface(xyz[grid], getattr(cortex, side))
         moved = np.nanmax(np.linalg.norm(xyz - before, axis=1))
-        captions.append(
-            f"Grid electrodes snapped to the cortex, by up to {moved:.1f} mm."
+        methods.append(
+            f"Grid electrodes were snapped to the cortex, by up to {moved:.1f} mm."
         )
-    for note in captions:
+    for note in methods:
         (warn if "Talairach" in note and strict else logger.info)(note)
     rows[XYZ] = xyz
-    problems = rows.loc[~drawn | far, ["subject", "ch_name", "reason"]]
-    return Scene(cortex, rows[drawn].reset_index(drop=True), problems, captions)
+    problems = rows.loc[~drawn | far | stray, ["subject", "ch_name", "reason"]]
+    return Scene(cortex, rows[drawn].reset_index(drop=True), problems, methods, counts)

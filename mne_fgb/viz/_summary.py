@@ -9,12 +9,22 @@ import mne
 import numpy as np
 import pandas as pd
 
+from .._warn import warn
+from ..core.checks import check_window
+from ..model.design import INTERCEPT
+from ..model.hypotheses import expand_term
+
 LEVEL = 0.05
+_SAME_TIME = 0.02  # seconds: epochs at different rates end up to a sample apart
 
 
 @dataclass(frozen=True)
 class Subject:
-    """One result without its trials; ``source`` is the Result or its file."""
+    """One result without its trials; ``source`` is the Result or its file.
+
+    ``terms`` names each row of ``coef``: of a factor's levels, as in ``Result.test``,
+    the one with the largest effect at that electrode.
+    """
 
     label: str
     source: Any
@@ -27,6 +37,7 @@ class Subject:
     n_trials: int
     times: np.ndarray
     coef: np.ndarray
+    terms: list[str]
 
 
 @dataclass(frozen=True)
@@ -37,7 +48,7 @@ class Summary:
     table: pd.DataFrame
     window: tuple[float, float]
     alternative: str
-    term: str | None
+    is_factor: bool
     effect: str
     unit: str
 
@@ -61,30 +72,36 @@ def load(source: Any) -> Any:
     return source
 
 
-def _effect_name(result: Any, term: str | None) -> str:
-    kind, conditions = (
-        result.settings.get("kind"),
-        result.settings.get("conditions", {}),
-    )
-    term = term or result.default_term
-    if term == result.default_term and kind == "contrast" and len(conditions) == 2:
-        return " \u2212 ".join(conditions)
-    return str(term)
+def _effect_name(result: Any, terms: list[str], term: str | None) -> str:
+    if result.settings["kind"] == "contrast":
+        return " \u2212 ".join(result.settings["conditions"])
+    if result.settings["kind"] == "response":
+        return f"{terms[0]} \u2212 baseline"
+    return terms[0] if len(terms) == 1 else str(term)
 
 
-def _unit(result: Any, term: str | None) -> str:
+def _unit(result: Any, term: str) -> str:
     """Return dB, per unit of the covariate if the term has one."""
-    factors = str(term or result.default_term).split(":")
     # Formulas name the levels of a factor in brackets.
-    levels = all("[" in factor or factor == "Intercept" for factor in factors)
+    levels = all("[" in part or part == INTERCEPT for part in term.split(":"))
+    return "dB" if levels or result.settings["kind"] != "regression" else "dB per unit"
+
+
+def _window(window: Any, times: np.ndarray) -> tuple[float, float]:
+    """Return a window's ends in seconds; by default, from the event to the end."""
+    if window is None:
+        window = (0.0 if times[0] < 0 < times[-1] else None, None)
+    check_window(window, times)
+    start, stop = window
     return (
-        "dB" if levels or result.settings.get("kind") != "regression" else "dB per unit"
+        float(times[0] if start is None else start),
+        float(times[-1] if stop is None else stop),
     )
 
 
 def summarize(
     results: Any,
-    window: Sequence[float] | None,
+    window: Sequence[float | None] | None,
     alternative: str,
     term: str | None,
     table: pd.DataFrame | None = None,
@@ -98,23 +115,26 @@ def summarize(
     if not sources:
         raise ValueError("There are no results to show. Give at least one.")
     subjects: list[Subject] = []
-    tables, effects = [], {}
+    tables, effects, windows, is_factor = [], {}, [], False
     for number, (key, source) in enumerate(sources, start=1):
         result = load(source)
         label = key or result.subject or str(number)
         if any(label == other.label for other in subjects):
             label = f"{label} ({number})"
-        if window is None:
-            window = (max(0.0, result.times[0]), result.times[-1])
-            window = window if window[0] < window[1] else result.times[[0, -1]]
+        terms = expand_term(result._design, term)
+        is_factor |= len(terms) > 1
+        windows.append(_window(window, result.times))
         if table is None:
-            rows = result.test(window, alternative, term=term)
+            rows = result.test(windows[-1], alternative, term=term)
         else:
             rows = table[table["subject"].astype(str) == label].drop(columns="subject")
         rows = rows.set_index("ch_name").loc[list(result.ch_names)].reset_index()
         rows.insert(0, "subject", label)
         tables.append(rows)
-        effects[_effect_name(result, term)] = _unit(result, term)
+        effects[_effect_name(result, terms, term)] = _unit(result, terms[0])
+        curves = np.array([result.get_coef(name) for name in terms])
+        means = curves[..., check_window(windows[-1], result.times)].mean(axis=2)
+        largest = np.abs(means).argmax(axis=0)
         subjects.append(
             Subject(
                 label=label,
@@ -127,7 +147,8 @@ def summarize(
                 model=result.describe_model(),
                 n_trials=result.n_trials,
                 times=np.array(result.times),
-                coef=np.array(result.get_coef(term), np.float32),
+                coef=curves[largest, np.arange(len(rows))].astype(np.float32),
+                terms=[terms[level] for level in largest],
             )
         )
         del result
@@ -136,13 +157,12 @@ def summarize(
         tested = joined["p"].notna()
         p = joined.loc[tested, "p"].to_numpy()
         joined.loc[tested, "p_fdr"] = mne.stats.fdr_correction(p)[1]
-    assert window is not None
-    span = (float(window[0]), float(window[1]))
+    starts, stops = zip(*windows, strict=True)
+    span = min(starts), max(stops)
+    if max(np.ptp(starts), np.ptp(stops)) > _SAME_TIME:
+        warn(
+            "The epochs differ in length, so subjects were tested in different "
+            "windows. Give both ends of window (--window) to test them all alike."
+        )
     name, unit = " / ".join(effects), " / ".join(dict.fromkeys(effects.values()))
-    return Summary(subjects, joined, span, alternative, term, name, unit)
-
-
-def short_list(names: Sequence[str], limit: int = 20) -> str:
-    """Join names with commas, counting those past ``limit``."""
-    rest = f" and {len(names) - limit} more" if len(names) > limit else ""
-    return ", ".join(names[:limit]) + rest
+    return Summary(subjects, joined, span, alternative, is_factor, name, unit)

@@ -1,5 +1,7 @@
 """Choosing the fewest views in which every electrode faces the viewer."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,9 +30,9 @@ class View:
         up = (0, 1, 0) if self.towards[2] else (0, 0, 1)
         return np.array([np.cross(up, self.towards), up, self.towards], float)
 
-    def meshes(self, cortex: Cortex) -> list[Mesh]:
+    def meshes(self, cortex: Cortex) -> tuple[Mesh, ...]:
         """Return the hemispheres that are shown."""
-        return [getattr(cortex, hemi) for hemi in self.hemis]
+        return tuple(getattr(cortex, hemi) for hemi in self.hemis)
 
 
 _SURFACE = (
@@ -51,10 +53,27 @@ _GLASS = (
 )
 
 
+def find_views(names: str | Sequence[str]) -> list[View]:
+    """Return the views that have these titles, whatever the case and punctuation."""
+    known = {_key(view.title): view for view in (*_SURFACE, *_GLASS)}
+    keys = [_key(name) for name in ([names] if isinstance(names, str) else names)]
+    if not keys or not known.keys() >= set(keys):
+        raise ValueError(f"views must be among {list(known)}, got {names!r}.")
+    return [known[key] for key in keys]
+
+
+def _key(title: object) -> str:
+    return " ".join(re.findall("[a-z]+", str(title).lower()))
+
+
 def choose_views(
-    xyz: np.ndarray, hemi: np.ndarray, is_depth: np.ndarray, cortex: Cortex
+    xyz: np.ndarray,
+    hemi: np.ndarray,
+    is_depth: np.ndarray,
+    cortex: Cortex,
+    wanted: Sequence[View] | None = None,
 ) -> dict[View, np.ndarray]:
-    """Map each view that is needed to a mask of the electrodes that it shows."""
+    """Map each view that is needed, or ``wanted``, to a mask of what it shows."""
     facing = np.full((len(_SURFACE), len(xyz)), -1.0)
     hidden = np.full(facing.shape, np.inf)
     normals = np.zeros_like(xyz)
@@ -71,6 +90,10 @@ def choose_views(
     score = np.where(hidden <= _BURIED, facing - hidden / _BURIED, -np.inf)
     awkward = np.flatnonzero(~seen.any(axis=0) & np.isfinite(score).any(axis=0))
     seen[score[:, awkward].argmax(axis=0), awkward] = True
+    if wanted is not None:
+        shown = {v: seen[_SURFACE.index(v)] for v in wanted if not v.glass}
+        rest = ~np.any([np.zeros(len(xyz), bool), *shown.values()], axis=0)
+        return {v: shown.get(v, rest & np.isin(hemi, v.hemis)) for v in wanted}
     chosen, waiting = [], seen.any(axis=0)
     while waiting.any():
         # Views that are some electrode's only one come first, then the fullest.

@@ -1,5 +1,6 @@
 """The three-row brain figure: sites, effects and p-values."""
 
+import functools
 import os
 import textwrap
 from collections.abc import Mapping, Sequence
@@ -8,17 +9,20 @@ from typing import Any
 import matplotlib.pyplot as plt
 import mne
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from .._warn import warn
+from ..anatomy.cortex import Mesh
 from . import _colors
 from ._render import Picture, render
-from ._scene import XYZ, Scene, build_scene
+from ._scene import XYZ, Scene, build_scene, list_names
 from ._summary import LEVEL, Summary, summarize
-from ._views import View, choose_views
+from ._views import View, choose_views, find_views
 
 _INCHES_PER_MM = 0.015
 # Margins in inches: row titles, colour bars, column titles, and between panels.
@@ -30,12 +34,13 @@ _PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 def plot_brain(
     results: Any,
-    window: Sequence[float] | None = None,
+    window: Sequence[float | None] | None = None,
     alternative: str = "two-sided",
     *,
     term: str | None = None,
     p_value: str = "p",
     vmax: float | None = None,
+    views: str | Sequence[str] | None = None,
     space: str | Mapping[str, str] | None = None,
     trans: Any = None,
     subject: str | None = None,
@@ -58,11 +63,15 @@ def plot_brain(
     alternative : "two-sided" | "less" | "greater"
         The direction of the test; ``"less"`` is suppression.
     term : str | None
-        The term to show. By default, the contrast or the only term.
+        The term to show. By default, the contrast or the only term. For a factor with
+        several levels, each electrode shows its level with the largest effect.
     p_value : "p" | "p_fdr"
         Which p-value the third row shows. The FDR is over all the results.
     vmax : float | None
         Where the effect's colour scale ends. By default, at the largest effect.
+    views : str | list of str | None
+        The columns by their titles, such as ``["left lateral", "ventral"]``, instead
+        of the automatic choice. A warning names the electrodes that none shows.
     space : str | dict | None
         The space of the positions, where the result does not know it: ``"fsaverage"``
         (MNI305), ``"MNI152"``, ``"Colin27"``, ``"Talairach"``, or the participant's
@@ -92,7 +101,9 @@ def plot_brain(
     --------
     view_brain : The same, to rotate in a browser.
     """
-    check_p_value(p_value)
+    if p_value not in _colors.P_LABELS:
+        raise ValueError(f"p_value must be 'p' or 'p_fdr', got {p_value!r}.")
+    wanted = None if views is None else find_views(views)
     with mne.use_log_level(verbose):
         summary = summarize(results, window, alternative, term)
         scene = build_scene(
@@ -103,23 +114,46 @@ def plot_brain(
             subjects_dir=subjects_dir,
             snap=snap,
         )
-    figure = draw_brain(summary, scene, p_value=p_value, vmax=vmax)
+    figure = draw_brain(summary, scene, p_value=p_value, vmax=vmax, wanted=wanted)
     if show:
         plt.show()
     return figure
 
 
-def check_p_value(p_value: str) -> None:
-    """Raise unless ``p_value`` names a column that may be drawn."""
-    if p_value not in _colors.P_LABELS:
-        raise ValueError(f"p_value must be 'p' or 'p_fdr', got {p_value!r}.")
+def _arrange(
+    summary: Summary, scene: Scene, wanted: Sequence[View] | None
+) -> tuple[pd.DataFrame, dict[View, np.ndarray], str]:
+    """Return the electrodes that are shown, each view's mask of them, and a caption."""
+    rows, caption = scene.electrodes, scene.caption
+    xyz, hemi, depth = (rows[key].to_numpy() for key in (XYZ, "hemi", "depth"))
+    views = choose_views(xyz, hemi, depth, scene.cortex, wanted)
+    shown = np.any([*views.values()], axis=0)
+    if not shown.any():
+        raise ValueError("No electrode is seen in these views. Leave out views.")
+    if not shown.all():
+        names = list_names(rows[~shown], len(summary.subjects) > 1)
+        warn(f"Not seen in these views: {names}. Add views, or leave views out.")
+        caption += (
+            f" Not seen in these views: {(~shown).sum()} of {len(summary.table)}."
+        )
+    return rows[shown], {view: mask[shown] for view, mask in views.items()}, caption
+
+
+@functools.lru_cache(maxsize=12)
+def _picture(view: View, meshes: tuple[Mesh, ...]) -> Picture:
+    return render(meshes, view.axes, glass=view.glass)
 
 
 def draw_brain(
-    summary: Summary, scene: Scene, *, p_value: str = "p", vmax: float | None = None
+    summary: Summary,
+    scene: Scene,
+    *,
+    p_value: str = "p",
+    vmax: float | None = None,
+    wanted: Sequence[View] | None = None,
 ) -> Figure:
     """Lay out the three rows, with every panel at the same scale."""
-    rows = scene.electrodes
+    rows, views, caption = _arrange(summary, scene, wanted)
     xyz = rows[XYZ].to_numpy()
     effect, p = rows["effect"].to_numpy(), rows[p_value].to_numpy()
     limit = _colors.effect_limit(effect, vmax)
@@ -132,16 +166,13 @@ def draw_brain(
         (effects.to_rgba(effect), np.abs(effect)),
         (p_values.to_rgba(_colors.p_scale(p)), -p),
     )
-    views = choose_views(
-        xyz, rows["hemi"].to_numpy(), rows["depth"].to_numpy(), scene.cortex
-    )
-    pictures = {v: render(v.meshes(scene.cortex), v.axes, glass=v.glass) for v in views}
+    pictures = {view: _picture(view, view.meshes(scene.cortex)) for view in views}
     boxes = {v: _box(pictures[v], xyz[shown] @ v.axes.T) for v, shown in views.items()}
     spans = np.array([np.ptp(box, axis=0) for box in boxes.values()])
     scale = _INCHES_PER_MM * float(np.clip(900 / spans[:, 0].sum(), 0.7, 1))
     widths, row_height = spans[:, 0] * scale, spans[:, 1].max() * scale + _GAP
     width = _LEFT + (widths + _GAP).sum() + _RIGHT
-    footnote = textwrap.wrap(" ".join(scene.notes), int(18 * (width - 0.3)))
+    footnote = textwrap.wrap(caption, int(18 * (width - 0.3)))
     bottom = 0.12 + 0.125 * len(footnote)
     height = bottom + 3 * row_height + _TOP
     figure = plt.figure(figsize=(width, height), dpi=150, layout="none", facecolor="w")
@@ -152,12 +183,13 @@ def draw_brain(
         return x / width, y / height, w / width, h / height
 
     middles = bottom + row_height * np.array([2.5, 1.5, 0.5])
+    crowded = max(shown.sum() for shown in views.values()) > 150
     lefts = _LEFT + np.cumsum([0, *(widths + _GAP)])
     for left, span, (view, shown) in zip(
         lefts, spans * scale, views.items(), strict=False
     ):
         screen = xyz[shown] @ view.axes.T
-        size = 72 * scale * _MARKER * (0.8 if view.glass or shown.sum() > 150 else 1)
+        size = 72 * scale * _MARKER * (0.8 if view.glass or crowded else 1)
         for middle, (colors, rank) in zip(middles, layers, strict=True):
             ax = figure.add_axes(
                 place(left, middle - span[1] / 2, *span), label=view.title
@@ -183,10 +215,11 @@ def draw_brain(
         if " " in summary.effect
         else summary.effect
     )
+    kind = "p" if p_value == "p" else "FDR p"
     titles = (
         f"Electrodes\nn = {len(rows)}",
         f"{name}\n{summary.when}",
-        f"{name} {sign}\n{(p < LEVEL).sum()} with p < {LEVEL:g}",
+        f"{name} {sign}\n{(p < LEVEL).sum()} with {kind} < {LEVEL:g}",
     )
     for middle, title in zip(middles, titles, strict=True):
         longest = max(map(len, title.splitlines()))
@@ -213,10 +246,9 @@ def draw_brain(
 def _box(picture: Picture, screen: np.ndarray) -> np.ndarray:
     """Return the corners of the box that holds a picture and its electrodes."""
     left, right, bottom, top = picture.extent
-    low = np.minimum((left, bottom), screen[:, :2].min(axis=0) - _MARKER)
-    return np.array(
-        [low, np.maximum((right, top), screen[:, :2].max(axis=0) + _MARKER)]
-    )
+    at = screen[:, :2]
+    corners = np.vstack([(left, bottom), (right, top), at - _MARKER, at + _MARKER])
+    return np.array([corners.min(axis=0), corners.max(axis=0)])
 
 
 def _panel(ax: Axes, view: View, picture: Picture, box: np.ndarray) -> None:

@@ -12,7 +12,7 @@ import plotly.graph_objects as go
 from matplotlib.colors import to_hex
 from scipy import sparse
 
-from ..anatomy.cortex import Mesh, unit
+from ..anatomy.cortex import Mesh
 from ..anatomy.placement import outward
 from . import _colors
 from ._scene import XYZ, Scene, build_scene
@@ -20,6 +20,7 @@ from ._summary import Summary, summarize
 
 _CELL = 2.0  # mm: fine meshes are thinned to this, to keep the page small
 _CLEARANCE = 4.0  # mm
+_ZOOM = 2.0  # the brain's length, in half-heights of the scene
 _RAISED = "Grid markers are raised clear of the cortex; hover for the true position."
 # Text in the 3D scene obeys tags but not entities, so brackets become lookalikes.
 _NO_TAGS = str.maketrans("<>", "\u2039\u203a")
@@ -28,7 +29,7 @@ _MAX_LABELS = 300  # more than these start hidden, as they would bury the brain
 
 def view_brain(
     results: Any,
-    window: Sequence[float] | None = None,
+    window: Sequence[float | None] | None = None,
     alternative: str = "two-sided",
     *,
     term: str | None = None,
@@ -207,11 +208,11 @@ def draw_interactive(summary: Summary, scene: Scene) -> go.Figure:
         for s in ("left", "right")
     ]
     modes = {"Labels": True, "No labels": False}
-    middle = (scene.cortex.left.points.mean(0) + scene.cortex.right.points.mean(0)) / 2
     side = -1 if (rows["hemi"] == "left").mean() >= 0.5 else 1
-    eye = 1.6 * unit(unit(xyz.mean(axis=0) - middle) + [0.7 * side, 0, 0])
-    notes = scene.notes + [_RAISED] * (not rows["depth"].all())
-    subtitle = "<br>".join(map(_text, textwrap.wrap(" ".join(notes), 140)))
+    cortex = scene.cortex.left.points, scene.cortex.right.points
+    extent = np.ptp(np.vstack([*cortex, marker_at, label_at]), axis=0)
+    caption = scene.caption + f" {_RAISED}" * (not rows["depth"].all())
+    subtitle = "<br>".join(map(_text, textwrap.wrap(caption, 140)))
     figure = go.Figure([*surfaces, electrodes, tags])
     figure.update_layout(
         template="none",
@@ -225,8 +226,13 @@ def draw_interactive(summary: Summary, scene: Scene) -> go.Figure:
         modebar={"remove": ["sendChartToCloud"]},
         scene={
             **{f"{x}axis": {"visible": False} for x in "xyz"},
-            "aspectmode": "data",
-            "camera": {"eye": dict(zip("xyz", eye, strict=True))},
+            "aspectmode": "manual",
+            "aspectratio": dict(zip("xyz", _ZOOM * extent / extent.max(), strict=True)),
+            # In perspective, a near electrode seems to lie over a more distant gyrus.
+            "camera": {
+                "eye": {"x": 2 * side, "y": 0, "z": 0},
+                "projection": {"type": "orthographic"},
+            },
         },
         updatemenus=[
             _menu(0, {k: [{"marker": [v]}, [2]] for k, v in markers.items()}),

@@ -26,12 +26,12 @@ FILES = ("brain.png", "brain.html", "report.html")
 
 def make_report(
     results: Any,
-    window: Sequence[float] | None = None,
+    window: Sequence[float | None] | None = None,
     alternative: str = "two-sided",
     *,
     term: str | None = None,
     title: str | None = None,
-    max_curves: int | None = 100,
+    max_curves: int | None = 12,
     space: str | Mapping[str, str] | None = None,
     trans: Any = None,
     subject: str | None = None,
@@ -49,7 +49,7 @@ def make_report(
         The report's title. By default, the contrast and the window.
     max_curves : int | None
         How many electrodes, those with the smallest p, get a full figure with their
-        trials; None for all. Every electrode has its estimated curve in the table.
+        trials; None for all. Every electrode has a panel with its estimate and band.
     space, trans, subject, subjects_dir, snap
         How to draw the brain, as in :func:`plot_brain`. If it cannot be drawn, a
         warning and the report say why, and the rest is made all the same.
@@ -83,13 +83,13 @@ def write_figures(
     results: Mapping[str, Any],
     out: str | os.PathLike[str],
     *,
-    window: Sequence[float] | None,
+    window: Sequence[float | None] | None,
     alternative: str,
     term: str | None = None,
     table: pd.DataFrame | None = None,
     failures: Mapping[str, str] | None = None,
     title: str | None = None,
-    max_curves: int | None = 100,
+    max_curves: int | None = 12,
     overwrite: bool = False,
     **anatomy: Any,
 ) -> list[Path]:
@@ -169,12 +169,11 @@ def _assemble(
     failures: Mapping[str, str],
     max_curves: int | None,
 ) -> mne.Report:
-    notes = [] if scene is None else [n for n in scene.notes if ": " not in n]
-    methods, sources = describe_methods(summary, notes)
+    methods, sources = describe_methods(summary, scene.methods if scene else [])
     references = "".join(f"<li>{html.escape(source)}</li>" for source in sources)
     description = (
         "The estimate at each electrode. White is exactly zero, and the dashed box is "
-        f"the tested window. Names in bold have FDR p < {LEVEL:g}."
+        f"the tested window. Black marks on the right are FDR p < {LEVEL:g}."
     )
     sections = {
         "Summary": _counts(summary, failures),
@@ -183,8 +182,8 @@ def _assemble(
         "Electrodes by time": parts.paragraph(description)
         + parts.image(parts.plot_map(summary), "Electrodes by time", 130),
         "Left out": _left_out(summary, scene, failures),
-        "Methods": f"{parts.paragraph(methods)}<ul>{references}</ul>",
-        "Curves": _curves(summary, max_curves),
+        "Methods": f"{''.join(map(parts.paragraph, methods))}<ul>{references}</ul>",
+        **_curves(summary, max_curves),
     }
     # MNE's templates escape the title themselves.
     report = mne.Report(
@@ -217,6 +216,12 @@ def _counts(summary: Summary, failures: Mapping[str, str]) -> str:
     )
 
 
+def _ranked(summary: Summary) -> pd.DataFrame:
+    """Return the table by p, and where that ties at its least value, by effect."""
+    table = summary.table
+    return table.iloc[np.lexsort((-table["effect"].abs(), table["p"]))]
+
+
 def _electrodes(summary: Summary) -> str:
     subjects = summary.subjects
     limit = _colors.effect_limit(np.array([np.abs(s.coef).max() for s in subjects]))
@@ -226,7 +231,7 @@ def _electrodes(summary: Summary) -> str:
         for curve in s.coef
     ]
     columns = ["subject", "ch_name", "effect", "z", "p", "p_fdr", "p_uncorrected"]
-    rows = summary.table.sort_values("p", kind="stable")[columns]
+    rows = _ranked(summary)[columns]
     headings = (
         "Subject",
         "Electrode",
@@ -273,28 +278,45 @@ def _left_out(
     return parts.table(("Subject", "What", "Concerns", "Why"), rows)
 
 
-def _curves(summary: Summary, max_curves: int | None) -> str:
-    chosen = summary.table.sort_values("p", kind="stable").iloc[:max_curves]
-    figures = {}
+def _curves(summary: Summary, max_curves: int | None) -> dict[str, str]:
+    """Return the sections with full figures of some electrodes and panels of all."""
+    chosen, n = _ranked(summary).index[:max_curves], len(summary.table)
+    figures, panels = {}, []
     for item in summary.subjects:
-        rows = chosen[chosen["subject"] == item.label]
-        if rows.empty:
-            continue
-        result = load(item.source)
-        for row in rows.itertuples():
-            name = f"{item.label} {row.ch_name}"
-            figure = result.plot(row.ch_name, term=summary.term, show=False)
-            caption = html.escape(f"{name}: p = {row.p:.2g}, FDR p = {row.p_fdr:.2g}")
-            figures[row.Index] = (
-                f"<figure><figcaption><b>{caption}</b></figcaption>"
-                f"{parts.image(figure, name, 80)}</figure>"
+        result, terms = load(item.source), set(item.terms)
+        bands = {term: result.get_band(term=term) for term in terms}
+        # A pointwise band is centred on least squares.
+        plain = {t: np.mean(result.get_band(0.95, False, t), axis=0) for t in terms}
+        rows = summary.table[summary.table["subject"] == item.label].itertuples()
+        for i, (row, term) in enumerate(zip(rows, item.terms, strict=True)):
+            name = f"{item.label} " * (len(summary.subjects) > 1) + row.ch_name
+            name += f", {term}" * summary.is_factor
+            caption = (
+                f"<b>{html.escape(name)}</b>: p = {row.p:.2g}, FDR p = {row.p_fdr:.2g}"
             )
+            band = bands[term][0][i], bands[term][1][i]
+            curves = item.times, item.coef[i], band, plain[term][i]
+            panels.append(f"<div>{caption}{parts.panel(*curves, summary.window)}</div>")
+            if row.Index in chosen:
+                figure = result.plot(row.ch_name, term=term, show=False)
+                figures[row.Index] = (
+                    f"<figure><figcaption>{caption}</figcaption>"
+                    f"{parts.image(figure, name, 110)}</figure>"
+                )
         del result
-    text = "In order of p."
-    if len(chosen) < len(summary.table):
-        text = (
-            f"The {len(chosen)} of {len(summary.table)} electrodes with the smallest "
-            "p. For any other, use mne_fgb.read_result(file).plot(name)."
-        )
-    content = "".join(figures[index] for index in chosen.index)
-    return f'{parts.paragraph(text)}<div class="fgb-curves">{content}</div>'
+    text = (
+        f"The {len(chosen)} of {n} electrodes with the smallest p. For any other, use "
+        "mne_fgb.read_result(file).plot(name)."
+        if len(chosen) < n
+        else "In order of p."
+    )
+    key = (
+        f"{summary.effect} ({summary.unit}) against time (s) at every electrode: the "
+        "estimate (dark blue), its 95% simultaneous band (light blue), pointwise least "
+        "squares (grey) and the tested window (shaded)."
+    )
+    full, small = "".join(figures[index] for index in chosen), "".join(panels)
+    return {
+        "Trials": f'{parts.paragraph(text)}<div class="fgb-curves">{full}</div>',
+        "Curves": f'{parts.paragraph(key)}<div class="fgb-panels">{small}</div>',
+    }

@@ -120,6 +120,12 @@ def test_millimetres_are_recognised_and_gaps_stay_gaps(fsaverage, sites):
         assert_allclose(to_cortex(info, fsaverage)[0], [*sites, [np.nan] * 3])
 
 
+@pytest.mark.parametrize("scale", [1e-3, 100, 1e6])
+def test_positions_of_no_heads_size_are_refused(fsaverage, sites, scale):
+    with pytest.raises(ValueError, match="fit no head.*metres"):
+        to_cortex(info_of(montage_of(sites * scale, "mni_tal")), fsaverage)
+
+
 @pytest.mark.parametrize("space", ["MNI", "voxels"])
 def test_vague_spaces_are_refused(fsaverage, sites, space):
     with pytest.raises(ValueError, match="MNI152"):
@@ -175,7 +181,16 @@ def test_own_space_is_not_borrowed_from_another_brain(subjects_dir, fsaverage, s
     info = info_of(montage_of(sites, "mri"))
     with pytest.raises(ValueError, match="participant's own"):
         to_cortex(info, fsaverage)
-    assert_allclose(to_cortex(info, load_cortex("fsaverage"))[0], sites)
+
+
+@pytest.mark.parametrize("name", ["fsaverage", "N27"])
+def test_mri_positions_are_a_templates_only_if_confirmed(subjects_dir, sites, name):
+    info, cortex = info_of(montage_of(sites, "mri")), load_cortex(name, subjects_dir)
+    with pytest.warns(RuntimeWarning, match=f"taken as {name}'s own.*--subjects-dir"):
+        to_cortex(info, cortex)
+    assert_allclose(to_cortex(info, cortex, space="mri")[0], sites)
+    with pytest.raises(ValueError, match="participant's own"):
+        to_cortex(info, cortex, declared="fsnative")
 
 
 def test_colin27_uses_the_template_where_it_is_on_disk(subjects_dir, fsaverage, sites):

@@ -1,5 +1,8 @@
 import copy
+import os
 import re
+import subprocess
+import sys
 import warnings
 from html.parser import HTMLParser
 
@@ -13,8 +16,10 @@ from scipy.stats import false_discovery_control
 import mne_fgb as fgb
 from mne_fgb.io.electrodes import set_positions
 from mne_fgb.viz import _colors
-from mne_fgb.viz._report_parts import plot_map
+from mne_fgb.viz._methods import describe_methods
+from mne_fgb.viz._report_parts import panel, plot_map
 from mne_fgb.viz._summary import summarize
+from mne_fgb.viz._words import merge_accounts
 from mne_fgb.viz.report import write_figures
 
 SITES = {"down": [-67, -26, 0], "up": [-62, 5, 16], "null": [66, -20, 3]}
@@ -138,6 +143,68 @@ def test_snapping_moves_grids_and_leaves_depth_contacts(result):
     assert 4 < float(re.search(r"by up to (\S+) mm", words(figure))[1]) < 10
 
 
+def test_chosen_views_name_and_do_not_count_what_they_miss(result):
+    with pytest.warns(RuntimeWarning, match="Not seen in these views: null"):
+        figure = fgb.plot_brain(result, **TEST, views="Left lateral")
+    assert {ax.get_label() for ax in figure.axes[:-2]} == {"Left lateral"}
+    assert "n = 2" in words(figure)
+    assert "Not seen in these views: 1 of 3" in words(figure)
+    figure = fgb.plot_brain(result, **TEST, views=["left_lateral", "glass right"])
+    assert_allclose(markers(figure, "Glass, right", 0)[0], [[-20, 3]], atol=1e-3)
+
+
+def test_an_electrode_that_may_have_crossed_the_midline_is_named(result):
+    set_positions(result, montage(SITES | {"null": [-2, -55, 35]}))
+    assert "midline" not in fgb.view_brain(result, **TEST).layout.title.subtitle.text
+    set_positions(result, montage(SITES | {"null": [3, -55, 35]}))
+    with pytest.warns(RuntimeWarning, match="across the midline.*: null"):
+        fgb.view_brain(result, **TEST)
+
+
+def test_mni_positions_from_a_fif_file_are_not_taken_for_head_space(tmp_path):
+    high_gamma().save(tmp_path / "a-epo.fif")
+    result = fgb.fit_contrast(mne.read_epochs(tmp_path / "a-epo.fif"), "AV", "A", rng=0)
+    with pytest.raises(ValueError, match=r"space \(--space\)"):
+        fgb.plot_brain(result, **TEST)
+    figure = fgb.plot_brain(result, **TEST, space="fsaverage")
+    assert_allclose(markers(figure, "Right lateral", 0)[0], [[-20, 3]], atol=1e-3)
+
+
+def test_the_brain_needs_no_display_opengl_or_download(result, tmp_path):
+    script = """
+import sys
+
+def forbid(event, args):
+    assert event not in ("socket.connect", "socket.getaddrinfo"), "used the network"
+
+sys.addaudithook(forbid)
+sys.modules.update(dict.fromkeys(["pyvista", "vtk", "vtkmodules", "OpenGL", "qtpy"]))
+import mne_fgb
+mne_fgb.plot_brain("a-fgb.h5").savefig("brain.png")
+"""
+    result.save(tmp_path / "a-fgb.h5")
+    env = {k: v for k, v in os.environ.items() if not re.search("DISPLAY|BACKEND", k)}
+    env["NILEARN_DATA"] = str(tmp_path / "nilearn")
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=env, check=True)
+    assert (tmp_path / "brain.png").stat().st_size > 50_000
+
+
+@pytest.mark.parametrize(
+    ("window", "expected"),
+    [(None, (0, 0.8)), ((0.1, None), (0.1, 0.8)), ((None, 0.3), (-0.2, 0.3))],
+)
+def test_the_window_that_is_stated_is_the_one_tested(result, window, expected):
+    summary = summarize(result, window, "less", None)
+    assert summary.window == pytest.approx(expected)
+    assert_allclose(summary.table["effect"], result.test(expected, "less")["effect"])
+
+
+def test_epochs_of_different_lengths_are_not_compared_silently(result):
+    shorter = fgb.fit_contrast(high_gamma().crop(tmax=0.6), "AV", "A", rng=0)
+    with pytest.warns(RuntimeWarning, match="different windows"):
+        summarize([result, shorter], None, "less", None)
+
+
 def test_each_subject_may_have_its_own_space(result):
     with pytest.warns(RuntimeWarning, match="Talairach.*approximately"):
         figure = fgb.plot_brain(
@@ -155,6 +222,9 @@ def test_each_subject_may_have_its_own_space(result):
         ({"results": []}, ValueError, "no results"),
         ({"results": 3}, TypeError, "Expected a Result"),
         ({"p_value": "p_uncorrected"}, ValueError, "p_fdr"),
+        ({"views": ["lateral"]}, ValueError, "left lateral"),
+        ({"views": "ventral"}, ValueError, "No electrode is seen"),
+        ({"window": (0, 9)}, ValueError, "not inside the epoch"),
         ({"vmax": -1}, ValueError, "vmax"),
         ({"space": "mri"}, ValueError, "subjects_dir"),
         ({"space": {"nobody": "MNI152"}}, ValueError, "nobody"),
@@ -179,12 +249,65 @@ def test_a_covariates_effect_is_per_unit():
     assert [*units.values()] == ["dB"]
 
 
+def test_a_factor_shows_each_electrodes_largest_level():
+    epochs = high_gamma()
+    epochs.metadata["word"] = word = np.repeat(["a", "b", "c"], 10)
+    data, when = epochs.get_data(copy=False), (epochs.times > 0) & (epochs.times < 0.5)
+    data[word == "b", 0] += 8 * when
+    data[word == "c", 1] -= 8 * when
+    result = fgb.fit_regression(epochs, "word + condition", rng=0)
+    summary = summarize(result, (0.1, 0.4), "two-sided", "word")
+    (subject,) = summary.subjects
+    assert subject.terms[:2] == ["word[T.b]", "word[T.c]"]
+    means = subject.coef[:, 15:31].mean(axis=1)
+    assert_allclose(means, [8, -8, 0], atol=0.7)
+    assert_allclose(means, summary.table["effect"], atol=1e-5)
+    assert "any levels of word differed" in describe_methods(summary, [])[0][1]
+    report = fgb.make_report(result, (0.1, 0.4), term="word", max_curves=1)
+    assert "up, word[T.c]" in report.html[-1]
+
+
+def test_a_responses_methods_cite_only_what_was_used():
+    result = fgb.fit_response(high_gamma(), "AV", rng=0)
+    summary = summarize(result, (0, 0.5), "greater", None)
+    paragraphs, sources = describe_methods(summary, ["They were drawn on N27."])
+    assert "computed elsewhere" in paragraphs[0]
+    assert "whether AV \u2212 baseline was above zero" in paragraphs[1]
+    authors = [source.split()[0] for source in sources]
+    assert authors == ["Benjamini", "Besag", "Gramfort", "Holmes", "Wang"]
+
+
+def test_accounts_merge_counts_but_never_settings():
+    merged = merge_accounts(
+        {
+            "a": "We took A (9 trials). Alpha was 0.5. Done.",
+            "b": "We took A (12 trials). Alpha was 1. We refined it. Done.",
+            "c": "We took A (10 trials). Alpha was 1. Done.",
+        }
+    )
+    assert merged == (
+        "We took A (9 to 12 trials). Alpha was 0.5 [participant a]. Alpha was 1 "
+        "[participants b, c]. We refined it [participant b]. Done."
+    )
+
+
+def test_a_panels_curve_is_where_its_axes_say():
+    times, curve = np.array([-1.0, 0, 1, 2]), np.array([0.0, -2, 4, 0])
+    svg = panel(times, curve, (curve - 1, curve + 1), curve / 2, (0, 1))
+    x = {t: int(at) for at, t in re.findall(r"M(\d+),262v7[^>]*><[^>]*>([^<]+)", svg)}
+    y = {t: int(at) for at, t in re.findall(r"M63,(\d+)h7[^>]*><[^>]*>([^<]+)", svg)}
+    estimate = re.findall('polyline points="([^"]*)"', svg)[-1].split()
+    assert estimate[1:3] == [f"{x['0']},{y[chr(0x2212) + '2']}", f"{x['1']},{y['4']}"]
+    assert y["4"] < y["0"]
+
+
 def test_the_map_has_each_electrodes_curve_in_its_row(result):
     ax = plot_map(summarize(result, term=None, **TEST)).axes[0]
     assert [tick.get_text() for tick in ax.get_yticklabels()] == result.ch_names
     assert_allclose(ax.images[0].get_array().filled(0), result.get_coef(), atol=1e-5)
     assert_allclose(ax.images[0].get_extent(), [-0.21, 0.81, 3, 0])
     assert ax.get_ylim() == (3, 0)
+    assert [mark.get_y() for mark in ax.containers[0]] == [0]  # only "down" is < 0
 
 
 def test_the_interactive_brain_labels_and_colours_each_electrode(result):
@@ -219,6 +342,7 @@ def test_a_studys_files_hold_its_numbers_offline_with_names_as_text(result, tmp_
     assert "<u>lost" in page.text
     assert "The 2 of 5 electrodes" in page.text
     assert page.tags.count("figure") == 2
+    assert page.tags.count("polygon") == 5  # a band for every electrode
     assert "u" not in page.tags
     assert all(address.startswith("data:") for address in page.loads)
     assert Page(tmp_path / "brain.html").loads == []
@@ -268,16 +392,18 @@ def test_the_methods_follow_the_settings(tmp_path):
     assert isinstance(report, mne.Report)
     report.save(tmp_path / "report.html", open_browser=False)
     text = Page(tmp_path / "report.html").text
-    assert re.search(
-        r"For a: Power.*\(80 to 110 Hz\).*For b: Power.*\(80 to 100 Hz\)", text
-    )
+    for top, label in [(110, "a"), (100, "b")]:
+        assert f"{top} Hz), and converted to decibels [participant {label}]" in text
     for phrase in (
         "4 electrodes in 2 participants (20 trials each)",
         "sampled at 500 Hz",
         "mean from -0.5 to -0.2 s",
         "resampled to 50 Hz",
         "above zero (one-sided) at any time from 0 to 0.3 s",
+        "not re-referenced",
         "10.1111/biom.13684",
+        "Freedman D",
+        "Fischl B",
     ):
         assert text.count(phrase) == 1
     assert "Holmes" not in text

@@ -1,0 +1,49 @@
+"""Joining names, and what is said of each subject, into readable text."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+# Counts that may differ between subjects without their methods differing.
+_COUNT = re.compile(
+    r"(?<=up to )\d+|\b\d+(?= (?:trials|ECoG|sEEG|DBS|with missing values)\b)"
+)
+
+
+def short_list(names: Sequence[str], limit: int = 20) -> str:
+    """Join names with commas, counting those past ``limit``."""
+    rest = f" and {len(names) - limit} more" if len(names) > limit else ""
+    return ", ".join(names[:limit]) + rest
+
+
+def span(values: Sequence[float]) -> str:
+    """Return the range of some numbers, or the number if they are all the same."""
+    low, high = min(values), max(values)
+    return f"{low:g}" if low == high else f"{low:g} to {high:g}"
+
+
+def merge_accounts(texts: Mapping[str, str]) -> str:
+    """Say each of the subjects' sentences once, and whose it is unless everyone's.
+
+    Sentences that differ only in counts become one, with the counts' ranges.
+    """
+    order: list[tuple[str, ...]] = []
+    counts: dict[tuple[str, ...], dict[str, list[int]]] = {}
+    for label, text in texts.items():
+        place = len(order)
+        for sentence in reversed(re.split(r"(?<=\.) (?=[A-Z])", text)):
+            form = tuple(_COUNT.split(sentence))
+            if form in counts:
+                place = order.index(form)
+            else:
+                order.insert(place, form)
+            counts.setdefault(form, {})[label] = [*map(int, _COUNT.findall(sentence))]
+    sentences = []
+    for form in order:
+        owners = counts[form]
+        ranges = [*map(span, zip(*owners.values(), strict=True)), ""]
+        sentence = "".join(a + b for a, b in zip(form, ranges, strict=True))
+        if len(owners) < len(texts):
+            whose = f"participant{'s' * (len(owners) > 1)} {', '.join(owners)}"
+            sentence = f"{sentence.removesuffix('.')} [{whose}]."
+        sentences.append(sentence)
+    return " ".join(sentences)
