@@ -90,8 +90,11 @@ def _run_high_gamma(
     present = {name: code for name, code in event_id.items() if code in events[:, 2]}
     trials = {"events": events, "event_id": present, "metadata": run.metadata}
     if isinstance(inst, mne.BaseEpochs):
-        inst.events, inst.event_id, inst.metadata = events, present, run.metadata
-        inst.drop(events[:, 2] == 0, "IGNORED", verbose="error")
+        used = events[:, 2] > 0
+        with mne.use_log_level("ERROR"):
+            inst.metadata = run.metadata
+            inst.drop(~used, "IGNORED")
+        inst.events, inst.event_id = events[used], present
         trials = {}
     if _is_high_gamma(inst, analysis):
         return _as_it_is(inst, trials, options)

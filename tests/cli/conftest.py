@@ -1,0 +1,1 @@
+from tests.study.helpers import no_figures  # noqa: F401
