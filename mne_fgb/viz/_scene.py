@@ -134,13 +134,14 @@ def build_scene(
     stray = pd.Series(False, rows.index)
     for _, grid in rows[drawn & ~is_depth].groupby("subject"):
         stray[grid.index] = strays(xyz[grid.index], grid["hemi"].to_numpy(), cortex)
+    until = " until snapped" * (snap and not rows.loc[far, "depth"].any())
     methods, counts = [merge_accounts(notes)], []
     for error_text in errors:
         warn(error_text)
     for chosen, what, advice in (
         (~known, "Not drawn, for want of a usable position", ""),
         (lost, f"Not drawn, being over {LOST:g} mm from the brain", check),
-        (far, f"Drawn, but far (over {FAR:g} mm) from the cortex", check),
+        (far, f"Drawn, but far (over {FAR:g} mm) from the cortex{until}", check),
         (stray, "Drawn across the midline from the rest of their implant", _CHECK_SIDE),
     ):
         if chosen.any():

@@ -110,7 +110,7 @@ def _surface(mesh: Mesh, name: str, opacity: float) -> go.Mesh3d:
         showscale=False,
         opacity=opacity,
         lighting={"ambient": 0.7, "diffuse": 0.35, "specular": 0.03},
-        lightposition={"x": 0, "y": 0, "z": 1e5},
+        lightposition={"x": 0, "y": 0, "z": -1e5},
         hoverinfo="skip",
         showlegend=True,
     )
@@ -220,7 +220,7 @@ def draw_interactive(summary: Summary, scene: Scene) -> go.Figure:
             "text": f"{_text(summary.effect)}, {summary.when} ({summary.alternative})",
             "subtitle": {"text": subtitle, "font": {"size": 11}},
         },
-        margin={"l": 10, "r": 10, "t": 100, "b": 10},
+        margin={"l": 10, "r": 10, "t": 85 + 15 * subtitle.count("<br>"), "b": 10},
         legend={"x": 0, "y": 0},
         # Patients' data should not be one click from a public server.
         modebar={"remove": ["sendChartToCloud"]},
