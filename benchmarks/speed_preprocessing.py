@@ -34,7 +34,7 @@ def against_mne(n_channels: int = 16, repeats: int = 3) -> dict[str, float]:
     two take turns, and each one's best time counts.
     """
     rng = np.random.default_rng(0)
-    data = 1e-7 * np.stack([_noise(4, n_channels, rng).T for _ in range(64)])
+    data = 1e-7 * np.array([_noise(4, n_channels, rng).T for _ in range(64)])
     info = mne.create_info(n_channels, SFREQ, "ecog")
     epochs = mne.EpochsArray(data, info, tmin=-1.5, verbose="error")
     options = {"reference": "average" if n_channels > 1 else None, "line_freq": 60}

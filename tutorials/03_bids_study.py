@@ -34,8 +34,8 @@ for seed, subject in enumerate(["01", "02"]):
     )
     pause = raw.annotations.onset[31] + 2.1
     halves = raw.copy().crop(tmax=pause), raw.copy().crop(tmin=pause)
-    positions = pd.DataFrame(
-        [channel["loc"][:3] for channel in raw.info["chs"]], raw.ch_names, [*"xyz"]
+    montage = mne.channels.make_dig_montage(
+        {ch["ch_name"]: ch["loc"][:3] for ch in raw.info["chs"]}, coord_frame="mni_tal"
     )
     for run, half in enumerate(halves, start=1):
         path = mne_bids.BIDSPath(
@@ -53,10 +53,7 @@ for seed, subject in enumerate(["01", "02"]):
         mne_bids.write_raw_bids(
             half,
             path,
-            montage=mne.channels.make_dig_montage(
-                dict(zip(raw.ch_names, positions.to_numpy(), strict=True)),
-                coord_frame="mni_tal",
-            ),
+            montage=montage,
             allow_preload=True,
             format="BrainVision",
             overwrite=True,
@@ -98,26 +95,19 @@ print(found[["subject", "ch_name", "effect", "p_fdr", "suppressed"]].round(4))
 # %%
 # Another term of the same model
 # ------------------------------
-# A result file keeps every term, and its trials. Loudness is in dB, so its curve is dB
-# of high gamma per dB of sound, beside which we print the planted peak.
+# A result file keeps every term, and its trials, so any term and window can be tested
+# later. Loudness is in dB, so its curve is in dB of high gamma per dB of sound.
 
 result = fgb.read_result(study.files["sub-01"])
-slopes = result.test((0, 0.5), "greater", term="loudness")
-slopes["peak"] = result.get_coef("loudness").max(axis=1)
-slopes["planted"] = truths["sub-01"]["loudness_slope"]
-print(slopes[["ch_name", "p", "peak", "planted"]].round(4))
-result.plot("STG3", term="loudness", show=False)
+print(result.terms)
+print(result.test((0, 0.5), "greater", term="loudness")[["ch_name", "p"]])
+result.plot("STG3", term="condition", show=False)
 
 # %%
 # Running again
 # -------------
-# The term, the window and the direction can change without any subject being fitted
-# again. ``overwrite=True`` lets the new tables and figures replace the old ones.
-
-study = fgb.run_study(
-    root, out, term="loudness", alternative="greater", overwrite=True, **settings
-)
-print(study, "resumed:", study.resumed)
+# The same call resumes: it fits only subjects whose files or settings have changed, or
+# that a killed run did not finish. Another term, window or direction needs no new fit.
 
 scratch.cleanup()
 plt.show()

@@ -1,6 +1,7 @@
 """Events, from annotations, a stim channel or a table."""
 
 import os
+import unicodedata
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -111,8 +112,22 @@ def read_trials_and_bad_spans(
         warn(message + " Those rows were skipped.")
         table = table[~outside]
     events, event_id = _encode(raw, table["onset"].to_numpy(), table["trial_type"])
+    _warn_of_misspellings(list(event_id), path)
     table.attrs.clear()
     return (events, event_id, table.reset_index(drop=True)), bad
+
+
+def _warn_of_misspellings(names: list[str], path: str | os.PathLike[str]) -> None:
+    """Name conditions that look alike: a mistyped one would quietly lose its trials."""
+    spellings: dict[str, list[str]] = {}
+    for name in names:
+        key = unicodedata.normalize("NFKC", name).casefold().replace(" ", "")
+        spellings.setdefault(key.rstrip("."), []).append(repr(name))
+    if alike := [" and ".join(group) for group in spellings.values() if len(group) > 1]:
+        warn(
+            f"{path}: {'; '.join(alike)} are taken to be different conditions. If they "
+            "are the same, spell them alike."
+        )
 
 
 def _encode(

@@ -16,7 +16,7 @@ from .line_noise import LineRemover
 _TAPER = 0.04  # seconds; keeps slow waves from leaking into the band at a cut
 _SPECTRAL_SIGMAS = 5.5  # beyond this a Gaussian is below single precision
 _LOWPASS_SAMPLES = 6  # half-length of the anti-aliasing filter, in output samples
-_CACHE_BYTES = 2**19
+_CACHE_BYTES = 2**20
 _DB = 20 / np.log(10)
 
 

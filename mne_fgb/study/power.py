@@ -1,5 +1,6 @@
 """From a subject's runs to one set of high-gamma epochs."""
 
+import hashlib
 import inspect
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -161,15 +162,13 @@ def _as_it_is(
     if options["picks"] is not None:
         epochs.pick(resolve_picks(epochs.info, options["picks"]))
     if (baseline := timing.check_baseline(options.get("baseline"))) is not None:
-        step = 1 / epochs.info["sfreq"]
-        limits = (epochs.tmin - step, epochs.tmax + step)
-        mask = timing.baseline_mask(baseline, epochs.times, limits)
+        span = check_window(baseline, epochs.times, "baseline (--baseline)")
         epochs.apply_function(
-            lambda data: data - data[..., mask].mean(axis=-1, keepdims=True),
+            lambda data: data - data[..., span].mean(axis=-1, keepdims=True),
             picks="all",
             channel_wise=False,
         )
-        epochs.baseline = tuple(epochs.times[mask][[0, -1]].tolist())
+        epochs.baseline = tuple(epochs.times[span][[0, -1]].tolist())
         if record := read_record(epochs.info):
             record["baseline"] = list(epochs.baseline)
             write_record(epochs.info, record | {"separate_baseline": False})
@@ -225,8 +224,15 @@ def _join(
         )
     events = np.vstack([part.events for part in parts])
     events[:, 0] = np.arange(len(events))
+    data = np.concatenate([part.get_data(shared) for part in parts])
+    distinct = {hashlib.sha256(trial.tobytes()).digest() for trial in data}
+    if repeats := len(data) - len(distinct):
+        raise ValueError(
+            f"{repeats} of the runs' {len(data)} trials are exact copies of others, "
+            "which would make p-values too small. Remove the run that is a copy."
+        )
     joined = mne.EpochsArray(
-        np.concatenate([part.get_data(shared) for part in parts]),
+        data,
         info,
         events,
         first.tmin,

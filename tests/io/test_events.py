@@ -60,6 +60,13 @@ def test_numeric_conditions_stay_text(raw, tmp_path):
     assert list(read_events(tmp_path / "t.csv", raw)[1]) == ["01", "1"]
 
 
+@pytest.mark.parametrize("typed", ["a", "A.", "\uff21"])
+def test_a_mistyped_condition_is_named(raw, tmp_path, typed):
+    (tmp_path / "t.csv").write_text(f"{CLEAN}12,{typed},0.3\n", encoding="utf-8")
+    with pytest.warns(RuntimeWarning, match=f"'A' and '{typed}' are taken to be diff"):
+        assert len(read_events(tmp_path / "t.csv", raw)[1]) == 3
+
+
 def test_doubtful_rows(raw, tmp_path):
     path = tmp_path / "t.csv"
     for extra, message in [

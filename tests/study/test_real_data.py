@@ -17,7 +17,7 @@ pytestmark = pytest.mark.usefixtures("no_figures")
 
 
 def test_auditory_against_visual_speech(shared_data, tmp_path):
-    flags = "--contrast A V --reference none --n-permutations 999".split()
+    flags = ["--contrast", "A", "V", "--reference", "none"]
     root = str(shared_data / "yab-bids")
     assert main(["run", root, "--out", str(tmp_path), *flags]) == 0
     found = read_tsv(tmp_path / "intervals.tsv").query("p < 0.05")
@@ -30,7 +30,7 @@ def test_auditory_against_visual_speech(shared_data, tmp_path):
 
 
 def add_signal(sidecar, target, condition, seconds):
-    """Write noise in which ``target`` gains 12 dB in ``condition``; count the trials."""
+    """Write noise where ``target`` gains 12 dB in ``condition``; count the trials."""
     stem = str(sidecar).removesuffix("_ieeg.json")
     sfreq = json.loads(sidecar.read_text())["SamplingFrequency"]
     names = list(pd.read_csv(f"{stem}_channels.tsv", sep="\t", dtype=str)["name"])
@@ -38,7 +38,8 @@ def add_signal(sidecar, target, condition, seconds):
     events = events[events["onset"] < seconds - 1]
     events.to_csv(f"{stem}_events.tsv", sep="\t", index=False, na_rep="n/a")
     shape = len(names), int(seconds * sfreq)
-    data = 1e-5 * np.random.default_rng(len(events)).standard_normal(shape, "float32")
+    rng = np.random.default_rng(list(sidecar.name.encode()))
+    data = 1e-5 * rng.standard_normal(shape, "float32")
     for onset in events["onset"][events["trial_type"] == condition]:
         span = slice(int((onset + 0.1) * sfreq), int((onset + 0.35) * sfreq))
         data[names.index(target), span] *= 4
@@ -55,9 +56,11 @@ def add_signal(sidecar, target, condition, seconds):
 @pytest.mark.parametrize(
     ("name", "subject", "task", "picks", "contrast", "seconds", "space"),
     [
-        ("motorMiller2007", "bp", "motor", "3 4", "hand_cue tong_cue", 150, "Talairach"),
+        ("motorMiller2007", "bp", "motor", "3 4", "hand_cue tong_cue", 150,
+         "Talairach"),
         ("visual", "01", "visual", "3 4", "5 2", 50, "ACPC"),
-        ("visual_multimodal", "som682", "spatialobject", "G02 G03", "131 133", 59, "Other"),
+        ("visual_multimodal", "som682", "spatialobject", "G02 G03", "131 133", 59,
+         "Other"),
     ],
 )  # fmt: skip
 def test_published_sidecars(

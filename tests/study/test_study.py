@@ -99,6 +99,12 @@ def test_covariates_stay_with_their_trials(tmp_path, kind):
     assert study.electrodes["effect"][1] == pytest.approx(2, abs=0.6)
 
 
+def test_a_run_that_is_a_copy_is_refused(files, tmp_path):
+    runs = {"a": [files["a"], shutil.copy(files["a"], tmp_path / "copy_raw.fif")]}
+    with pytest.raises(ValueError, match="16 of the runs' 32 trials are exact copies"):
+        quick_study(runs, tmp_path / "out")
+
+
 def test_a_term_that_differs_between_subjects_is_named(tmp_path):
     files = [
         save(recording(labels=labels), tmp_path / f"{name}.fif")
@@ -127,13 +133,14 @@ def test_high_gamma_from_elsewhere_is_taken_as_it_is(tmp_path, sfreq):
     assert_allclose(coef(study), expected.get_coef(), atol=1e-5)
 
     # A baseline that is asked for is the one that a response is measured from.
-    runs = {"a": [path, shutil.copy(path, tmp_path / "again-epo.fif")]}
+    other = epochs.copy().apply_function(np.sqrt)
+    runs = {"a": [path, save(other, tmp_path / "again-epo.fif")]}
     options = dict(reading={"high_gamma": True}, response="A", model=MODEL)
     late = tuple(epochs.times[[100, 119]])
     study = fgb.run_study(
         runs, tmp_path / "2", preprocessing={"baseline": late}, **options
     )
-    twice = mne.concatenate_epochs([epochs, epochs])
+    twice = mne.concatenate_epochs([epochs, other])
     expected = fgb.fit_response(twice, "A", baseline=late, **MODEL)
     assert_allclose(coef(study), expected.get_coef(), atol=1e-5)
     with pytest.raises(ValueError, match="already high gamma, so band cannot"):
