@@ -174,7 +174,7 @@ def draw_interactive(summary: Summary, scene: Scene) -> go.Figure:
             "cmin": 0,
             "cmax": _colors.P_NORM.vmax,
             "colorbar": {
-                "title": {"text": "p"},
+                "title": {"text": "p" if column == "p" else "FDR p"},
                 "len": 0.6,
                 "tickvals": [-np.log10(p) for p in _colors.P_TICKS.values()],
                 "ticktext": [*_colors.P_TICKS],
@@ -235,7 +235,11 @@ def draw_interactive(summary: Summary, scene: Scene) -> go.Figure:
             },
         },
         updatemenus=[
-            _menu(0, {k: [{"marker": [v]}, [2]] for k, v in markers.items()}),
+            # If buttons set one attribute, plotly finds the active one by its value as
+            # text, which is the same for all objects: the menu would name the last.
+            _menu(
+                0, {k: [{"marker": [v], "name": k}, [2]] for k, v in markers.items()}
+            ),
             _menu(
                 0.22, {k: [{"visible": v}, [3]] for k, v in modes.items()}, int(crowded)
             ),

@@ -319,6 +319,19 @@ def test_the_interactive_brain_labels_and_colours_each_electrode(result):
     assert_allclose(drawn, [*SITES.values()], atol=6)
 
 
+def test_each_button_colours_by_what_it_names(result):
+    table = result.test(**TEST)
+    buttons = fgb.view_brain(result, **TEST).layout.updatemenus[0].buttons
+    for button, column in zip(buttons, ("effect", "p", "p_fdr"), strict=True):
+        change = button.args[0]
+        values = np.array(change["marker"][0]["color"])
+        shown = values if column == "effect" else 10**-values
+        assert_allclose(shown, table[column])
+        assert ("FDR" in button.label) == (column == "p_fdr")
+        # With the marker as its only change, plotly's menu names the wrong button.
+        assert change["name"] == button.label
+
+
 def test_a_studys_files_hold_its_numbers_offline_with_names_as_text(result, tmp_path):
     odd = high_gamma((MARKUP, "flat", "x"), (MARKUP, "</title><u>"), seed=1)
     odd.apply_function(lambda x: 0 * x, picks="flat")
