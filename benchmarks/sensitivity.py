@@ -58,7 +58,7 @@ def cluster_support(curves: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     _, clusters, p, _ = mne.stats.permutation_cluster_test(
         [curves[:_EACH], curves[_EACH:]],
         threshold=stats.f.isf(0.05, 1, len(curves) - 2),
-        n_permutations=1000,
+        n_permutations=500,
         tail=1,
         out_type="indices",
         rng=rng,

@@ -35,7 +35,7 @@ def window_p(
     ``sign`` is that of the alternative, or 0 for either; ``slices`` are the phases.
     """
     null = Null(hypothesis, curves)
-    whitener = None if sign else _blind_whitener(null, slices)
+    whitener = None if sign else blind_whitener(null.residuals, null.dof, slices)
     return float(null.p_values(scan(null.residuals, shortest, whitener), sign)[0])
 
 
@@ -56,7 +56,7 @@ def interval_p(
     if not spans:
         return np.empty(0)
     null = Null(hypothesis, curves)
-    whitener = _blind_whitener(null, slices)
+    whitener = blind_whitener(null.residuals, null.dof, slices)
     whole = scan(null.residuals, shortest, whitener)
     alone = np.zeros((len(spans), len(coef)))
     for row, (start, stop) in zip(alone, spans, strict=True):
@@ -77,8 +77,8 @@ def interval_p(
     return np.maximum(p, np.minimum(2 * stats.t.sf(t, plain.dof), 1))
 
 
-def _blind_whitener(null: Null, slices: list[slice]) -> Whitener | None:
+def blind_whitener(residuals: Floats, dof: int, slices: list[slice]) -> Whitener | None:
     """Estimate the covariance without the labels, so that permuting leaves it alone."""
-    if null.residuals.shape[1] < _FEWEST_WHITENED or not null.residuals.any():
+    if residuals.shape[1] < _FEWEST_WHITENED or not residuals.any():
         return None
-    return phase_whitener(null.residuals, null.dof, slices)
+    return phase_whitener(residuals, dof, slices)

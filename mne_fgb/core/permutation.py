@@ -17,13 +17,15 @@ from .scan import Scan
 # Permutations stop once this many have matched the data (Besag and Clifford, 1991),
 # which leaves p a relative error of a tenth at most.
 _ENOUGH = 100
-_SHARPNESS = 1.2
+# A one-sided scan has only plain means, which slow noise raises together. Raising their
+# likelihood ratios to this power lets the best of them stand out.
+_ONE_SIDED_POWER = 3.0
 _LARGEST = 80.0  # exponent that single precision can sum
 
 
 def log_evidence(scores: Floats, log_weights: Floats) -> Floats:
     """Return each filter's term of a statistic, which is their log-sum-exp."""
-    return np.minimum(_SHARPNESS * scores**2 / 2, _LARGEST) + log_weights
+    return np.minimum(scores**2 / 2, _LARGEST) + log_weights
 
 
 class _Contrast:
@@ -126,7 +128,7 @@ class Null:
             for terms in self._squared_scores(contrasts, work, batch):
                 if not sign:
                     np.abs(terms, out=terms)
-                terms *= (sign or 1) * _SHARPNESS / 2
+                terms *= (sign * _ONE_SIDED_POWER or 1) / 2
                 np.clip(terms, -_LARGEST / 2, _LARGEST, out=terms)
                 total += np.exp(terms, out=terms) @ weights
             return np.log(total)

@@ -10,7 +10,7 @@ from ._types import Floats
 from .basis import make_basis
 from .bridge import Bridge, fit_bridge
 from .covariance import Dense, Identity, Whitener
-from .inference import runs
+from .inference import blind_whitener, runs
 from .local_linear import local_linear_covariance
 from .permutation import log_evidence
 from .phase_covariance import phase_whitener
@@ -23,8 +23,9 @@ _SEED_SHARE = 0.1  # of an interval's peak, above which the bridge's curve seeds
 _NOISE_SPLINES = 27  # that span the smooth part of the noise
 _BRIEFEST = 60  # the scan's shortest bump fits the epoch this many times
 _FINE_SPLINES = (150, 300)  # the least and the most; between, one for two samples
-# The scan's statistic passes this at about one null electrode in ten.
-_CONVINCING = 2.5
+# The scan's statistic passes this at about one null electrode in five. It must, since
+# p = 0.01 on one side in a sixth of the epoch is p = 0.12 on both sides in all of it.
+_CONVINCING = 1.3
 
 
 @dataclass(frozen=True)
@@ -79,8 +80,7 @@ class Pipeline:
 
     def fit_alone(self, term: int) -> Estimate:
         """Penalise one column, leaving all the others free."""
-        influence = self._ols.influence[term]
-        return self._fit(influence[:, None] / (influence @ influence), [term])
+        return self._fit(self._ols.own_column(term), [term])
 
     def _estimate_whitener(self) -> Whitener:
         settings, residuals, dof = self._settings, self._ols.residuals, self._ols.dof
@@ -145,9 +145,14 @@ class Pipeline:
 
     def _convincing_bump(self, term: int, dof: float) -> slice | None:
         """Return the samples of the scan's best bump, if its statistic is large."""
-        curves = np.vstack([self._ols.coef[term], self._ols.residuals])
-        found = scan(curves, max(curves.shape[1] // _BRIEFEST, 2), self.whitener)
-        errors = self._ols.variance_weights(term) @ found.responses[1:] ** 2
+        ols = self._ols
+        # As in the test, the term stays in the residuals: a covariance fitted to them
+        # alone would make them look smaller than the noise in the coefficient.
+        reduced = ols.residuals + ols.own_column(term) * ols.coef[term]
+        whitener = blind_whitener(reduced, ols.dof + 1, self._settings.slices)
+        curves = np.vstack([ols.coef[term], ols.residuals])
+        found = scan(curves, max(curves.shape[1] // _BRIEFEST, 2), whitener)
+        errors = ols.variance_weights(term) @ found.responses[1:] ** 2
         if not errors.any():
             return None
         t2 = found.responses[0] ** 2 / np.maximum(errors, 1e-9 * errors.max())

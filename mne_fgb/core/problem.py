@@ -36,6 +36,11 @@ class LeastSquares:
         self.spare = np.maximum(1 - np.sum(q**2, axis=1), 1e-8)
         self.dof = len(X) - X.shape[1]
 
+    def own_column(self, term: int) -> Floats:
+        """Return the part of a term's column that the others leave; (n_trials, 1)."""
+        influence = self.influence[term]
+        return influence[:, None] / (influence @ influence)
+
     def variance_weights(self, term: int) -> Floats:
         """Return the weights that sum squared residuals to a term's HC2 variance."""
         return self.influence[term] ** 2 / self.spare

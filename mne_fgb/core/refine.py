@@ -21,6 +21,8 @@ _LOPSIDED = ((2, 1.0, 3.0), (2, 1.0, -3.0))
 _LONG = 0.2  # of the epoch
 _STEP = 3.0  # between the priors' weights
 _COST = 2.0  # of an interval, in nats, beyond that of choosing its place
+_FEW_TRIALS = 60.0  # nats over the degrees of freedom: the covariance is overfitted
+_ROOM = 0.5  # times its length, by which an interval that was insisted on may grow
 _SHORT = 1.25  # an interval's prior probability falls as its length to this power
 _DIP = 0.4  # of its flanks, below which a dip is tried as a gap
 _SWEEPS = 3
@@ -84,6 +86,8 @@ class Refiner:
         if all(piece.stop <= start or stop <= piece.start for piece in self.pieces):
             i = sum(piece.start < start for piece in self.pieces)
             c, low, high = self._context(i, i)
+            room = int(_ROOM * (stop - start))
+            low, high = max(low, start - room), min(high, stop + room)
             self.pieces.insert(i, self._settle(c, start, stop, low, high))
 
     def sandwich(self) -> Floats:
@@ -217,4 +221,4 @@ class Refiner:
         excess = max(np.sum((self._scores @ piece.gamma) ** 2) / expected, 1.0)
         normal = max(float(c @ piece.gamma), 0.0)
         student = self._dof * np.log1p(normal / excess / self._dof)
-        return piece.evidence - (normal - student) / 2
+        return piece.evidence - (normal - student) / 2 - _FEW_TRIALS / self._dof

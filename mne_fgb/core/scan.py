@@ -12,8 +12,11 @@ from ._types import Floats, Ints
 from .covariance import Whitener
 
 _MAX_POSITIONS = 200  # of the shortest bump, side by side
-_BRIEF = 0.6  # a duration's weight falls as this power: brief effects are harder
+# Weights peak at twice the shortest bump, about the wavelets' own width, and fall as
+# these powers of the duration on either side. Long effects are easy with little weight.
+_RISE, _FALL = 2.5, 1.5
 _WIDE = 3  # times the shortest bump, from which plain filters are boxes
+_PLAIN_SHARE = 0.5  # of a fitted bump's weight, for the box beside it
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,9 @@ def _tiles(length: int, shortest: int) -> tuple[Ints, Ints, Floats, Floats]:
         stride = max(width / 3, shortest / 2.5, 1)
         count = 1 + int(np.ceil((length - width) / stride))
         first = np.rint(np.linspace(0, length - width, count))
-        tiles.append([first, first + width, np.full(count, width**-_BRIEF / count)])
+        relative = width / (2 * shortest)
+        weight = min(relative**_RISE, relative**-_FALL)
+        tiles.append([first, first + width, np.full(count, weight / count)])
     starts, stops, weights = np.hstack(tiles)
     position = (np.arange(length) + 0.5 - starts[:, None]) / (stops - starts)[:, None]
     inside = (position > 0) & (position < 1)
@@ -85,5 +90,8 @@ def scan(curves: Floats, shortest: int, whitener: Whitener | None) -> Scan:
         rest = np.arange(len(bumps))
         fitted = whitener.whiten(curves) @ whitener.whiten(bumps).T
     order = np.r_[np.flatnonzero(wide), rest]
-    log_weights = np.log(weights[order] / weights[order].sum())
+    weights = weights[order]
+    if whitener is not None:
+        weights[: boxes.shape[1]] *= _PLAIN_SHARE
+    log_weights = np.log(weights / weights.sum())
     return Scan(np.hstack([boxes, fitted]), starts[order], stops[order], log_weights)
