@@ -1,6 +1,7 @@
 """Handing subjects to joblib's current back end: this process, or workers."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import joblib
@@ -12,44 +13,58 @@ from .subject import Job, Outcome, portable, run_subject
 
 def uses_workers() -> bool:
     """Return whether subjects would leave the calling thread."""
-    return _on_dask() or joblib.effective_n_jobs(None) > 1
+    return _dask_backend() is not None or joblib.effective_n_jobs(None) > 1
 
 
 def run_jobs(jobs: Sequence[Job]) -> Iterator[Outcome]:
     """Yield each subject's outcome as it finishes."""
     waiting = {job.source.subject: job for job in jobs}
-    parallel = _parallel(return_as="generator_unordered")
     try:
-        for outcome in parallel(joblib.delayed(run_subject)(job) for job in jobs):
+        for outcome in _run_batch(jobs):
             del waiting[outcome.subject]
             yield outcome
     except Exception as error:
         logger.info(f"A worker was lost ({error}); taking the rest one at a time")
-    # A subject that kills its workers, by running out of memory, aborts the batch.
+    # A subject that kills its workers, by running out of memory, takes others with it.
     for subject, job in waiting.items():
         try:
-            yield from _parallel()([joblib.delayed(run_subject)(job)])
+            yield from _run_batch([job])
         except Exception as error:
             yield Outcome(subject, error=portable(error))
 
 
-def _on_dask() -> bool:
-    return type(get_active_backend()[0]).__name__ == "DaskDistributedBackend"
+def _dask_backend() -> Any:
+    backend = get_active_backend()[0]
+    return backend if type(backend).__name__ == "DaskDistributedBackend" else None
 
 
-def _parallel(**options: Any) -> joblib.Parallel:
-    if _on_dask():
-        active = get_active_backend()[0]
+def _run_batch(jobs: Sequence[Job]) -> Iterator[Outcome]:
+    if (backend := _dask_backend()) is not None:
+        return _run_on_dask(jobs, backend)
+    parallel = joblib.Parallel(
+        batch_size=1, pre_dispatch="all", return_as="generator_unordered"
+    )
+    return parallel(joblib.delayed(run_subject)(job) for job in jobs)
 
-        # joblib works in the calling process when it counts one job, as it does while
-        # a queue has started only the first of a cluster's workers.
-        class Remote(type(active)):  # type: ignore[misc]
-            def effective_n_jobs(self, n_jobs: int) -> int:
-                return max(2, super().effective_n_jobs(n_jobs))
 
-        options["backend"] = Remote(
-            client=active.client,
-            wait_for_workers_timeout=active.wait_for_workers_timeout,
-            **active.submit_kwargs,
-        )
-    return joblib.Parallel(batch_size=1, pre_dispatch="all", **options)
+def _run_on_dask(jobs: Sequence[Job], backend: Any) -> Iterator[Outcome]:
+    """Submit to the back end's client, and raise for a lost subject only at the end.
+
+    ``joblib.Parallel`` would wait forever for a task that Dask has given up on, and
+    would work in the calling process while the cluster has a single thread.
+    """
+    from distributed import as_completed
+
+    options = backend.submit_kwargs | {"pure": False}
+    futures = [backend.client.submit(partial(run_subject, j), **options) for j in jobs]
+    lost = []
+    try:
+        for future in as_completed(futures, loop=backend.client.loop):
+            if future.status == "finished":
+                yield future.result()
+            else:
+                lost.append(future)
+        for future in lost:
+            yield future.result()
+    finally:
+        backend.client.cancel(futures)

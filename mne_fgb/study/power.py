@@ -49,7 +49,9 @@ def expected_times(run: Run, analysis: Analysis) -> np.ndarray:
         timing.grid_limits(start / rate, stop / rate, rate)
         return np.arange(start, stop + 1) / rate
 
-    wavelets = make_wavelets(*(options[k] for k in ("band", "freqs", "n_cycles")), rate)
+    wavelets = make_wavelets(
+        options["band"], options["freqs"], options["n_cycles"], rate
+    )
     check_rates(rate, options["sfreq"], options["line_freq"])
     named_channels(options["reference"], inst.ch_names)
     baseline = baseline if options["baseline_epochs"] is None else None

@@ -2,6 +2,7 @@ import os
 import signal
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import joblib
 import pytest
@@ -9,6 +10,7 @@ from distributed import Client, LocalCluster
 from pandas.testing import assert_frame_equal
 
 from mne_fgb.cli import main
+from mne_fgb.study import dispatch
 from tests.study.helpers import (
     MODEL_FLAGS,
     TIME_FLAGS,
@@ -33,6 +35,18 @@ def root(tmp_path_factory):
 @pytest.fixture
 def serial(root, tmp_path):
     return quick_study(root, tmp_path / "serial")
+
+
+def loopback_cluster(n_workers, folder, **scheduler):
+    return LocalCluster(
+        n_workers=n_workers,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False, **scheduler},
+        silence_logs=50,
+        local_directory=folder,
+    )
 
 
 def test_a_killed_run_resumes(root, serial, tmp_path):
@@ -71,18 +85,7 @@ def test_dask_equals_serial_even_if_a_worker_is_killed(
 
     # Only the workers may open recordings.
     monkeypatch.delattr("mne_fgb.study.subject.open_runs")
-    with (
-        LocalCluster(
-            n_workers=2,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address="127.0.0.1:0",
-            scheduler_kwargs={"dashboard": False},
-            silence_logs=50,
-            local_directory=tmp_path,
-        ) as cluster,
-        Client(cluster) as client,
-    ):
+    with loopback_cluster(2, tmp_path) as cluster, Client(cluster) as client:
         client.run(die_at_the_first_signal)
         with joblib.parallel_config(backend="dask"):
             study = quick_study(root, tmp_path / "context")
@@ -99,3 +102,23 @@ def test_dask_equals_serial_even_if_a_worker_is_killed(
         assert main(["run", *arguments, "--scheduler", cluster.scheduler_address]) == 0
     for name in ("electrodes.tsv", "intervals.tsv"):
         assert_frame_equal(read_tsv(out / name), read_tsv(tmp_path / "serial" / name))
+
+
+def test_a_subject_that_kills_every_worker_costs_only_itself(tmp_path, monkeypatch):
+    def stand_in(job):
+        if job.source.subject == "sub-01":
+            os.kill(os.getpid(), signal.SIGKILL)
+        return SimpleNamespace(subject=job.source.subject, error=None)
+
+    # Light jobs, as each restarted worker would otherwise import the package anew.
+    names = ["sub-01", "sub-02", "sub-03"]
+    jobs = [SimpleNamespace(source=SimpleNamespace(subject=name)) for name in names]
+    monkeypatch.setattr(dispatch, "run_subject", stand_in)
+    with (
+        loopback_cluster(1, tmp_path, allowed_failures=0) as cluster,
+        Client(cluster),
+        joblib.parallel_config(backend="dask"),
+    ):
+        errors = {each.subject: each.error for each in dispatch.run_jobs(jobs)}
+    assert "KilledWorker" in str(errors.pop("sub-01"))
+    assert errors == {"sub-02": None, "sub-03": None}
