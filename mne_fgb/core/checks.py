@@ -96,6 +96,6 @@ def check_rank(X: Floats, names: Sequence[str]) -> None:
         partners = [names[int(i)] for i in np.flatnonzero(np.abs(weights) > 1e-6)]
         fault = f"follows from {', '.join(partners)}" if partners else "is all zero"
         raise ValueError(
-            f"The design is rank-deficient: {names[int(column)]} {fault}, so its effect "
-            "cannot be told apart. Remove it, or add trials in which it differs."
+            f"The design is rank-deficient: {names[int(column)]} {fault}, so its "
+            "effect cannot be told apart. Remove it, or add trials in which it differs."
         )

@@ -21,8 +21,10 @@ _LOPSIDED = ((2, 1.0, 3.0), (2, 1.0, -3.0))
 _LONG = 0.2  # of the epoch
 _STEP = 3.0  # between the priors' weights
 _COST = 2.0  # of an interval, in nats, beyond that of choosing its place
-_FEW_TRIALS = 60.0  # nats over the degrees of freedom: the covariance is overfitted
-_ROOM = 0.5  # times its length, by which an interval that was insisted on may grow
+_FEW_TRIALS = 80.0  # nats over the degrees of freedom: the covariance is overfitted
+# An interval that was insisted on grows by this share of its length at most, unless its
+# evidence is this strong.
+_ROOM, _STRONG = 0.5, 5.0
 _SHORT = 1.25  # an interval's prior probability falls as its length to this power
 _DIP = 0.4  # of its flanks, below which a dip is tried as a gap
 _SWEEPS = 3
@@ -87,8 +89,11 @@ class Refiner:
             i = sum(piece.start < start for piece in self.pieces)
             c, low, high = self._context(i, i)
             room = int(_ROOM * (stop - start))
-            low, high = max(low, start - room), min(high, stop + room)
-            self.pieces.insert(i, self._settle(c, start, stop, low, high))
+            near = max(low, start - room), min(high, stop + room)
+            piece = self._settle(c, start, stop, *near)
+            if piece.evidence > _STRONG:
+                piece = self._settle(c, piece.start, piece.stop, low, high)
+            self.pieces.insert(i, piece)
 
     def sandwich(self) -> Floats:
         """Return each trial's share of the error in gamma, given the intervals."""
@@ -131,6 +136,9 @@ class Refiner:
     def _shapes(self, n: int) -> tuple[tuple[int, float, float], ...]:
         return _SHAPES + _LOPSIDED if n > _LONG * len(self._c) else _SHAPES
 
+    def _log_prior(self, start: int, stop: int) -> float:
+        return -_COST - np.log(len(self._c) / (stop - start + 2))
+
     def _fit(self, c: Floats, start: int, stop: int) -> Piece:
         priors = self._priors(c, start, stop)
         scores, means = score_intervals(
@@ -143,7 +151,7 @@ class Refiner:
         evidence = best + np.log(
             weights.sum() * np.log(_STEP) / len(self._shapes(stop - start))
         )
-        evidence -= _COST + np.log(len(c) / (stop - start + 2))
+        evidence += self._log_prior(start, stop)
         likely = np.argsort(-weights)[: np.count_nonzero(weights > 1e-3)]
         return Piece(start, stop, gamma, evidence, priors[likely])
 
@@ -219,6 +227,9 @@ class Refiner:
         piece, c = self.pieces[i], self._context(i, i + 1)[0]
         expected = max(float(piece.gamma @ self._H @ piece.gamma), 1e-300)
         excess = max(np.sum((self._scores @ piece.gamma) ** 2) / expected, 1.0)
-        normal = max(float(c @ piece.gamma), 0.0)
+        normal = max(float(c @ piece.gamma), 1e-300)
         student = self._dof * np.log1p(normal / excess / self._dof)
-        return piece.evidence - (normal - student) / 2 - _FEW_TRIALS / self._dof
+        # Only the Bayes factor is tempered, so that no effect is too large to be kept.
+        odds = self._log_prior(piece.start, piece.stop)
+        tempered = (piece.evidence - odds) * student / normal
+        return tempered + odds - _FEW_TRIALS / max(self._dof, 10.0)

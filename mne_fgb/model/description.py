@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from .design import INTERCEPT
+
 _COVARIANCES = {
     "auto": "Each trial had random effects that were smooth {phases}, over "
     "autoregressive noise.",
@@ -25,11 +27,19 @@ def describe_model(settings: Mapping[str, Any], n_trials: int) -> str:
     return " ".join(
         [
             _question(settings, n_trials),
+            *["The blocks' means were adjusted for."] * bool(settings["blocks"]),
             _weights(settings),
             _tuning(settings),
             _permutations(settings),
         ]
     )
+
+
+def describe_unit(settings: Mapping[str, Any], term: str) -> str:
+    """Return dB, per unit of the covariate if the term has one."""
+    # Formulas name the levels of a factor in brackets.
+    levels = all("[" in part or part == INTERCEPT for part in term.split(":"))
+    return "dB" if levels or settings["kind"] != "regression" else "dB per unit"
 
 
 def _question(settings: Mapping[str, Any], n_trials: int) -> str:
@@ -83,14 +93,16 @@ def _tuning(settings: Mapping[str, Any]) -> str:
 
 
 def _permutations(settings: Mapping[str, Any]) -> str:
-    scheme = "Freedman-Lane permutations"
     if settings["kind"] == "response":
-        scheme = "sign flips of whole trials"
-    elif settings["blocks"]:
-        scheme += f" within blocks ({settings['blocks']})"
+        scheme, equalised = "sign flips of whole trials", ""
+    else:
+        within = f" within blocks ({settings['blocks']})" if settings["blocks"] else ""
+        scheme = f"Freedman-Lane permutations{within}"
+        equalised = " Residuals were rescaled where conditions differed in variance."
     return (
-        f"P-values came from up to {settings['n_permutations']} {scheme} (seed "
-        f"{settings['seed']}) of the average likelihood ratio of studentised, "
+        "The test statistic was the average likelihood ratio of studentised, "
         "unpenalised contrasts at all positions and durations, which corrects for the "
-        "search over time."
+        f"search over time. P-values came from up to {settings['n_permutations']} "
+        f"{scheme} (seed {settings['seed']}), stopping early where p was plainly large "
+        f"(Besag and Clifford, 1991).{equalised}"
     )

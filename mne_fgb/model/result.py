@@ -15,7 +15,7 @@ from ..core.electrode import one_thread
 from ..core.inference import interval_p, runs, window_p
 from ..core.problem import LeastSquares
 from .channels import describe_info, restore_info
-from .description import describe_model
+from .description import describe_model, describe_unit
 from .hypotheses import expand_term, main_terms, make_hypothesis, term_index
 from .progress import with_progress
 from .state import Fitted
@@ -346,7 +346,7 @@ class Result:
         return plot_curves(
             title=f"{self.subject} {ch_name}" if self.subject else ch_name,
             term=name,
-            per_unit=len(np.unique(self._design.X[:, index])) > 3,
+            unit=describe_unit(self.settings, name),
             times=self.times,
             groups={key: self._fitted.trials[channel, labels == key] for key in order},
             coef=coef,

@@ -102,11 +102,6 @@ def describe_methods(
     )
     power = {s.label: _preprocessing(s.settings["preprocessing"]) for s in subjects}
     model = merge_accounts({s.label: s.model for s in subjects})
-    if "Besag" not in model:
-        model += (
-            " Permutation stopped early where p was plainly large (Besag and Clifford, "
-            "1991)."
-        )
     fdr = (
         f"The false discovery rate was controlled at {LEVEL:g} over the {electrodes} "
         "by the procedure of Benjamini and Hochberg (1995)."

@@ -11,7 +11,7 @@ import pandas as pd
 
 from .._warn import warn
 from ..core.checks import check_window
-from ..model.design import INTERCEPT
+from ..model.description import describe_unit
 from ..model.hypotheses import expand_term
 
 LEVEL = 0.05
@@ -80,13 +80,6 @@ def _effect_name(result: Any, terms: list[str], term: str | None) -> str:
     return terms[0] if len(terms) == 1 else str(term)
 
 
-def _unit(result: Any, term: str) -> str:
-    """Return dB, per unit of the covariate if the term has one."""
-    # Formulas name the levels of a factor in brackets.
-    levels = all("[" in part or part == INTERCEPT for part in term.split(":"))
-    return "dB" if levels or result.settings["kind"] != "regression" else "dB per unit"
-
-
 def _window(window: Any, times: np.ndarray) -> tuple[float, float]:
     """Return a window's ends in seconds; by default, from the event to the end."""
     if window is None:
@@ -131,7 +124,7 @@ def summarize(
         rows = rows.set_index("ch_name").loc[list(result.ch_names)].reset_index()
         rows.insert(0, "subject", label)
         tables.append(rows)
-        effects[_effect_name(result, terms, term)] = _unit(result, terms[0])
+        effects[_effect_name(result, terms, term)] = describe_unit(result.settings, terms[0])
         curves = np.array([result.get_coef(name) for name in terms])
         means = curves[..., check_window(windows[-1], result.times)].mean(axis=2)
         largest = np.abs(means).argmax(axis=0)

@@ -21,7 +21,7 @@ def plot_curves(
     *,
     title: str,
     term: str,
-    per_unit: bool,
+    unit: str,
     times: np.ndarray,
     groups: Mapping[str, np.ndarray],
     coef: np.ndarray,
@@ -43,7 +43,7 @@ def plot_curves(
     ax.plot(times, least_squares, color="0.45", lw=0.7, label="Pointwise least squares")
     ax.plot(times, coef, color="#14285a", lw=2, label="Group bridge", zorder=4)
     _draw_intervals(ax, intervals, times)
-    ax.set_ylabel(f"{term} (dB{' per unit' * per_unit})", **_PLAIN)
+    ax.set_ylabel(f"{term} ({unit})", **_PLAIN)
     for axes in (*top, ax):
         for number, bound in enumerate(phases):
             label = "Phase boundary" if axes is ax and not number else None

@@ -1,0 +1,90 @@
+from itertools import combinations
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from mne_fgb.core.hypothesis import Hypothesis, Shuffles
+from mne_fgb.core.inference import runs, window_p
+from mne_fgb.core.permutation import Null
+from mne_fgb.core.problem import LeastSquares
+
+
+def hypothesis(X, count=20_000, blocks=None):
+    shuffles = Shuffles(np.zeros(len(X), int) if blocks is None else blocks, count, 0)
+    return Hypothesis(X, np.eye(X.shape[1])[:1], shuffles)
+
+
+def two_groups(n_first, n_second):
+    return np.c_[
+        np.repeat([0.5, -0.5], [n_first, n_second]), np.ones(n_first + n_second)
+    ]
+
+
+def test_error_and_freedom_are_welchs():
+    Y = (
+        np.random.default_rng(0).standard_normal((30, 1))
+        * np.r_[[3] * 10, [1] * 20][:, None]
+    )
+    fit, welch = (
+        LeastSquares(Y, two_groups(10, 20)),
+        stats.ttest_ind(Y[:10], Y[10:], equal_var=False),
+    )
+    assert fit.coef[0] / fit.standard_error(0) == pytest.approx(welch.statistic)
+    assert fit.term_dof(0) == pytest.approx(welch.df[0])
+
+
+def test_scores_are_normal_quantiles_of_t():
+    Y = np.random.default_rng(0).standard_normal((40, 200))
+    Y[20:] = Y[:20, ::-1]  # the same variance in both groups
+    Y[:20] += np.linspace(-1, 1, 200)
+    null = Null(hypothesis(two_groups(20, 20)), Y)
+    t = stats.ttest_ind(Y[:20], Y[20:]).statistic
+    expected = np.sign(t) * stats.norm.isf(stats.t.sf(np.abs(t), 38))
+    np.testing.assert_allclose(null.scores(null.residuals), expected, atol=0.01)
+
+
+@pytest.mark.parametrize("sign", [-1, 0, 1])
+def test_one_sample_matches_complete_enumeration(sign):
+    first = np.array([0.3, 1.9, 1.2, 2.4, 0.8, 1.5])
+    y = (sign or 1) * np.r_[first, first[::-1] - 1.15]
+    sums = (
+        np.array([y[list(c)].sum() for c in combinations(range(12), 6)]) - y.sum() / 2
+    )
+    sums = sign * sums if sign else np.abs(sums)
+    exact = np.mean(sums >= sums[0] - 1e-9)
+    p = window_p(y[:, None], hypothesis(two_groups(6, 6)), [slice(0, 1)], 1, sign)
+    assert p == pytest.approx(exact, rel=0.3)
+
+
+def test_p_is_never_zero_nor_below_what_the_trials_allow():
+    noise = np.random.default_rng(0).standard_normal((40, 30))
+    for n_each, count, least in ((20, 999, 1 / 1000), (3, 9999, 2 / 20)):
+        X = two_groups(n_each, n_each)
+        Y = noise[: len(X)] + 1e3 * X[:, :1]
+        p = window_p(Y, hypothesis(X, count), [slice(0, 30)], 3, 0)
+        assert p == pytest.approx(least, rel=0.3)
+
+
+def test_an_increase_is_no_evidence_of_suppression():
+    rng, X = np.random.default_rng(0), two_groups(20, 20)
+    Y = rng.standard_normal((40, 50)) + 3 * rng.standard_normal((40, 1))
+    Y[:20, 20:30] += 20
+    Y[:20] += 1
+    less, greater = (
+        window_p(Y, hypothesis(X, 999), [slice(0, 50)], 5, s) for s in (-1, 1)
+    )
+    assert less > 0.2 and greater == 0.001
+
+
+def test_shuffles_stay_within_blocks_and_are_uniform():
+    blocks = np.array([1, 0, 1, 0, 1, 2])
+    orders = np.vstack(list(Shuffles(blocks, 6000, 0).batches(False)))
+    assert np.all(blocks[orders] == blocks)
+    assert np.all(np.sort(orders) == np.arange(6))
+    counts = np.unique(orders, axis=0, return_counts=True)[1]
+    assert len(counts) == 12 and stats.chisquare(counts).pvalue > 0.001
+
+
+def test_runs_split_at_zeros_and_changes_of_sign():
+    assert runs(np.array([1, 2, -1, 0, 0, 3.0])) == [(0, 2), (2, 3), (5, 6)]
