@@ -73,7 +73,9 @@ def _fit(
         return fgb.fit_regression(epochs, "level", **options), "level"
     if setting.model in ("condition", "covariate"):
         rt = first + 0.7 * rng.standard_normal(n_trials)
-        data += np.outer(rt if setting.model == "condition" else first, nuisance)[:, None]
+        data += np.outer(rt if setting.model == "condition" else first, nuisance)[
+            :, None
+        ]
         epochs = as_epochs(data, n_first, setting.sfreq, rt=rt)
         term = "condition" if setting.model == "condition" else "rt"
         return fgb.fit_regression(epochs, "condition + rt", **options), term
@@ -87,7 +89,7 @@ def _fit(
 def null_rates(
     setting: Setting, n_electrodes: int, seed: int, pool_size: int = 10_000
 ) -> dict[str, float]:
-    """Return the shares of null electrodes, or of their times, that each check counts."""
+    """Return the share of null electrodes, or of their times, for each check."""
     trials = pool(setting.kind, setting.sfreq, seed, pool_size)
     rng = np.random.default_rng([seed, *repr(setting).encode()])
     rows = []

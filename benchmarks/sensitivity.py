@@ -96,14 +96,18 @@ def sensitivity(
     result = fgb.fit_contrast(as_epochs(data, _EACH), "b", "a", PHASES, rng=rng)
     ours, truth = result.get_coef() != 0, planted.support
     theirs = np.array([cluster_support(data[:, i], rng) for i in range(n_electrodes)])
-    found = result.intervals().query("p < 0.05")["ch_name"]
+    found = result.intervals().query("p < 0.05")
+    apart = (found["offset"] < planted.onset) | (
+        found["onset"] > planted.onset + planted.duration
+    )
     p = result.test()["p"].to_numpy()
     clear = (p < 0.05) | (result.test((0, 1.5))["p"].to_numpy() < 0.01)
     lower, upper = result.get_band()
     below, above = result.get_band(simultaneous=False)
     figures = {
         "Detected": np.mean(p < 0.05),
-        "By an interval": found.nunique() / n_electrodes,
+        "By an interval": found["ch_name"].nunique() / n_electrodes,
+        "Stray interval": found["ch_name"][apart].nunique() / n_electrodes,
         "By clusters": theirs.any(axis=1).mean(),
         "F1": f1(ours, truth),
         "Clusters' F1": f1(theirs, truth),

@@ -1,11 +1,10 @@
 """Time and memory of ``compute_high_gamma``, on simulated noise with line noise.
 
 Each public function returns a dict of measured figures. Times are CPU seconds of one
-thread. ``python benchmarks/speed_preprocessing.py [NAME ...]`` prints them.
+thread. ``speed.py`` prints them.
 """
 
 import multiprocessing
-import sys
 import tempfile
 import time
 import tracemalloc
@@ -159,9 +158,3 @@ def _from_file(path: Path) -> mne.EpochsArray:
     samples = np.arange(2 * SFREQ, raw.n_times, SPACING * SFREQ)
     events = np.column_stack([samples, 0 * samples, np.ones_like(samples)])
     return compute_high_gamma(raw, events=events, line_freq=60, verbose="error")
-
-
-if __name__ == "__main__":
-    for measure in (against_mne, scaling, peak_memory):
-        if measure.__name__ in sys.argv[1:] or len(sys.argv) == 1:
-            print(measure.__name__, {k: round(v, 3) for k, v in measure().items()})

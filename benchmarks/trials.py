@@ -136,7 +136,7 @@ def epoch_times(sfreq: float) -> np.ndarray:
 def as_epochs(
     data: np.ndarray, n_first: int, sfreq: float = 100.0, **columns: np.ndarray
 ) -> mne.EpochsArray:
-    """Wrap electrodes; the first ``n_first`` trials are ``"b"`` and the rest ``"a"``."""
+    """Wrap electrodes; the first ``n_first`` trials are ``"b"``, the rest ``"a"``."""
     index = np.arange(len(data))
     return mne.EpochsArray(
         data,

@@ -117,7 +117,7 @@ def _add_question(group: Any) -> None:
         nargs=2,
         type=float,
         metavar=("START", "STOP"),
-        help="the times to test (default: 0 to the end)",
+        help="the times to test (default: the whole epoch)",
     )
     add(
         "--alternative",

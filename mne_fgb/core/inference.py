@@ -1,7 +1,7 @@
 """One electrode's p-values: for a window, and for each estimated interval."""
 
 import numpy as np
-from scipy import special, stats
+from scipy import stats
 
 from ._types import Floats
 from .covariance import Whitener
@@ -13,6 +13,9 @@ from .scan import scan
 
 # Below this many samples a window has too little to learn a covariance from.
 _FEWEST_WHITENED = 12
+# What the rest of the epoch may add to an interval's likelihood ratio: a little less
+# than noise alone typically does.
+_BACKGROUND = 2.0
 
 
 def runs(curve: Floats) -> list[tuple[int, int]]:
@@ -68,9 +71,10 @@ def interval_p(
     for (start, stop), others in zip(spans, elsewhere, strict=True):
         z = null.scores(whole.responses - column * others)
         inside = (whole.starts + margin >= start) & (whole.stops - margin <= stop)
-        terms = log_evidence(z, whole.log_weights)[inside & (z * coef[start] > 0)]
-        shares.append(special.logsumexp(np.r_[terms, -np.inf]))
-    p = null.p_values(whole, 0, np.maximum(shares, -1e3))[1:]
+        inside &= z * coef[start] > 0
+        terms = np.exp(log_evidence(z, whole.log_weights), dtype=float)
+        shares.append(terms[inside].sum() + min(terms[~inside].sum(), _BACKGROUND))
+    p = null.p_values(whole, 0, np.log(shares))[1:]
     # Side lobes can credit an interval with a neighbour's effect; a plain mean cannot.
     plain = LeastSquares(curves @ np.abs(alone).T, hypothesis.X)
     t = plain.coef[term] / plain.standard_error(term) * np.sign(alone.sum(axis=1))

@@ -88,7 +88,8 @@ def scan(curves: Floats, shortest: int, whitener: Whitener | None) -> Scan:
         fitted = curves @ bumps[rest].T
     else:
         rest = np.arange(len(bumps))
-        fitted = whitener.whiten(curves) @ whitener.whiten(bumps).T
+        white = whitener.whiten(bumps)
+        fitted = whitener.whiten(curves) @ white.T / np.sum(white**2, axis=1)
     order = np.r_[np.flatnonzero(wide), rest]
     weights = weights[order]
     if whitener is not None:

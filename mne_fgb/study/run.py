@@ -114,7 +114,7 @@ def run_study(
         In place of ``contrast``, a condition (True for all trials) to test against its
         baseline, as in :func:`fit_response`.
     term, window, alternative
-        What to test, as in ``Result.test``. The default window runs from 0 to the end.
+        What to test, as in ``Result.test``. The default window is the whole epoch.
     phases : list of float | None
         The inner boundaries of the phases, in seconds.
     blocks : str | None

@@ -173,12 +173,6 @@ class WindowTest:
     def __post_init__(self) -> None:
         check_alternative(self.alternative)
 
-    def span(self, times: np.ndarray) -> Sequence[float]:
-        """Return the window; by default, from the event to the end of ``times``."""
-        if self.window is not None:
-            return self.window
-        return (0.0 if times[0] < 0 < times[-1] else times[0], times[-1])
-
 
 def _names(given: Any) -> list[str]:
     return [str(name) for name in np.atleast_1d(given)]

@@ -136,8 +136,9 @@ def _run(job: Job, outcome: Outcome, caught: list[warnings.WarningMessage]) -> N
     outcome.warnings = list(result.extra.get("warnings", []))
     outcome.n_trials = result.n_trials
     outcome.n_permutations = result.settings["n_permutations"]
-    window = test.span(result.times)
-    outcome.table = result.test(window, test.alternative, test.term, n_jobs=job.n_jobs)
+    outcome.table = result.test(
+        test.window, test.alternative, test.term, n_jobs=job.n_jobs
+    )
     outcome.intervals = result.intervals(test.term, n_jobs=job.n_jobs)
 
 
@@ -164,7 +165,7 @@ def _check_model(trials: Any, job: Job) -> str:
 
 def _check_times(times: np.ndarray, job: Job) -> None:
     job.analysis.check_estimator(times)
-    check_window(job.test.span(times), times)
+    check_window(job.test.window, times)
 
 
 def _fingerprint(runs: list[Run], space: str | None, job: Job) -> str:

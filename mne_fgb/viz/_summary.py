@@ -81,11 +81,9 @@ def _effect_name(result: Any, terms: list[str], term: str | None) -> str:
 
 
 def _window(window: Any, times: np.ndarray) -> tuple[float, float]:
-    """Return a window's ends in seconds; by default, from the event to the end."""
-    if window is None:
-        window = (0.0 if times[0] < 0 < times[-1] else None, None)
+    """Return a window's ends in seconds."""
     check_window(window, times)
-    start, stop = window
+    start, stop = (None, None) if window is None else window
     return (
         float(times[0] if start is None else start),
         float(times[-1] if stop is None else stop),
@@ -124,7 +122,9 @@ def summarize(
         rows = rows.set_index("ch_name").loc[list(result.ch_names)].reset_index()
         rows.insert(0, "subject", label)
         tables.append(rows)
-        effects[_effect_name(result, terms, term)] = describe_unit(result.settings, terms[0])
+        effects[_effect_name(result, terms, term)] = describe_unit(
+            result.settings, terms[0]
+        )
         curves = np.array([result.get_coef(name) for name in terms])
         means = curves[..., check_window(windows[-1], result.times)].mean(axis=2)
         largest = np.abs(means).argmax(axis=0)

@@ -59,7 +59,7 @@ def plot_brain(
     results : Result | path-like | list | dict
         One result or its file, a list of them, or a dict of them by subject.
     window : (float, float) | None
-        The times to test and average over, in seconds. By default, from 0 to the end.
+        The times to test and average over, in seconds. None is the whole epoch.
     alternative : "two-sided" | "less" | "greater"
         The direction of the test; ``"less"`` is suppression.
     term : str | None
