@@ -2,14 +2,13 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
 from itertools import islice
 from typing import Any, TypeVar
 
 import numpy as np
 from joblib import Parallel, delayed
-from threadpoolctl import ThreadpoolController
 
+from .._threads import one_thread
 from ._types import Floats
 from .pipeline import Pipeline
 from .settings import Settings
@@ -59,16 +58,6 @@ def map_electrodes(
     with one_thread():
         for results in parallel(delayed(_run)(function, chunk) for chunk in chunks):
             yield from results
-
-
-def one_thread() -> Any:
-    """Return a context in which BLAS does not spread its small products over cores."""
-    return _controller().limit(limits=1)
-
-
-@cache
-def _controller() -> ThreadpoolController:
-    return ThreadpoolController()
 
 
 def _run(function: Callable[..., _T], chunk: list[Sequence[Any]]) -> list[_T]:

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._threads import one_thread
 from .._warn import warn
 from ._types import Floats
 from .bands import confidence_band, extreme_z
 from .basis import make_basis, spline_values
 from .checks import check_alternative, check_array, check_rank, check_window
-from .electrode import one_thread
 from .pipeline import Pipeline
 from .problem import LeastSquares
 from .settings import Settings, make_settings

@@ -8,10 +8,10 @@ import mne
 import numpy as np
 import pandas as pd
 
+from .._threads import one_thread
 from ..core.bands import confidence_band, extreme_z
 from ..core.checks import check_alternative, check_window
 from ..core.covariance import phase_slices
-from ..core.electrode import one_thread
 from ..core.inference import interval_p, runs, window_p
 from ..core.problem import LeastSquares
 from .channels import describe_info, restore_info

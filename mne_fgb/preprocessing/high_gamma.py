@@ -10,8 +10,8 @@ import numpy as np
 from joblib import Parallel, delayed
 from mne.utils import logger
 from numpy.typing import ArrayLike
-from threadpoolctl import threadpool_limits
 
+from .._threads import one_thread
 from .._warn import warn
 from ..io.electrodes import find_space
 from ..io.events import resolve_events
@@ -330,7 +330,7 @@ def _band_power(
         )
         return cancelled
 
-    with threadpool_limits(1):
+    with one_thread():
         cancelled = Parallel(n_jobs, require="sharedmem")(
             delayed(process)(block) for block in trials.blocks(len(referencer.inputs))
         )

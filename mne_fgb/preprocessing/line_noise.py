@@ -43,20 +43,22 @@ class LineRemover:
         near = np.flatnonzero(distance <= np.clip(30 / duration, 4, 25))
         n_terms = max(1, min(4 + int(2 * duration), len(near) // 4, 40))
 
-        terms = np.zeros((n_terms, len(taper)), complex)
+        terms = np.zeros((n_terms, len(taper)), np.complex64)
         carrier = taper[used] * np.exp(2j * np.pi * freq * used / sfreq)
         ramp = np.linspace(-1, 1, len(used))
-        terms[:, used] = legvander(ramp, n_terms - 1).T * carrier
+        drifts = legvander(ramp, n_terms - 1).T.astype(np.float32)
+        terms[:, used[0] : used[-1] + 1] = drifts * carrier.astype(np.complex64)
         spectra = fft.fft(terms, overwrite_x=True).T
         index = np.arange(len(taper) // 2 + 1)[bins]
         terms, images = spectra[index], spectra[-index].conj()
         orthonormal, triangle = np.linalg.qr(terms[near])
+        inverse = np.linalg.inv(triangle)
 
         self._near = slice(near[0], near[-1] + 1)
-        self._analysis = orthonormal.conj().astype(np.complex64)
-        self._synthesis = np.linalg.solve(triangle.T, terms.T).astype(np.complex64)
+        self._analysis = orthonormal.conj()
+        self._synthesis = inverse.T @ terms.T
         # A real sinusoid also has a negative frequency, whose skirt reaches the band.
-        self._image = np.linalg.solve(triangle.conj().T, images.T).astype(np.complex64)
+        self._image = inverse.conj().T @ images.T
         leverage = np.sum(np.abs(orthonormal) ** 2, axis=1)
         self._flanks = np.argsort(leverage)[: max(1, len(near) - n_terms)]
         # The median of exponentially distributed power is log(2) times its mean.

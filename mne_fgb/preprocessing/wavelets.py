@@ -17,6 +17,7 @@ _TAPER = 0.04  # seconds; keeps slow waves from leaking into the band at a cut
 _SPECTRAL_SIGMAS = 5.5  # beyond this a Gaussian is below single precision
 _LOWPASS_SAMPLES = 6  # half-length of the anti-aliasing filter, in output samples
 _CACHE_BYTES = 2**20
+_TINY = np.finfo(np.float32).tiny
 _DB = 20 / np.log(10)
 
 
@@ -176,6 +177,7 @@ class BandPower:
         # Denormal numbers would slow the FFT severalfold.
         response[np.abs(detuning) > _SPECTRAL_SIGMAS + 1] = 0
         self._responses = response.astype(np.complex64)
+        self._gain = float(np.linalg.norm(response, axis=1).mean())
         spare = int(25 / step) + 1  # for the neighbourhood of a line
         self._bins = slice(max(0, index.min() - spare), index.max() + 1 + spare)
         self._first = index[:, 0] - self._bins.start
@@ -196,21 +198,24 @@ class BandPower:
 
     def _mean_log_amplitude(self, spectra: np.ndarray) -> np.ndarray:
         n_freqs, width = self._responses.shape
-        under = np.lib.stride_tricks.sliding_window_view(spectra, width, axis=1)
+        # Amplitudes of about 1 can be multiplied in fours, which saves most logs.
+        scale = np.abs(spectra).mean(axis=1, keepdims=True) * self._gain + _TINY
+        under = np.lib.stride_tricks.sliding_window_view(spectra / scale, width, axis=1)
         n_rows = max(1, _CACHE_BYTES // (8 * n_freqs * self._n_inner))
         buffer = np.empty((n_rows, n_freqs, self._n_inner), np.complex64)
-        mean = np.empty((len(spectra), self._n_inner), np.float32)
-        weights = np.full(n_freqs, 1 / n_freqs, np.float32)
+        amplitude = np.ones((n_rows, 4 * -(-n_freqs // 4), self._n_inner), np.float32)
+        total = np.empty((len(spectra), self._n_inner))
         for start in range(0, len(spectra), n_rows):
             rows = under[start : start + n_rows, self._first]
-            work = buffer[: len(rows)]
+            work, sizes = buffer[: len(rows)], amplitude[: len(rows)]
             np.multiply(rows, self._responses, out=work[..., :width])
             work[..., width:] = 0
-            amplitude = np.abs(fft.ifft(work, norm="forward", overwrite_x=True))
-            amplitude += np.finfo(np.float32).tiny
-            np.log(amplitude, out=amplitude)
-            np.matmul(weights, amplitude, out=mean[start : start + n_rows])
-        return mean.astype(float)
+            work = fft.ifft(work, norm="forward", overwrite_x=True)
+            np.abs(work, out=sizes[:, :n_freqs])
+            products = sizes.reshape(len(rows), 4, -1, self._n_inner).prod(axis=1)
+            products += _TINY
+            total[start : start + n_rows] = np.log(products, out=products).sum(axis=1)
+        return total / n_freqs + np.log(scale, dtype=float)
 
 
 def _edge_loss(taper: np.ndarray, sigmas: np.ndarray, n_points: int) -> np.ndarray:
@@ -218,12 +223,9 @@ def _edge_loss(taper: np.ndarray, sigmas: np.ndarray, n_points: int) -> np.ndarr
     bins = slice(n_points // 2 + 1)
     spectrum = fft.rfft(taper**2, norm="forward")[bins]
     freqs = fft.rfftfreq(len(taper))[bins]
-    loss = np.zeros(n_points)
-    for sigma in sigmas:
-        smoothed = spectrum * np.exp(-((np.pi * sigma * freqs) ** 2))
-        kept = fft.irfft(smoothed, n_points, norm="forward")
-        loss += 10 * np.log10(np.maximum(kept, 1e-12))
-    return loss / len(sigmas)
+    smoothed = spectrum * np.exp(-np.minimum(np.pi * np.outer(sigmas, freqs), 9) ** 2)
+    kept = fft.irfft(smoothed, n_points, norm="forward")
+    return 10 * np.log10(np.maximum(kept, 1e-12)).mean(axis=0)
 
 
 def _lowpass(source: np.ndarray, target: np.ndarray, rate: float) -> sparse.csr_array:

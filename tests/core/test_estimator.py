@@ -190,3 +190,9 @@ def test_no_effect_is_too_large_for_few_trials(n_trials, size):
     coef = group_bridge(Y, np.ones(n_trials), times).coef[0]
     assert np.all(coef[truth != 0] > 0)
     assert np.median(np.abs(coef - truth)[truth != 0]) < 0.05 * size
+
+
+def test_a_strong_broad_effect_is_kept_whole():
+    data = simulate_paper(signal=5, rng=10030)
+    fit = group_bridge(*data[:3], data.phases)
+    assert np.sqrt(np.mean((fit.coef - data.coef) ** 2)) < 0.1
