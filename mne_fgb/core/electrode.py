@@ -49,12 +49,11 @@ def map_electrodes(
     function: Callable[..., _T],
     arguments: Iterable[Sequence[Any]],
     n_jobs: int | None,
-    prefer: str,
 ) -> Iterator[_T]:
     """Yield ``function(*a)`` for each of ``arguments``, with one thread a job."""
     remaining = iter(arguments)
     chunks = iter(lambda: list(islice(remaining, _CHUNK)), [])
-    parallel = Parallel(n_jobs, prefer=prefer, return_as="generator", batch_size=1)
+    parallel = Parallel(n_jobs, return_as="generator", batch_size=1)
     with one_thread():
         for results in parallel(delayed(_run)(function, chunk) for chunk in chunks):
             yield from results

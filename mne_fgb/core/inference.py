@@ -1,7 +1,7 @@
 """One electrode's p-values: for a window, and for each estimated interval."""
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from ._types import Floats
 from .covariance import Whitener
@@ -78,7 +78,7 @@ def interval_p(
     # Side lobes can credit an interval with a neighbour's effect; a plain mean cannot.
     plain = LeastSquares(curves @ np.abs(alone).T, hypothesis.X)
     t = plain.coef[term] / plain.standard_error(term) * np.sign(alone.sum(axis=1))
-    return np.maximum(p, np.minimum(2 * stats.t.sf(t, plain.dof), 1))
+    return np.maximum(p, np.minimum(2 * special.stdtr(plain.dof, -t), 1))
 
 
 def blind_whitener(residuals: Floats, dof: int, slices: list[slice]) -> Whitener | None:

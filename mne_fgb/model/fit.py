@@ -286,9 +286,7 @@ def _fit(
             f"({len(design.rows)} trials)"
         )
         work: Iterator[Any] = ((Y, design.X, len(design.terms), core) for Y in trials)
-        fits = with_progress(
-            fit_electrode, work, len(names), "Fitting", n_jobs, "processes"
-        )
+        fits = with_progress(fit_electrode, work, len(names), "Fitting", n_jobs)
         for note in dict.fromkeys(note for fit in fits for note in fit.notes):
             warn(note)
     fitted = Fitted(

@@ -16,10 +16,9 @@ def with_progress(
     count: int,
     message: str,
     n_jobs: int | None,
-    prefer: str,
 ) -> list[_T]:
     """Return ``function(*a)`` for each of the ``count`` electrodes' ``arguments``."""
     if n_jobs is not None and (not hasattr(n_jobs, "__index__") or n_jobs == 0):
         raise ValueError(f"n_jobs must be a count, -1 or None, got {n_jobs!r}.")
-    results = map_electrodes(function, arguments, n_jobs, prefer)
+    results = map_electrodes(function, arguments, n_jobs)
     return list(ProgressBar(results, max_value=count, mesg=message))

@@ -175,7 +175,7 @@ class Result:
             tests, two-sided, whether any of them differ; ``effect``, ``z`` and
             ``p_uncorrected`` are then those of the level with the largest effect.
         n_jobs : int | None
-            The number of threads.
+            The number of parallel jobs.
         verbose : bool | str | int | None
             The logging level, as in MNE.
 
@@ -205,7 +205,7 @@ class Result:
             work = ((Y[:, span], *shared) for Y in self._fitted.trials)
             with mne.use_log_level(verbose):
                 self._window_p[key] = with_progress(
-                    window_p, work, len(self.ch_names), "Permuting", n_jobs, "threads"
+                    window_p, work, len(self.ch_names), "Permuting", n_jobs
                 )
         p = np.array(self._window_p[key])
         levels = np.array([self.terms.index(name) for name in terms])
@@ -238,7 +238,7 @@ class Result:
         term : str | None
             The term. None means all besides the intercept.
         n_jobs : int | None
-            The number of threads.
+            The number of parallel jobs.
         verbose : bool | str | int | None
             The logging level, as in MNE.
 
@@ -431,9 +431,7 @@ class Result:
             hypothesis = make_hypothesis(self._design, [term], self.settings)
             shared = hypothesis, self._slices(slice(None)), self._shortest
             work = ((self._fitted.trials[c], index, coef[c], *shared) for c in new)
-            found = with_progress(
-                interval_p, work, len(new), "Permuting", n_jobs, "threads"
-            )
+            found = with_progress(interval_p, work, len(new), "Permuting", n_jobs)
             self._interval_p.update(zip([(index, c) for c in new], found, strict=True))
         times, names = self.times, self.ch_names
         rows = [

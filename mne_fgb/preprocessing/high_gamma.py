@@ -7,11 +7,9 @@ from typing import Any
 
 import mne
 import numpy as np
-from joblib import Parallel, delayed
 from mne.utils import logger
 from numpy.typing import ArrayLike
 
-from .._threads import one_thread
 from .._warn import warn
 from ..io.electrodes import find_space
 from ..io.events import resolve_events
@@ -154,7 +152,7 @@ def compute_high_gamma(
             )
             in_baseline = np.ones(len(base_times), bool)
             sources.append(others)
-        plan = choice.make_reference(sources)
+        plan = choice.make_reference(sources, n_jobs)
         if baseline_epochs is not None:
             partners = _pair_with_baselines(trials, others)
         referencer = Referencer(plan)
@@ -330,8 +328,5 @@ def _band_power(
         )
         return cancelled
 
-    with one_thread():
-        cancelled = Parallel(n_jobs, require="sharedmem")(
-            delayed(process)(block) for block in trials.blocks(len(referencer.inputs))
-        )
+    cancelled = trials.map_blocks(process, len(referencer.inputs), n_jobs)
     return data, np.any(cancelled, axis=0)

@@ -13,16 +13,17 @@ from .trials import Trials
 _SPECTRUM_TRIALS = 24
 
 
-def screen(trials: Trials, names: Sequence[str]) -> dict[str, str]:
+def screen(trials: Trials, names: Sequence[str], n_jobs: int | None) -> dict[str, str]:
     """Drop trials in which no channel has data, and return the broken channels.
 
     A channel broken in one trial is left out of all, so that the reference and the
     design are the same for every trial and electrode.
     """
-    found = [
-        find_faults(trials.read(block, names), trials.info["sfreq"])
-        for block in trials.blocks(len(names))
-    ]
+    found = trials.map_blocks(
+        lambda block: find_faults(trials.read(block, names), trials.info["sfreq"]),
+        len(names),
+        n_jobs,
+    )
     not_finite, flat = (np.concatenate(part) for part in zip(*found, strict=True))
     gaps = (not_finite | flat).all(axis=1)
     if gaps.all():

@@ -80,7 +80,9 @@ class ChannelChoice:
                 "channel), or mark the faulty stretches with BAD annotations."
             )
 
-    def make_reference(self, sources: Sequence[Trials]) -> Reference:
+    def make_reference(
+        self, sources: Sequence[Trials], n_jobs: int | None
+    ) -> Reference:
         """Screen the trials, then plan the reference of the picked channels."""
         if self._scheme is None or self._named:
             needed = {*self.wanted, *self._named}
@@ -96,7 +98,7 @@ class ChannelChoice:
             bads = dict.fromkeys(trials.info["bads"], "marked bad in the baseline")
             self._leave_out(bads, quietly=True)
         for trials in sources:
-            self._leave_out(screen(trials, self.usable))
+            self._leave_out(screen(trials, self.usable, n_jobs))
 
         types = {name: self._types[name] for name in self.usable if name in self._types}
         plan = make_reference(self._scheme, self._named, types)

@@ -1,12 +1,16 @@
 """Reading padded trials, a few at a time, from Raw or Epochs."""
 
 import threading
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, TypeVar
 
 import mne
 import numpy as np
+from joblib import Parallel, delayed
 
+from .._threads import one_thread
+
+_T = TypeVar("_T")
 _BLOCK_SAMPLES = 2**19
 
 
@@ -40,7 +44,16 @@ class Trials:
         self.dropped.update(dict.fromkeys(trials.tolist(), reason))
         self.kept = self.kept[~np.isin(self.kept, trials)]
 
-    def blocks(self, n_channels: int) -> Iterator[np.ndarray]:
+    def map_blocks(
+        self, function: Callable[[np.ndarray], _T], n_channels: int, n_jobs: int | None
+    ) -> list[_T]:
+        """Return ``function(block)`` for runs of the kept trials, using threads."""
+        with one_thread():
+            return Parallel(n_jobs, require="sharedmem")(
+                delayed(function)(block) for block in self._blocks(n_channels)
+            )
+
+    def _blocks(self, n_channels: int) -> Iterator[np.ndarray]:
         """Split the kept trials into small runs that share an extent."""
         extents = self.extents[self.kept]
         size = max(1, _BLOCK_SAMPLES // (n_channels * int(np.diff(extents).max())))

@@ -223,7 +223,7 @@ def _edge_loss(taper: np.ndarray, sigmas: np.ndarray, n_points: int) -> np.ndarr
     bins = slice(n_points // 2 + 1)
     spectrum = fft.rfft(taper**2, norm="forward")[bins]
     freqs = fft.rfftfreq(len(taper))[bins]
-    smoothed = spectrum * np.exp(-np.minimum(np.pi * np.outer(sigmas, freqs), 9) ** 2)
+    smoothed = spectrum * np.exp(-(np.minimum(np.pi * np.outer(sigmas, freqs), 9) ** 2))
     kept = fft.irfft(smoothed, n_points, norm="forward")
     return 10 * np.log10(np.maximum(kept, 1e-12)).mean(axis=0)
 
