@@ -82,12 +82,12 @@ def main() -> None:
         cases = {
             f"{_KINDS[e.kind]}, {e.peak:g} dB, {e.duration:g} s": e for e in EFFECTS
         }
-        rows = measure(sensitivity, cases, 400)
+        rows = measure(sensitivity, cases, 300)
         _print("Effect", rows, *_DETECTION, *_SOUNDNESS)
         _print("Effect", rows, *_TIMING)
     if "fdr" in args.only:
         kinds = {label: kind for kind, label in _KINDS.items()}
-        _print("Trials", measure(false_discoveries, kinds, 40))
+        _print("Trials", measure(false_discoveries, kinds, 20))
     if "phases" in args.only:
         _print("Covariance", measure(phase_gain, _COVARIANCES, 400))
 

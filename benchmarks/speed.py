@@ -137,7 +137,8 @@ def jobs() -> Rows:
         ),
     }
     for name, work in works.items():
-        one, two = (_seconds(partial(work, n), 2) for n in (1, 2))
+        turns = [[_seconds(partial(work, n), 1) for n in (1, 2)] for _ in range(5)]
+        one, two = np.median(turns, axis=0)
         peer = f"`n_jobs=1`: {one:.1f} s"
         yield (
             f"{name}, 128 electrodes, `n_jobs=2`: {two:.1f} s",

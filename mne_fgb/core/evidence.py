@@ -1,9 +1,10 @@
 """The evidence for a smooth curve on an interval, and for every edge at once.
 
-On an interval's splines the coefficients have a Gaussian prior whose precision P is
-a roughness penalty. With the loss ``gamma' H gamma / 2 - c' gamma``, the log Bayes
-factor against zero is ``(c' (H + P)^-1 c - log|H + P| + log|P|) / 2``. The leading
-minors of one Cholesky factor give it for every position of the interval's far edge.
+On an interval's splines the coefficients have a Gaussian prior whose precision P is a
+roughness penalty, less the outermost difference at each edge. With the loss
+``gamma' H gamma / 2 - c' gamma``, the log Bayes factor against zero is
+``(c' (H + P)^-1 c - log|H + P| + log|P|) / 2``. The leading minors of one Cholesky
+factor give it for every position of the interval's far edge.
 """
 
 from functools import lru_cache
@@ -30,11 +31,11 @@ def roughness(n_basis: int) -> Floats:
 
 def prior_precision(penalties: Floats, prior: Floats, start: int, stop: int) -> Floats:
     """Return the matrix P of one of ``score_intervals``' priors on an interval."""
-    order, waiver, weight, tilt, middle = prior
+    order, weight, tilt, middle = prior
     matrix = penalties[int(order) - 1, start:stop, start:stop].copy()
     for edge in (start, stop - 1):
         if 1 < edge < penalties.shape[1] - 2:
-            matrix[edge - start, edge - start] -= waiver
+            matrix[edge - start, edge - start] -= 1
     scale = np.exp(tilt * (np.arange(start, stop) - middle))
     return weight * matrix * np.outer(scale, scale)
 
@@ -67,10 +68,9 @@ def score_intervals(
         Its linear term.
     penalties : ndarray, shape (2, K, K)
         From ``roughness``.
-    priors : ndarray, shape (n_priors, 5)
-        Each prior's order of differences, the share of the penalty that is waived
-        at the interval's edges, its weight, the rate at which the curve's size decays
-        from spline to spline, and the spline at which the weight applies.
+    priors : ndarray, shape (n_priors, 4)
+        Each prior's order of differences, its weight, the rate at which the curve's
+        size decays from spline to spline, and the spline at which the weight applies.
     index : ndarray, shape (n,)
         Consecutive splines, rising or falling, from the edge that stays.
 
@@ -86,10 +86,10 @@ def score_intervals(
     posterior, prior = np.empty((n, n)), np.empty((n, n))
     z, scale = np.empty(n), np.empty(n)
     for h in range(len(priors)):
-        order, waiver = int(priors[h, 0]), priors[h, 1]
+        order = int(priors[h, 0])
         for i in range(n):
-            decay = priors[h, 3] * (index[i] - priors[h, 4])
-            scale[i] = np.sqrt(priors[h, 2]) * np.exp(decay)
+            decay = priors[h, 2] * (index[i] - priors[h, 3])
+            scale[i] = np.sqrt(priors[h, 1]) * np.exp(decay)
             for j in range(i + 1):
                 posterior[i, j] = H[index[i], index[j]]
             for j in range(max(0, i - order), i + 1):
@@ -97,8 +97,8 @@ def score_intervals(
                 prior[i, j] = scale[i] * scale[j] * penalty
                 posterior[i, j] += prior[i, j]
         if 1 < index[0] < last - 1:
-            prior[0, 0] -= waiver * scale[0] ** 2
-            posterior[0, 0] -= waiver * scale[0] ** 2
+            prior[0, 0] -= scale[0] ** 2
+            posterior[0, 0] -= scale[0] ** 2
         _factor(prior, n, order)
         _factor(posterior, n, n)
         fit = occam = pivot = total = 0.0
@@ -108,7 +108,7 @@ def score_intervals(
                 total -= posterior[i, k] * z[k]
             z[i] = total / posterior[i, i]
             # Only the last pivot knows that the interval ends here.
-            edge = waiver * scale[i] ** 2 if 1 < index[i] < last - 1 else 0.0
+            edge = scale[i] ** 2 if 1 < index[i] < last - 1 else 0.0
             pivot = posterior[i, i] ** 2 - edge
             cost = occam + 0.5 * np.log(pivot / max(prior[i, i] ** 2 - edge, 1e-300))
             scores[h, i] = (

@@ -13,11 +13,11 @@ from scipy.linalg import block_diag
 from ._types import Floats, Ints
 from .evidence import prior_precision, roughness, score_intervals
 
-# An order of differences, the share of the penalty waived at the edges, and the decay
-# in size over the interval. Curves leave zero with no slope, with a kink, or abruptly.
-_SHAPES = ((2, 0.0, 0.0), (2, 1.0, 0.0), (1, 1.0, 0.0))
+# An order of differences, and the decay in size over the interval. Curves leave zero
+# with a kink or abruptly: allowing flat starts too would stretch most intervals.
+_SHAPES = ((2, 0.0), (1, 0.0))
 # A long one may also rise fast and fade slowly, or the reverse.
-_LOPSIDED = ((2, 1.0, 3.0), (2, 1.0, -3.0))
+_LOPSIDED = ((2, 3.0), (2, -3.0))
 _LONG = 0.2  # of the epoch
 _STEP = 3.0  # between the priors' weights
 _COST = 2.0  # of an interval, in nats, beyond that of choosing its place
@@ -25,7 +25,7 @@ _FEW_TRIALS = 80.0  # nats over the degrees of freedom: the covariance is overfi
 # An interval that was insisted on grows by this share of its length at most, unless its
 # evidence is this strong.
 _ROOM, _STRONG = 0.5, 5.0
-_SHORT = 1.25  # an interval's prior probability falls as its length to this power
+_SHORT = 1.8  # an interval's prior probability falls as its length to this power
 _DIP = 0.4  # of its flanks, below which a dip is tried as a gap
 _SWEEPS = 3
 
@@ -124,16 +124,16 @@ class Refiner:
         information = max(bump @ H @ bump / (bump @ bump), least)
         signal = max(np.sum(c[start:stop] ** 2 / (H.diagonal() + least)), 30.0)
         rows = []
-        for order, waiver, tilt in self._shapes(n):
-            half_cycles = 0.6 if order == 1 else 1.0 if waiver else 1.5
+        for order, tilt in self._shapes(n):
+            half_cycles = 0.6 if order == 1 else 1.0
             tightest = 3 * information / (np.pi * half_cycles / (n + 1)) ** (2 * order)
             span = 60 * signal * (1 + n / 10) ** (2 * order - 2)
             count = int(np.log(span) / np.log(_STEP)) + 1
             weights = tightest / _STEP ** np.arange(count)
-            rows += [(order, waiver, w, tilt / n, start + n / 2) for w in weights]
+            rows += [(order, w, tilt / n, start + n / 2) for w in weights]
         return np.array(rows)
 
-    def _shapes(self, n: int) -> tuple[tuple[int, float, float], ...]:
+    def _shapes(self, n: int) -> tuple[tuple[int, float], ...]:
         return _SHAPES + _LOPSIDED if n > _LONG * len(self._c) else _SHAPES
 
     def _log_prior(self, start: int, stop: int) -> float:

@@ -84,9 +84,7 @@ def test_local_linear_warns_where_it_overfits():
         group_bridge(Y, np.ones(20), np.arange(100), covariance="local_linear")
 
 
-@pytest.mark.parametrize(
-    "prior", [(2, 0, 0.5, 0, 0), (1, 1, 0.2, 0, 0), (2, 1, 1, 0.1, 9)]
-)
+@pytest.mark.parametrize("prior", [(2, 0.5, 0, 0), (1, 0.2, 0, 0), (2, 1, 0.1, 9)])
 def test_interval_evidence_is_a_ratio_of_gaussian_densities(prior):
     rng, penalties = np.random.default_rng(0), roughness(20)
     design, y = rng.standard_normal((50, 20)), rng.standard_normal(50)
