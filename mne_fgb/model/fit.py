@@ -258,7 +258,7 @@ def _fit(
             "phases": check_phases(options["phases"], times).tolist(),
             "refined": core.refine,
             "baseline": baseline and times[baseline][[0, -1]].tolist(),
-            "n_permutations": _count(n_permutations, len(names)),
+            "n_permutations": count_permutations(n_permutations, len(names)),
             "seed": _seed(rng),
             "version": __version__,
             "preprocessing": record,
@@ -338,7 +338,8 @@ def _plain(option: Any) -> Any:
     return "array" if np.ndim(option) == 2 else np.asarray(option).tolist()
 
 
-def _count(n_permutations: Any, n_channels: int) -> int:
+def count_permutations(n_permutations: Any, n_channels: int) -> int:
+    """Return the most permutations behind a p-value, raising if the option is wrong."""
     if isinstance(n_permutations, str) and n_permutations == "auto":
         return max(_FEWEST_PERMUTATIONS, _PERMUTATIONS_PER_CHANNEL * n_channels - 1)
     if not isinstance(n_permutations, int | np.integer) or not (

@@ -15,6 +15,7 @@ from .._warn import warn
 from ..anatomy.cortex import load_cortex
 from ..io.spaces import check_space, known_space
 from ..io.tables import write_table
+from ..viz._summary import LEVEL
 from ..viz.report import write_figures
 from .dispatch import run_jobs, uses_workers
 from .folder import StudyFolder
@@ -22,7 +23,6 @@ from .settings import Analysis, Question, Reading, WindowTest, digest, plain
 from .sources import Source, absolute, check_subjects, find_sources
 from .subject import Job, Outcome
 
-LEVEL = 0.05
 _BRAIN_OPTIONS = ("space", "trans", "subject", "subjects_dir", "snap")
 
 

@@ -155,7 +155,7 @@ class Analysis:
         defaults = inspect.signature(fit.fit_contrast).parameters
         options = {name: self.model.get(name, defaults[name].default) for name in _CORE}
         make_settings(times, 1, phases=self.phases, **options)
-        fit._count(self.model.get("n_permutations", "auto"), 1)
+        fit.count_permutations(self.model.get("n_permutations", "auto"), 1)
 
     def describe(self) -> dict[str, Any]:
         """Return the settings as JSON values that do not depend on their spelling."""
