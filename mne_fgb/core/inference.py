@@ -1,5 +1,7 @@
 """One electrode's p-values: for a window, and for each estimated interval."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import special
 
@@ -69,7 +71,7 @@ def interval_p(
     margin = (whole.stops - whole.starts) // 5
     shares = []
     for (start, stop), others in zip(spans, elsewhere, strict=True):
-        z = null.scores(whole.responses - column * others)
+        z = null.scores(replace(whole, responses=whole.responses - column * others))[0]
         inside = (whole.starts + margin >= start) & (whole.stops - margin <= stop)
         inside &= z * coef[start] > 0
         terms = np.exp(log_evidence(z, whole.log_weights), dtype=float)

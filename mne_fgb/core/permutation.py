@@ -4,14 +4,15 @@ Each filter's contrast is studentised and turned into a normal score. The statis
 the log of the filters' average likelihood ratio.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 from scipy.linalg import orth
 
 from ._types import Floats
 from .hypothesis import BATCH, Hypothesis
-from .problem import welch_dof
+from .problem import LeastSquares, welch_dof
 from .scan import Scan
 
 # Permutations stop once this many have matched the data (Besag and Clifford, 1991),
@@ -20,6 +21,7 @@ _ENOUGH = 100
 # A one-sided scan has only plain means, which slow noise raises together. Raising their
 # likelihood ratios to this power lets the best of them stand out.
 _ONE_SIDED_POWER = 3.0
+_PLAINLY = 4.0
 _LARGEST = 80.0  # exponent that single precision can sum
 
 
@@ -105,13 +107,34 @@ class Null:
     def reduce(self, curves: Floats) -> Floats:
         """Treat any columns as the curves were treated to give ``residuals``."""
         scaled = curves / self._spreads
-        return scaled - self._nuisance @ (self._nuisance.T @ scaled)
+        left = scaled - self._nuisance @ (self._nuisance.T @ scaled)
+        # Where all trials are equal, rounding error would be scaled up into an effect.
+        return left * (np.abs(left).max(axis=0) > 1e-12 * np.abs(scaled).max(axis=0))
 
-    def scores(self, responses: Floats) -> Floats:
-        """Return each filter's normal score for the first contrast."""
-        work = _Work(responses)
-        signed = next(self._squared_scores(self._observed, work, self._as_observed))[0]
-        return np.sign(signed) * np.sqrt(np.abs(signed))
+    def scores(self, scan: Scan) -> Floats:
+        """Return the observed normal scores, shape (n_contrasts, n_filters)."""
+        work = _Work(scan.responses)
+        squares = self._squared_scores(self._observed, work, self._as_observed)
+        z = np.array([np.sign(row[0]) * np.sqrt(np.abs(row[0])) for row in squares])
+        return self._unskew(z, scan) if self._flips else z
+
+    def _unskew(self, z: Floats, scan: Scan) -> Floats:
+        """Apply Hall's (1992) transformation, as sign flips know nothing of skewness.
+
+        The skewness is pooled over each run of filters of one duration.
+        """
+        residuals = LeastSquares(scan.responses, self._hypothesis.X).residuals
+        n, dof = len(residuals), len(residuals) - self._hypothesis.X.shape[1]
+        units = residuals / np.maximum(residuals.std(axis=0), 1e-300)
+        skewness = np.mean(units**3, axis=0) * np.sqrt(n * (n - 1)) / max(dof - 1, 1)
+        run = np.cumsum(np.diff(scan.stops - scan.starts, prepend=0) != 0) - 1
+        pooled = (np.bincount(run, skewness) / np.bincount(run))[run]
+        a = np.outer([np.sum(c.influence**3) for c in self._observed], pooled) / 3
+        # A large score is moved no further than one that is plainly significant.
+        near = np.clip(z, -_PLAINLY, _PLAINLY)
+        shift = a * near**2 + a**2 * near**3 / 3 + a / 2
+        # The skewness is only an estimate, so it is trusted less where it helps.
+        return z + np.where(shift * z > 0, shift / 2, shift)
 
     def p_values(self, scan: Scan, sign: int, shares: Floats | None = None) -> Floats:
         """Return the p-value of a scan of ``residuals``, then those of ``shares``.
@@ -121,11 +144,9 @@ class Null:
         """
         weights = np.exp(scan.log_weights).astype(np.float32)
 
-        def statistic(
-            contrasts: list[_Contrast], work: _Work, batch: np.ndarray
-        ) -> Floats:
-            total = np.zeros(len(batch))
-            for terms in self._squared_scores(contrasts, work, batch):
+        def statistic(squared_scores: Iterable[np.ndarray]) -> Floats:
+            total: Any = 0.0
+            for terms in squared_scores:
                 if not sign:
                     np.abs(terms, out=terms)
                 terms *= (sign * _ONE_SIDED_POWER or 1) / 2
@@ -134,7 +155,8 @@ class Null:
             return np.log(total)
 
         contrasts, work = self._observed, _Work(scan.responses)
-        observed = statistic(contrasts, work, self._as_observed)
+        z = self.scores(scan)
+        observed = statistic((z * np.abs(z))[:, None])
         if np.ptp(self._spreads):
             contrasts = _contrasts(self._hypothesis, np.ones_like(self._spreads))
             axes = self._hypothesis.nuisance
@@ -145,7 +167,7 @@ class Null:
         bar = observed - 1e-3 * (1 + np.abs(observed))
         null, matches = [], 0
         for batch in self._hypothesis.shuffles.batches(self._flips):
-            null.append(statistic(contrasts, work, batch))
+            null.append(statistic(self._squared_scores(contrasts, work, batch)))
             matches += int(np.sum(null[-1] >= bar[0]))
             if matches >= _ENOUGH:
                 break

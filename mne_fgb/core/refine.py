@@ -12,6 +12,7 @@ from scipy.linalg import block_diag
 
 from ._types import Floats, Ints
 from .evidence import prior_precision, roughness, score_intervals
+from .inference import runs
 
 # An order of differences, and the decay in size over the interval. Curves leave zero
 # with a kink or abruptly: allowing flat starts too would stretch most intervals.
@@ -27,6 +28,7 @@ _FEW_TRIALS = 80.0  # nats over the degrees of freedom: the covariance is overfi
 _ROOM, _STRONG = 0.5, 5.0
 _SHORT = 1.8  # an interval's prior probability falls as its length to this power
 _DIP = 0.4  # of its flanks, below which a dip is tried as a gap
+_RIPPLE = 2  # splines of one sign, or fewer
 _SWEEPS = 3
 
 
@@ -82,6 +84,7 @@ class Refiner:
             self._prune()
             if before == [(piece.start, piece.stop) for piece in self.pieces]:
                 break
+        self._trim()
 
     def insist(self, start: int, stop: int) -> None:
         """Add an interval whatever its evidence, unless it meets one that is there."""
@@ -210,6 +213,19 @@ class Refiner:
             right = self._settle(c - head, cut, whole.stop, left.stop, high)
             if self._apart(c, left, right) > whole.evidence:
                 self.pieces[i : i + 1] = [left, right]
+
+    def _trim(self) -> None:
+        """Cut the ripples by which splines try to follow a step more closely."""
+        for i, piece in enumerate(self.pieces):
+            size = np.abs(piece.gamma)
+            lobes = [
+                (start, stop)
+                for start, stop in runs(piece.gamma)
+                if stop - start > _RIPPLE or size[start:stop].max() > size.max() / 2
+            ]
+            if lobes and (lobes[0][0], lobes[-1][1]) != (piece.start, piece.stop):
+                c = self._context(i, i + 1)[0]
+                self.pieces[i] = self._fit(c, lobes[0][0], lobes[-1][1])
 
     def _prune(self) -> None:
         while self.pieces:

@@ -196,3 +196,12 @@ def test_a_strong_broad_effect_is_kept_whole():
     data = simulate_paper(signal=5, rng=10030)
     fit = group_bridge(*data[:3], data.phases)
     assert np.sqrt(np.mean((fit.coef - data.coef) ** 2)) < 0.1
+
+
+def test_a_large_step_gives_one_interval_without_ripples():
+    rng, times = np.random.default_rng(0), np.arange(301)
+    truth = 10.0 * ((times >= 120) & (times <= 160))
+    for _ in range(5):
+        Y = truth + rng.standard_normal((20, 301))
+        coef = group_bridge(Y, np.ones(20), times).coef[0, 100:180]
+        assert coef.min() == 0 and np.count_nonzero(coef) < 41 + 8

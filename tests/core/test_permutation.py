@@ -8,6 +8,7 @@ from mne_fgb.core.hypothesis import Hypothesis, Shuffles
 from mne_fgb.core.inference import runs, window_p
 from mne_fgb.core.permutation import Null
 from mne_fgb.core.problem import LeastSquares
+from mne_fgb.core.scan import Scan
 
 
 def hypothesis(X, count=20_000, blocks=None):
@@ -39,9 +40,10 @@ def test_scores_are_normal_quantiles_of_t():
     Y[20:] = Y[:20, ::-1]  # the same variance in both groups
     Y[:20] += np.linspace(-1, 1, 200)
     null = Null(hypothesis(two_groups(20, 20)), Y)
+    scan = Scan(null.residuals, np.arange(200), np.arange(1, 201), np.zeros(200))
     t = stats.ttest_ind(Y[:20], Y[20:]).statistic
     expected = np.sign(t) * stats.norm.isf(stats.t.sf(np.abs(t), 38))
-    np.testing.assert_allclose(null.scores(null.residuals), expected, atol=0.01)
+    np.testing.assert_allclose(null.scores(scan)[0], expected, atol=0.01)
 
 
 @pytest.mark.parametrize("sign", [-1, 0, 1])
@@ -88,3 +90,16 @@ def test_shuffles_stay_within_blocks_and_are_uniform():
 
 def test_runs_split_at_zeros_and_changes_of_sign():
     assert runs(np.array([1, 2, -1, 0, 0, 3.0])) == [(0, 2), (2, 3), (5, 6)]
+
+
+@pytest.mark.parametrize("value", [0, 1, 3.3])
+def test_trials_that_are_all_equal_show_no_effect(value):
+    test = hypothesis(two_groups(20, 13), 999)
+    assert window_p(np.full((33, 40), value), test, [slice(0, 40)], 5, 0) == 1
+
+
+def test_skewed_noise_is_no_evidence_of_suppression():
+    noise = np.random.default_rng(0).exponential(size=(400, 24, 30)) - 1
+    test = hypothesis(np.ones((24, 1)), 199)
+    p = [window_p(Y, test, [slice(0, 30)], 2, -1) for Y in noise]
+    assert 0.02 < np.mean(np.less(p, 0.05)) < 0.09
