@@ -194,8 +194,9 @@ def _resolve(
         )
     if label is None or label == "head":
         raise ValueError(
-            "The space of the positions is unknown: MNE labels them 'head' after a FIF "
-            f"file or a montage without a frame, whatever they are. {_SAY_SPACE}"
+            "The space of the positions is unknown: a table does not record it, and "
+            "MNE labels them 'head' after a FIF file or a montage without a frame, "
+            f"whatever they are. {_SAY_SPACE}"
         )
     if label != "fsaverage":
         return np.eye(4), label, ""

@@ -97,5 +97,6 @@ def check_rank(X: Floats, names: Sequence[str]) -> None:
         fault = f"follows from {', '.join(partners)}" if partners else "is all zero"
         raise ValueError(
             f"The design is rank-deficient: {names[int(column)]} {fault}, so its "
-            "effect cannot be told apart. Remove it, or add trials in which it differs."
+            "effect cannot be told apart. Remove it, add trials in which it differs, "
+            "or, if it is a large number that varies little, subtract its mean."
         )

@@ -94,15 +94,16 @@ def _tuning(settings: Mapping[str, Any]) -> str:
 
 def _permutations(settings: Mapping[str, Any]) -> str:
     if settings["kind"] == "response":
-        scheme, equalised = "sign flips of whole trials", ""
+        scheme = "sign flips of whole trials"
+        detail = " The observed contrasts were corrected for skewness."
     else:
         within = f" within blocks ({settings['blocks']})" if settings["blocks"] else ""
         scheme = f"Freedman-Lane permutations{within}"
-        equalised = " Residuals were rescaled where conditions differed in variance."
+        detail = " Residuals were rescaled where conditions differed in variance."
     return (
         "The test statistic was the average likelihood ratio of studentised, "
         "unpenalised contrasts at all positions and durations, which corrects for the "
         f"search over time. P-values came from up to {settings['n_permutations']} "
         f"{scheme} (seed {settings['seed']}), stopping early where p was plainly large "
-        f"(Besag and Clifford, 1991).{equalised}"
+        f"(Besag and Clifford, 1991).{detail}"
     )

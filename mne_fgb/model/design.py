@@ -1,6 +1,7 @@
 """Which trials are compared, and the design matrix that compares them."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -87,8 +88,8 @@ def _select(trials: Any, condition: Any) -> tuple[str, np.ndarray]:
     else:
         keys = [str(key) for key in np.atleast_1d(condition)]
         name = " + ".join(keys)
-        if len(keys) == 1 and name not in trials.event_id and set(name) & set("<>="):
-            chosen = _query(trials.metadata, name)
+        if len(keys) == 1 and is_query(name, trials.event_id):
+            chosen = _query(trials, name)
         else:
             codes = list(select_conditions(trials.event_id, keys).values())
             chosen = np.isin(trials.events[:, 2], codes)
@@ -101,16 +102,22 @@ def _select(trials: Any, condition: Any) -> tuple[str, np.ndarray]:
     return name, chosen
 
 
-def _query(metadata: pd.DataFrame | None, query: str) -> np.ndarray:
-    if metadata is None:
-        raise ValueError(f"The condition {query!r} needs metadata, and there are none.")
-    table = metadata.reset_index(drop=True)
+def is_query(condition: str, event_id: Mapping[str, int]) -> bool:
+    """Return whether a condition compares metadata, rather than naming events."""
+    tags = {tag for name in event_id for tag in name.split("/")}
+    named = set(condition.split("/")) <= tags
+    return not named and bool(re.search(r"[<>=(]| in ", condition))
+
+
+def _query(trials: Any, query: str) -> np.ndarray:
+    table = pd.DataFrame(trials.metadata).reset_index(drop=True)
     try:
         return np.asarray(table.index.isin(table.query(query).index))
     except Exception as error:
         raise ValueError(
-            f"Cannot select the condition {query!r} ({error}). The metadata's columns "
-            f"are {', '.join(map(str, table.columns))}."
+            f"Cannot select the condition {query!r} ({error}). The conditions present "
+            f"are {', '.join(sorted(trials.event_id))}, and the metadata's columns "
+            f"are {', '.join(map(str, table.columns)) or 'missing'}."
         ) from None
 
 

@@ -13,6 +13,7 @@ from ..core.checks import check_phases, check_window
 from ..core.electrode import fit_electrode
 from ..core.settings import make_settings
 from ..preprocessing.record import read_record
+from .cautions import warn_of_trials
 from .channels import choose_channels, describe_info, find_broken, restore_info
 from .design import INTERCEPT, Design, add_blocks, contrast_design, response_design
 from .formula import formula_design
@@ -166,8 +167,8 @@ def fit_response(
 ) -> Result:
     """Estimate, at each electrode, when one condition departs from its own baseline.
 
-    The test flips the signs of whole trials, so it takes each trial's departure from
-    baseline to be as likely up as down where there is no response.
+    The test flips the signs of whole trials, with an approximate correction for
+    skewness. It is most accurate on power in dB, which has little.
 
     Parameters
     ----------
@@ -270,16 +271,7 @@ def _fit(
             names = [name for name in names if name not in broken]
         if baseline is not None:
             trials -= trials[..., baseline].mean(axis=2, keepdims=True)
-        if not record and np.abs(trials[0]).max() < 0.01:
-            logger.warning(
-                "These data look like volts, and will be labelled dB. If they are "
-                "voltage, run compute_high_gamma first."
-            )
-        if settings["n_dropped"]:
-            warn(
-                f"Dropped {settings['n_dropped']} of {len(epochs)} trials that have "
-                "missing values in the formula's columns."
-            )
+        warn_of_trials(trials, settings)
 
         logger.info(
             f"Fitting {', '.join(design.terms)} at {len(names)} electrodes "

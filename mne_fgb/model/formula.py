@@ -1,5 +1,6 @@
 """Designs from a formula on the trials' metadata."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,10 @@ from formulaic.errors import FormulaicError
 
 from .design import Design, check_design
 
-_MISSING = ("", "n/a", "na", "nan")
+_MISSING = ("", "n/a")
+_MISSING_NUMBER = (*_MISSING, "na", "nan")  # among words, "na" is a syllable
+# In backticks, or a word that is not quoted, a function, an attribute or a keyword.
+_NAME = re.compile(r"""`(.*?)`|'.*?'|".*?"|(?<![.\w])(\w+)\b(?!\s*(?:\(|=[^=]))""")
 _MAX_GROUPS = 6
 
 
@@ -28,7 +32,7 @@ def formula_design(trials: Any, formula: str) -> Design:
     try:
         # The response is always the data, so any left-hand side is only a label.
         parsed = Formula(formula.rpartition("~")[2])
-        used = sorted(map(str, parsed.required_variables))
+        used = _variables(parsed, table)
     except (FormulaicError, SyntaxError) as error:
         raise ValueError(
             f"Cannot read the formula {formula!r}: {str(error).splitlines()[0]} Write "
@@ -84,18 +88,29 @@ def formula_design(trials: Any, formula: str) -> Design:
     )
 
 
+def _variables(formula: Formula, table: pd.DataFrame) -> list[str]:
+    """Return the columns in use. Formulaic overlooks those in ``center(rt)``."""
+    used = set(map(str, formula.required_variables))
+    for factor in (factor for term in formula for factor in term.factors):
+        words = {a or b for a, b in _NAME.findall(factor.expr)}
+        used |= words & set(table.columns)
+    return sorted(used)
+
+
 def _tidy(column: pd.Series) -> pd.Series:
     """Read ``n/a`` as missing, and numbers that it had turned into text as numbers."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         return column
     if pd.api.types.is_numeric_dtype(column):
         return column if isinstance(column.dtype, np.dtype) else column.astype(float)
-    marked = column.map(lambda v: isinstance(v, str) and v.strip().lower() in _MISSING)
-    column = column.astype(object).mask(marked.astype(bool))
-    numbers = pd.to_numeric(column, errors="coerce")
-    all_text = all(isinstance(value, str) for value in column.dropna())
-    if numbers.count() == column.count() and (marked.any() or not all_text):
+    column = column.astype(object)
+    words = column.map(lambda v: v.strip().lower() if isinstance(v, str) else None)
+    marked = words.isin(_MISSING_NUMBER)
+    numbers = pd.to_numeric(column.mask(marked), errors="coerce")
+    all_text = words.count() == column.count()
+    if numbers.count() == column[~marked].count() and (marked.any() or not all_text):
         return numbers.astype(float)
+    column = column.mask(words.isin(_MISSING))
     return column.map(str, na_action="ignore").astype(object)
 
 

@@ -50,7 +50,10 @@ def _make_info(info: mne.Info, reference: Reference, sfreq: float) -> mne.Info:
     holder = mne.io.RawArray(
         np.zeros((len(contacts), n_samples)), info, verbose="error"
     )
-    holder.del_proj([i for i, proj in enumerate(info["projs"]) if not proj["active"]])
+    # Projectors are for voltage. MNE would apply them again, even active ones.
+    for projector in holder.info["projs"]:
+        projector["active"] = False
+    holder.del_proj()
     holder.resample(sfreq, npad=0, verbose="error")
     holder.rename_channels(contacts, verbose="error")
     for channel in holder.info["chs"]:

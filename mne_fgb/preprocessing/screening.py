@@ -19,6 +19,20 @@ def screen(trials: Trials, names: Sequence[str], n_jobs: int | None) -> dict[str
     A channel broken in one trial is left out of all, so that the reference and the
     design are the same for every trial and electrode.
     """
+    if np.iscomplexobj(trials.read(trials.kept[:1], names[:1])):
+        raise TypeError(
+            "The data are complex, as after a Hilbert transform. Give the voltage."
+        )
+    idle = [
+        projector["desc"]
+        for projector in trials.info["projs"]
+        if not projector["active"] and set(projector["data"]["col_names"]) & set(names)
+    ]
+    if idle:
+        warn(
+            f"The projectors {', '.join(idle)} have not been applied, and are ignored. "
+            "To use them, call apply_proj() first."
+        )
     found = trials.map_blocks(
         lambda block: find_faults(trials.read(block, names), trials.info["sfreq"]),
         len(names),

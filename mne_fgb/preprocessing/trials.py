@@ -143,7 +143,9 @@ def trials_of_raw(
 
     The padding stops short of BAD annotations and of the ends of the recording.
     """
-    epochs = cut_raw(raw, events, event_id, metadata, window, picks=[0])
+    # One channel shows which trials are bad, but MNE refuses to project just one.
+    picks = None if raw.info["projs"] else [0]
+    epochs = cut_raw(raw, events, event_id, metadata, window, picks)
 
     sfreq, annotations = raw.info["sfreq"], raw.annotations
     bad = np.array([d.lower().startswith("bad") for d in annotations.description], bool)

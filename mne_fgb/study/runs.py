@@ -20,6 +20,7 @@ from ..io.events import (
     stim_events,
 )
 from ..io.recordings import data_files, read_recording
+from ..model.design import is_query
 from ..preprocessing.channels import INTRACRANIAL
 from .settings import Analysis, digest, file_digest
 from .sources import Source
@@ -161,11 +162,10 @@ def choose_conditions(runs: Sequence[Run], analysis: Analysis) -> dict[str, int]
             f"No event has a code in event_id (--event-id) "
             f"{dict(analysis.reading.event_id)}. The events are {', '.join(names)}."
         )
-    for conditions in (
-        named,
-        analysis.reading.conditions,
-        analysis.question.conditions,
-    ):
+    asked = analysis.question.conditions
+    if any(is_query(condition, event_id) for condition in asked):
+        asked = []
+    for conditions in (named, analysis.reading.conditions, asked):
         if conditions:
             event_id = select_conditions(event_id, conditions)
     return event_id

@@ -157,5 +157,10 @@ def summarize(
             "The epochs differ in length, so subjects were tested in different "
             "windows. Give both ends of window (--window) to test them all alike."
         )
+    if len(effects) > 1:
+        warn(
+            f"The results hold different effects ({', '.join(effects)}), and will "
+            "share one colour scale. Check that their signs mean the same."
+        )
     name, unit = " / ".join(effects), " / ".join(dict.fromkeys(effects.values()))
     return Summary(subjects, joined, span, alternative, is_factor, name, unit)

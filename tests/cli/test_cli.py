@@ -147,6 +147,7 @@ def test_references(no_figures, words, reference, capsys):
         ("--response AV", ["G2"]),
         ("--response", ["G1", "G2"]),
         ("--formula condition+level --term level", ["G2"]),
+        ("--contrast level>3 level<=3", ["G2"]),
         ("--formula condition+level --term condition", ["G1"]),
     ],
 )

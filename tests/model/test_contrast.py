@@ -221,3 +221,16 @@ def test_real_recording(shared_data, phases):
         assert set(names) <= set(found.query(rule)["ch_name"])
     clear = result.test((0, 0.5))["p"] < 0.01
     assert result.get_coef()[clear].any(axis=1).all()
+
+
+def test_queries_select_trials(planted, result):
+    word = ["x", "y"] * 12 + ["z"] * 24
+    other = fit(as_epochs(planted, 5, word=word), "word in ['x', 'y']", "word == 'z'")
+    np.testing.assert_array_equal(other.get_coef(), result.get_coef())
+
+
+def test_copied_or_very_few_trials_get_a_warning(planted):
+    with pytest.warns(RuntimeWarning, match="2 of 50 trials are exact copies"):
+        fit(as_epochs(np.concatenate([planted, planted[:2]]), 24))
+    with pytest.warns(RuntimeWarning, match="no two-sided p can be below 0.05"):
+        fit(as_epochs(planted[:6], 3))

@@ -121,3 +121,28 @@ def test_response_against_baseline(noise, bump):
     assert silent.test((0, 1))["p"].min() > 0.01
     with pytest.raises(ValueError, match="Give baseline"):
         fgb.fit_response(as_epochs(data, 16).crop(0, None))
+
+
+@pytest.mark.parametrize(
+    ("formula", "column"),
+    [("center(rt)", "rt"), ("center(`r t`)", "r t"), ("center(scale)", "scale")],
+)
+def test_transforms_see_their_columns(planted, formula, column):
+    rt, data = np.random.default_rng(0).random(48), planted[:, :1]
+    epochs = as_epochs(data, 24, **{column: rt, "center": np.full(48, np.nan)})
+    result = fgb.fit_regression(epochs, f"condition * {formula}")
+    expected = fgb.fit_regression(
+        as_epochs(data, 24, x=rt - rt.mean()), "condition * x"
+    )
+    np.testing.assert_allclose(
+        result.get_coef("condition"), expected.get_coef("condition"), atol=1e-8
+    )
+
+
+def test_na_is_a_word_among_words_and_missing_among_numbers(planted):
+    columns = {"word": ["ba", "na"] * 24, "rt": ["NA", *map(str, range(47))]}
+    with pytest.warns(RuntimeWarning, match="Dropped 1 of 48"):
+        result = fgb.fit_regression(
+            as_epochs(planted[:, :1], 24, **columns), "word + rt"
+        )
+    assert result.terms == ["Intercept", "word[T.na]", "rt"]

@@ -230,3 +230,25 @@ def test_memory_grows_only_with_the_output(make_raw, tmp_path):
         extra.append(tracemalloc.get_traced_memory()[1] - output)
         tracemalloc.stop()
     assert extra[1] < 1.2 * extra[0]
+
+
+@pytest.mark.parametrize("picks", [None, ["G1"]])
+def test_projectors_apply_to_voltage_only(make_raw, tmp_path, picks):
+    raw, options = make_raw(), {"reference": None, "picks": picks}
+    plain = compute_high_gamma(raw, **options).get_data()
+    averaged = compute_high_gamma(raw, picks=picks).get_data()
+    raw.set_eeg_reference(projection=True, ch_type="ecog")
+    with pytest.warns(RuntimeWarning, match="have not been applied.*apply_proj"):
+        assert_allclose(compute_high_gamma(raw, **options).get_data(), plain)
+    epochs = mne.Epochs(raw, tmin=-1.5, tmax=2.5, baseline=None)
+    for inst in (epochs, raw.copy().apply_proj()):
+        hg = compute_high_gamma(inst, -1, 2, **options)
+        hg.save(tmp_path / "hg-epo.fif", overwrite=True)
+        read = mne.read_epochs(tmp_path / "hg-epo.fif")
+        assert_allclose(read.get_data(), averaged, atol=0.01)
+        assert inst.info["projs"][0]["active"]
+
+
+def test_complex_data_are_refused(make_raw):
+    with pytest.raises(TypeError, match="complex.*Give the voltage"):
+        compute_high_gamma(make_raw().apply_hilbert())

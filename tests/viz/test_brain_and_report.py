@@ -191,7 +191,7 @@ mne_fgb.plot_brain("a-fgb.h5").savefig("brain.png")
 
 @pytest.mark.parametrize(
     ("window", "expected"),
-    [(None, (0, 0.8)), ((0.1, None), (0.1, 0.8)), ((None, 0.3), (-0.2, 0.3))],
+    [(None, (-0.2, 0.8)), ((0.1, None), (0.1, 0.8)), ((None, 0.3), (-0.2, 0.3))],
 )
 def test_the_window_that_is_stated_is_the_one_tested(result, window, expected):
     summary = summarize(result, window, "less", None)
@@ -438,3 +438,9 @@ def test_the_real_recording_needs_no_argument(shared_data):
     where, colors = markers(figure, "Posterior", 1)
     assert_allclose(where, [[-8.36, 4.37], [-8.16, 8.21]], atol=0.01)
     assert np.all(colors[:, 2] > colors[:, 0] + 0.1)
+
+
+def test_opposite_contrasts_are_not_pooled_silently(fitted):
+    opposite = fgb.fit_contrast(high_gamma(), "A", "AV", rng=0)
+    with pytest.warns(RuntimeWarning, match="different effects"):
+        summarize([fitted, opposite], (0.1, 0.4), "less", None)
