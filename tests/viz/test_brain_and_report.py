@@ -332,6 +332,7 @@ def test_each_button_colours_by_what_it_names(result):
         assert change["name"] == button.label
 
 
+@pytest.mark.filterwarnings("ignore:The results hold different effects")
 def test_a_studys_files_hold_its_numbers_offline_with_names_as_text(result, tmp_path):
     odd = high_gamma((MARKUP, "flat", "x"), (MARKUP, "</title><u>"), seed=1)
     odd.apply_function(lambda x: 0 * x, picks="flat")
