@@ -1,5 +1,6 @@
 """How often tests reject, and bands cover, where the conditions do not differ."""
 
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -85,7 +86,9 @@ def _fit(
         options["blocks"] = first ^ (np.arange(n_trials) % 4 == 0)
         data += np.outer(options["blocks"], nuisance)[:, None]
     epochs = as_epochs(data, n_first, setting.sfreq)
-    return fgb.fit_contrast(epochs, "b", "a", **options), None
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "One condition has only")
+        return fgb.fit_contrast(epochs, "b", "a", **options), None
 
 
 def null_rates(

@@ -10,6 +10,7 @@ from .._warn import warn
 
 # With fewer trials, there are at most 40 ways to permute or flip them.
 _FEWEST_TESTABLE = {"contrast": 7, "response": 6}
+_SMALL_GROUP = 6  # trials, below which its variance cannot be equalised well
 
 
 def warn_of_trials(trials: np.ndarray, settings: Mapping[str, Any]) -> None:
@@ -29,6 +30,13 @@ def warn_of_trials(trials: np.ndarray, settings: Mapping[str, Any]) -> None:
         warn(
             f"With only {n_trials} trials, no two-sided p can be below 0.05, however "
             "large the effect. Pool conditions or join runs."
+        )
+    counts = sorted(settings["conditions"].values())
+    if counts and counts[0] < _SMALL_GROUP and counts[-1] >= 3 * counts[0]:
+        warn(
+            f"One condition has only {counts[0]} trials, against {counts[-1]}. If it "
+            "also varies more, p-values will be too small. Pool conditions or join "
+            "runs."
         )
     if copies := n_trials - len(
         {hash(trials[:, i].tobytes()) for i in range(n_trials)}

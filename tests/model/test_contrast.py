@@ -234,3 +234,5 @@ def test_copied_or_very_few_trials_get_a_warning(planted):
         fit(as_epochs(np.concatenate([planted, planted[:2]]), 24))
     with pytest.warns(RuntimeWarning, match="no two-sided p can be below 0.05"):
         fit(as_epochs(planted[:6], 3))
+    with pytest.warns(RuntimeWarning, match="only 4 trials, against 44"):
+        fit(as_epochs(planted, 4))
