@@ -20,8 +20,8 @@ from benchmarks.sensitivity import EFFECTS, false_discoveries, phase_gain, sensi
 from benchmarks.trials import PHASES, REAL_DATA
 
 _COVARIANCES = {
-    "Four phases": {"phases": PHASES},
-    "One phase": {},
+    "four phases": {"phases": PHASES},
+    "one phase": {},
     "W = I": {"covariance": "identity"},
 }
 _KINDS = {"plain": "Simulated", "spikes": "Simulated with spikes", "real": "Real"}
@@ -89,7 +89,13 @@ def main() -> None:
         kinds = {label: kind for kind, label in _KINDS.items()}
         _print("Trials", measure(false_discoveries, kinds, 20))
     if "phases" in args.only:
-        _print("Covariance", measure(phase_gain, _COVARIANCES, 400))
+        fits = {
+            f"{size}; {place}; {name}": (size == "Large", onset, options)
+            for size in ("Large", "Mild")
+            for place, onset in (("inside a phase", 0.2), ("across a boundary", 1.3))
+            for name, options in _COVARIANCES.items()
+        }
+        _print("Jumps; effect; covariance", measure(phase_gain, fits, 400))
 
 
 if __name__ == "__main__":

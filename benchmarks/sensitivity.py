@@ -12,6 +12,7 @@ from .trials import PHASES, as_epochs, draw, effect, epoch_times, pool
 
 TIMES = epoch_times(100.0)
 _EACH = 32  # trials in a condition
+_LARGE_JUMPS = (0, 2, 4, 6)  # the SD of a trial's offset in each phase, in dB
 
 
 @dataclass(frozen=True)
@@ -138,12 +139,26 @@ def false_discoveries(
 
 
 def phase_gain(
-    options: dict[str, object], n_electrodes: int, seed: int, pool_size: int = 10_000
+    case: tuple[bool, float, dict[str, object]],
+    n_electrodes: int,
+    seed: int,
+    pool_size: int = 10_000,
 ) -> dict[str, float]:
-    """Fit, with the given options, trials whose random effects jump between phases."""
-    planted, rng = Planted("phased", 3, 0.4), np.random.default_rng(seed)
+    """Fit trials whose random effects jump between phases.
+
+    ``case`` is whether the jumps are large, the effect's onset, and the fit's options.
+    Mild jumps are in the voltage; large ones are added to the high gamma.
+    """
+    large, onset, options = case
+    planted = Planted("plain" if large else "phased", 3, 0.4, onset)
+    rng = np.random.default_rng(seed)
     data, curve = planted.draw(n_electrodes, seed, rng, pool_size)
-    null = draw(pool("phased", 100.0, seed, pool_size), 2 * _EACH, n_electrodes, rng)
+    null = draw(
+        pool(planted.kind, 100.0, seed, pool_size), 2 * _EACH, n_electrodes, rng
+    )
+    for trials in (data, null) if large else ():
+        offsets = rng.standard_normal((*trials.shape[:2], 4)) * _LARGE_JUMPS
+        trials += offsets[..., np.searchsorted(PHASES, TIMES + 1e-9)]
     coef, stray = (
         fgb.fit_contrast(as_epochs(trials, _EACH), "b", "a", **options).get_coef()
         for trials in (data, null)

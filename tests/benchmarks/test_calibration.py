@@ -61,7 +61,7 @@ def test_false_discoveries():
 
 def test_phases_help_where_random_effects_jump():
     phased, single, white = (
-        phase_gain(options, 40, SEED, POOL)
+        phase_gain((True, 1.3, options), 40, SEED, POOL)
         for options in ({"phases": PHASES}, {}, {"covariance": "identity"})
     )
     assert phased["RMSE"] < min(single["RMSE"], white["RMSE"])
