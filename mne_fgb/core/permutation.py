@@ -154,13 +154,14 @@ class Null:
                 total += np.exp(terms, out=terms) @ weights
             return np.log(total)
 
-        contrasts, work = self._observed, _Work(scan.responses)
         z = self.scores(scan)
         observed = statistic((z * np.abs(z))[:, None])
+        contrasts, responses = self._observed, scan.responses
         if np.ptp(self._spreads):
             contrasts = _contrasts(self._hypothesis, np.ones_like(self._spreads))
             axes = self._hypothesis.nuisance
-            work = _Work(scan.responses - axes @ (axes.T @ scan.responses))
+            responses = responses - axes @ (axes.T @ responses)
+        work = _Work(responses)
         if shares is not None:
             observed = np.r_[observed, np.minimum(shares, observed)]
         # Rearrangements that give the same groups must tie, whatever the rounding.
