@@ -14,7 +14,7 @@ from .preprocessing.high_gamma import compute_high_gamma as compute_high_gamma
 from .study.run import Study as Study
 from .study.run import run_study as run_study
 from .viz.brain import plot_brain as plot_brain
-from .viz.interactive import view_brain as view_brain
+from .viz.brain import view_brain as view_brain
 from .viz.report import make_report as make_report
 
 __version__: str

@@ -1,10 +1,9 @@
-"""Work over electrodes, with MNE's progress bar."""
+"""Work over electrodes, with a progress bar."""
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeVar
 
-from mne.utils import ProgressBar
-
+from .._progress import progress
 from ..core.electrode import map_electrodes
 
 _T = TypeVar("_T")
@@ -20,5 +19,4 @@ def with_progress(
     """Return ``function(*a)`` for each of the ``count`` electrodes' ``arguments``."""
     if n_jobs is not None and (not hasattr(n_jobs, "__index__") or n_jobs == 0):
         raise ValueError(f"n_jobs must be a count, -1 or None, got {n_jobs!r}.")
-    results = map_electrodes(function, arguments, n_jobs)
-    return list(ProgressBar(results, max_value=count, mesg=message))
+    return list(progress(map_electrodes(function, arguments, n_jobs), count, message))

@@ -15,7 +15,7 @@ from .._warn import warn
 from ..anatomy.cortex import load_cortex
 from ..io.spaces import check_space, known_space
 from ..io.tables import write_table
-from ..viz._summary import LEVEL
+from ..viz._style import LEVEL
 from ..viz.report import write_figures
 from .dispatch import run_jobs, uses_workers
 from .folder import StudyFolder

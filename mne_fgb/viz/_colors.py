@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import LinearSegmentedColormap, Normalize, to_hex
 
-from ._summary import LEVEL
+from ._style import LEVEL
 
 EFFECT = LinearSegmentedColormap.from_list(
     "effect", ["#0b3c91", "#3f8fd8", "#bdbdbd", "#ea6a4b", "#9c0a14"], N=255

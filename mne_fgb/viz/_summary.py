@@ -14,7 +14,6 @@ from ..core.checks import check_window
 from ..model.description import describe_unit
 from ..model.hypotheses import expand_term
 
-LEVEL = 0.05
 _SAME_TIME = 0.02  # seconds: epochs at different rates end up to a sample apart
 
 

@@ -16,11 +16,11 @@ from scipy.stats import false_discovery_control
 import mne_fgb as fgb
 from mne_fgb.io.electrodes import set_positions
 from mne_fgb.viz import _colors
-from mne_fgb.viz._methods import describe_methods
-from mne_fgb.viz._report_parts import panel, plot_map
 from mne_fgb.viz._summary import summarize
 from mne_fgb.viz._words import merge_accounts
 from mne_fgb.viz.report import write_figures
+from mne_fgb.viz.report.methods import describe_methods
+from mne_fgb.viz.report.parts import panel, plot_map
 
 SITES = {"down": [-67, -26, 0], "up": [-62, 5, 16], "null": [66, -20, 3]}
 TEST = {"window": (0.1, 0.4), "alternative": "less"}

@@ -4,8 +4,8 @@ from scipy.spatial import ConvexHull
 
 from mne_fgb.anatomy.cortex import Mesh, load_cortex, unit
 from mne_fgb.anatomy.placement import snap_to_surface
-from mne_fgb.viz._render import cover, render
-from mne_fgb.viz._views import choose_views
+from mne_fgb.viz.brain.render import cover, render
+from mne_fgb.viz.brain.views import choose_views
 
 
 def views_of(xyz, depth=False):

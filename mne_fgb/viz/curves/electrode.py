@@ -10,10 +10,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from mne.viz.utils import plt_show
 
-from ._summary import LEVEL
+from .._style import CONDITION_COLORS, LEVEL, PLAIN
 
-_COLORS = ("#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
-_PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 _MOST_TRIALS = 150  # drawn in a panel; its mean is of all
 
 
@@ -33,7 +31,7 @@ def plot_curves(
 ) -> Figure:
     """Draw a panel of trials for each group, above the term's curve."""
     figure = plt.figure(figsize=(7.2, 5.6), layout="constrained")
-    figure.suptitle(title, weight="bold", **_PLAIN)
+    figure.suptitle(title, weight="bold", **PLAIN)
     grid = figure.add_gridspec(2, 1, height_ratios=(1, 1.4))
     top = grid[0].subgridspec(1, len(groups)).subplots(sharey=True, squeeze=False)[0]
     _draw_trials(top, times, groups)
@@ -43,7 +41,7 @@ def plot_curves(
     ax.plot(times, least_squares, color="0.45", lw=0.7, label="Pointwise least squares")
     ax.plot(times, coef, color="#14285a", lw=2, label="Group bridge", zorder=4)
     _draw_intervals(ax, intervals, times)
-    ax.set_ylabel(f"{term} ({unit})", **_PLAIN)
+    ax.set_ylabel(f"{term} ({unit})", **PLAIN)
     for axes in (*top, ax):
         for number, bound in enumerate(phases):
             label = "Phase boundary" if axes is ax and not number else None
@@ -59,7 +57,9 @@ def plot_curves(
 def _draw_trials(
     axes: Any, times: np.ndarray, groups: Mapping[str, np.ndarray]
 ) -> None:
-    for ax, color, (name, trials) in zip(axes, _COLORS, groups.items(), strict=False):
+    for ax, color, (name, trials) in zip(
+        axes, CONDITION_COLORS, groups.items(), strict=False
+    ):
         shown = trials[:: -(-len(trials) // _MOST_TRIALS)]
         lines = np.stack(np.broadcast_arrays(times, shown), axis=-1)
         opacity = min(0.5, 1.2 / np.sqrt(len(shown)))
@@ -68,9 +68,7 @@ def _draw_trials(
         )
         ax.plot(times, trials.mean(axis=0), color="black", lw=1.3)
         joint = "\n" if len(groups) > 3 else ": "
-        ax.set_title(
-            f"{name}{joint}{len(trials)} trials", size=9, color=color, **_PLAIN
-        )
+        ax.set_title(f"{name}{joint}{len(trials)} trials", size=9, color=color, **PLAIN)
     axes[0].set_ylabel("Trials and mean (dB)")
 
 

@@ -13,8 +13,9 @@ from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
-from . import _colors
-from ._summary import LEVEL, Subject, Summary
+from .. import _colors
+from .._style import LEVEL
+from .._summary import Subject, Summary
 
 CSS = """
 .fgb-scroll { max-height: 36em; overflow: auto; }

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..anatomy.cortex import Cortex, Mesh
-from ..anatomy.placement import outward
-from ._render import cover
+from ...anatomy.cortex import Cortex, Mesh
+from ...anatomy.placement import outward
+from .render import cover
 
 _FACING = 0.4  # the cosine of the steepest angle at which an electrode counts as seen
 _SUNK = 8.0  # mm of cortex in front of an electrode that template error may explain

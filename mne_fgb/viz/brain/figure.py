@@ -16,20 +16,19 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from .._warn import warn
-from ..anatomy.cortex import Mesh
-from . import _colors
-from ._render import Picture, render
-from ._scene import XYZ, Scene, build_scene, list_names
-from ._summary import LEVEL, Summary, summarize
-from ._views import View, choose_views, find_views
+from ..._warn import warn
+from ...anatomy.cortex import Mesh
+from .. import _colors
+from .._style import LEVEL, PLAIN
+from .._summary import Summary, summarize
+from .render import Picture, render
+from .scene import XYZ, Scene, build_scene, list_names
+from .views import View, choose_views, find_views
 
 _INCHES_PER_MM = 0.015
 # Margins in inches: row titles, colour bars, column titles, and between panels.
 _LEFT, _RIGHT, _TOP, _GAP = 0.5, 1.25, 0.32, 0.06
 _MARKER = 4.8  # mm across
-# Names are never mathtext or TeX.
-_PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 
 def plot_brain(
@@ -223,18 +222,18 @@ def draw_brain(
     )
     for middle, title in zip(middles, titles, strict=True):
         longest = max(map(len, title.splitlines()))
-        style = {"rotation": 90, "size": min(9, 115 * row_height / longest), **_PLAIN}
+        style = {"rotation": 90, "size": min(9, 115 * row_height / longest), **PLAIN}
         figure.text(
             0.27 / width, middle / height, title, ha="center", va="center", **style
         )
     figure.text(
-        0.15 / width, 0.07 / height, "\n".join(footnote), size=6.5, c="0.3", **_PLAIN
+        0.15 / width, 0.07 / height, "\n".join(footnote), size=6.5, c="0.3", **PLAIN
     )
     x, tall = lefts[-1] + 0.12, 0.75 * row_height
     bars = [figure.add_axes(place(x, y - tall / 2, 0.12, tall)) for y in middles[1:]]
     clipped = np.nanmax(np.abs(effect), initial=0) > limit
     figure.colorbar(effects, bars[0], extend="both" if clipped else "neither")
-    bars[0].set_ylabel(f"Mean effect ({summary.unit})", size=8, **_PLAIN)
+    bars[0].set_ylabel(f"Mean effect ({summary.unit})", size=8, **PLAIN)
     _p_bar(figure, bars[1], p_values, _colors.P_LABELS[p_value])
     for bar in bars:
         bar.tick_params(labelsize=7.5, length=2)
@@ -294,4 +293,4 @@ def _legend(figure: Figure, palette: dict[str, str], at: tuple[float, float]) ->
         labelspacing=0.25,
     )
     for text in legend.get_texts():
-        text.update(_PLAIN)
+        text.update(PLAIN)

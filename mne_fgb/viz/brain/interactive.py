@@ -12,11 +12,11 @@ import plotly.graph_objects as go
 from matplotlib.colors import to_hex
 from scipy import sparse
 
-from ..anatomy.cortex import Mesh
-from ..anatomy.placement import outward
-from . import _colors
-from ._scene import XYZ, Scene, build_scene
-from ._summary import Summary, summarize
+from ...anatomy.cortex import Mesh
+from ...anatomy.placement import outward
+from .. import _colors
+from .._summary import Summary, summarize
+from .scene import XYZ, Scene, build_scene
 
 _CELL = 2.0  # mm: fine meshes are thinned to this, to keep the page small
 _CLEARANCE = 4.0  # mm

@@ -11,15 +11,16 @@ import mne
 import numpy as np
 import pandas as pd
 
-from .._files import atomic_write, check_writable
-from .._warn import warn
-from . import _colors
-from . import _report_parts as parts
-from ._methods import describe_methods
-from ._scene import Scene, build_scene
-from ._summary import LEVEL, Summary, load, summarize
-from .brain import draw_brain
-from .interactive import draw_interactive
+from ..._files import atomic_write, check_writable
+from ..._warn import warn
+from .. import _colors
+from .._style import LEVEL
+from .._summary import Summary, load, summarize
+from ..brain.figure import draw_brain
+from ..brain.interactive import draw_interactive
+from ..brain.scene import Scene, build_scene
+from . import parts
+from .methods import describe_methods
 
 FILES = ("brain.png", "brain.html", "report.html")
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from ..anatomy.cortex import Mesh, unit
+from ...anatomy.cortex import Mesh, unit
 
 _PIXELS_PER_MM = 4
 _MARGIN = 3.0  # mm

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 from mne.utils import logger
 
-from .._warn import warn
-from ..anatomy.coordinates import to_cortex
-from ..anatomy.cortex import Cortex, load_cortex
-from ..anatomy.placement import FAR, LOST, locate, snap_to_surface, strays
-from ._summary import Summary
-from ._words import merge_accounts, short_list
+from ..._warn import warn
+from ...anatomy.coordinates import to_cortex
+from ...anatomy.cortex import Cortex, load_cortex
+from ...anatomy.placement import FAR, LOST, locate, snap_to_surface, strays
+from .._summary import Summary
+from .._words import merge_accounts, short_list
 
 XYZ = ["x", "y", "z_mm"]  # the table's own z is a test statistic
 _CHECK_SIDE = "Check which hemisphere they faced, and correct their x if need be."

@@ -4,8 +4,9 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from ._summary import LEVEL, Summary
-from ._words import merge_accounts, span
+from .._style import LEVEL
+from .._summary import Summary
+from .._words import merge_accounts, span
 
 # Each source, under the words that cite it.
 _SOURCES = {
