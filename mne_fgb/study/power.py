@@ -20,7 +20,7 @@ from ..preprocessing.record import read_record, write_record
 from ..preprocessing.reference import named_channels
 from ..preprocessing.trials import cut_raw
 from ..preprocessing.wavelets import make_wavelets
-from .runs import Run, event_array
+from .recordings import Run, event_array
 from .settings import Analysis
 
 # Epochs sampled too slowly to hold any high gamma, with values no brain has in volts.

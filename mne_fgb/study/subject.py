@@ -22,7 +22,7 @@ from ..model.hypotheses import make_hypothesis, term_index
 from ..model.result import Result, read_result
 from .folder import set_aside
 from .power import expected_times, subject_high_gamma
-from .runs import Run, choose_conditions, open_runs, planned_trials
+from .recordings import Run, choose_conditions, open_runs, planned_trials
 from .settings import Analysis, WindowTest, digest, file_digest
 from .sources import Source
 
