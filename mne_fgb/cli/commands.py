@@ -1,5 +1,6 @@
 """Turning options into calls, and errors into messages and an exit status."""
 
+import io
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
@@ -24,6 +25,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     status : int
         0 if every subject finished, 1 if some failed, 2 if nothing could be done.
     """
+    _escape_unprintable()
     options = vars(make_parser().parse_args(argv))
     command = {"run": _run, "demo": _demo}[options.pop("command")]
     verbose = options.pop("verbose")
@@ -48,6 +50,13 @@ def main(argv: Sequence[str] | None = None) -> int:
             message = f"{type(error).__name__}: {error} (--verbose shows where)"
         print(f"mne-fgb: error: {message}", file=sys.stderr)
         return 2
+
+
+def _escape_unprintable() -> None:
+    """Keep a name that the console's code page lacks from ending the command."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and stream.errors != "backslashreplace":
+            stream.reconfigure(errors="backslashreplace")
 
 
 def _show_warning(message: Warning | str, *args: Any, **kwargs: Any) -> None:

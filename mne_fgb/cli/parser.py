@@ -262,6 +262,6 @@ def _add_running(group: Any, n_jobs: int) -> None:
         nargs="?",
         const="debug",
         default="info",
-        choices=["debug", "info", "warning"],
+        choices=["debug", "info", "warning", "error"],
         help="how much to print; debug shows tracebacks (default: %(default)s)",
     )

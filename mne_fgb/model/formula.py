@@ -1,6 +1,7 @@
 """Designs from a formula on the trials' metadata."""
 
 import re
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -31,7 +32,7 @@ def formula_design(trials: Any, formula: str) -> Design:
     columns = ", ".join(map(str, table.columns))
     try:
         # The response is always the data, so any left-hand side is only a label.
-        parsed = Formula(formula.rpartition("~")[2])
+        parsed = Formula(_quote_columns(formula.rpartition("~")[2], table.columns))
         used = _variables(parsed, table)
     except (FormulaicError, SyntaxError) as error:
         raise ValueError(
@@ -67,7 +68,7 @@ def formula_design(trials: Any, formula: str) -> Design:
                 "Remove it from the formula."
             )
         factors[str(part)] = [terms[index] for index in indices]
-        variables = sorted(set(matrix.model_spec.term_variables[part]) & set(used))
+        variables = sorted(_columns_in(part.factors, used))
         groups.update(dict.fromkeys(factors[str(part)], _labels(complete[variables])))
     if not terms:
         raise ValueError(f"The formula {formula!r} has no terms. Add one.")
@@ -88,13 +89,45 @@ def formula_design(trials: Any, formula: str) -> Design:
     )
 
 
+def _quote_columns(formula: str, columns: Iterable[Any]) -> str:
+    """Put backticks round columns such as ``key_resp.rt`` and ``reaction time``.
+
+    A name that is also a formula of other columns, as ``a-b`` may be, is left as that.
+    """
+    names = {str(name) for name in columns}
+    awkward = [
+        re.escape(name)
+        for name in sorted(names, key=len, reverse=True)
+        if not name.isidentifier()
+        and not set(re.findall(r"[^\W\d][\w. ]*\b", name)) <= names - {name}
+    ]
+    if not awkward:
+        return formula
+    pattern = rf"""`.*?`|'.*?'|".*?"|(?<![.\w])({"|".join(awkward)})(?![.\w])"""
+    return re.sub(pattern, lambda m: f"`{m[1]}`" if m[1] else m[0], formula)
+
+
+def _columns_in(factors: Iterable[Any], columns: Iterable[Any]) -> set[str]:
+    """Return the columns that a formula's factors mention."""
+    found: set[str] = set()
+    for factor in factors:
+        if factor.eval_method.value == "lookup":
+            found.add(factor.expr)
+        elif factor.eval_method.value == "python":
+            found.update(a or b for a, b in _NAME.findall(factor.expr))
+            found.update(re.findall(r"""\bQ\(['"](.*?)['"]\)""", factor.expr))
+    return found & set(columns)
+
+
 def _variables(formula: Formula, table: pd.DataFrame) -> list[str]:
-    """Return the columns in use. Formulaic overlooks those in ``center(rt)``."""
-    used = set(map(str, formula.required_variables))
-    for factor in (factor for term in formula for factor in term.factors):
-        words = {a or b for a, b in _NAME.findall(factor.expr)}
-        used |= words & set(table.columns)
-    return sorted(used)
+    """Return the columns in use, and any names that are none.
+
+    Formulaic overlooks those in ``center(rt)``, and cuts a name at its first dot.
+    """
+    factors = [factor for term in formula for factor in term.factors]
+    used = _columns_in(factors, table.columns)
+    stems = {name.partition(".")[0] for name in used}
+    return sorted(used | (set(map(str, formula.required_variables)) - stems))
 
 
 def _tidy(column: pd.Series) -> pd.Series:

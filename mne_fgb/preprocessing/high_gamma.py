@@ -117,6 +117,7 @@ def compute_high_gamma(
     with mne.use_log_level(verbose):
         choice = ChannelChoice(info, reference, picks)
         wavelets = make_wavelets(band, freqs, n_cycles, info["sfreq"])
+        timing.check_cycles(wavelets)
         _check_lowpass(info, wavelets)
         padding = wavelets.padding(sfreq)
         own_baseline = baseline if baseline_epochs is None else None
@@ -136,6 +137,7 @@ def compute_high_gamma(
             n_trials = int(np.isin(table[:, 2], list(codes.values())).sum())
         first, last = timing.grid_limits(*window, sfreq)
         _check_size(n_trials, choice, last - first + 1, sfreq, info["sfreq"], wavelets)
+        timing.check_length(last - first + 1, sfreq)
         times = base_times = np.arange(first, last + 1) / sfreq
         if own_baseline is not None:
             in_baseline = timing.baseline_mask(own_baseline, times, window)

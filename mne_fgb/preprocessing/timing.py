@@ -7,6 +7,30 @@ from .wavelets import Wavelets
 
 Interval = tuple[float | None, float | None]
 
+# Beyond these lie mistaken units, and fits that would take hours.
+_MAX_SECONDS, _MAX_TIMES = 100, 10_000
+_MAX_CYCLES = 1000
+
+
+def check_length(n_times: int, sfreq: float) -> None:
+    """Refuse trials so long that milliseconds were probably given for seconds."""
+    if n_times > _MAX_TIMES and (seconds := (n_times - 1) / sfreq) > _MAX_SECONDS:
+        raise ValueError(
+            f"tmin to tmax (--tmin, --tmax) is {seconds:g} s. The limit is "
+            f"{_MAX_SECONDS} s or, for longer trials, {_MAX_TIMES} times. Give them in "
+            "seconds, or lower sfreq (--sfreq)."
+        )
+
+
+def check_cycles(wavelets: Wavelets) -> None:
+    """Refuse wavelets that would blur a response over many trials."""
+    if (most := wavelets.n_cycles.max()) > _MAX_CYCLES:
+        raise ValueError(
+            f"n_cycles (--n-cycles) is {most:g}, which makes a wavelet of "
+            f"{wavelets.duration:.0f} s. The limit is {_MAX_CYCLES} cycles; 5 to 20 "
+            "are usual."
+        )
+
 
 def raw_window(tmin: float | None, tmax: float | None) -> tuple[float, float]:
     """Fill in the default limits of trials cut from Raw."""

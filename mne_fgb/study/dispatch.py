@@ -41,8 +41,11 @@ def _dask_backend() -> Any:
 def _run_batch(jobs: Sequence[Job]) -> Iterator[Outcome]:
     if (backend := _dask_backend()) is not None:
         return _run_on_dask(jobs, backend)
+    streams = get_active_backend()[0].supports_return_generator
     parallel = joblib.Parallel(
-        batch_size=1, pre_dispatch="all", return_as="generator_unordered"
+        batch_size=1,
+        pre_dispatch="all",
+        return_as="generator_unordered" if streams else "list",
     )
     return parallel(joblib.delayed(run_subject)(job) for job in jobs)
 

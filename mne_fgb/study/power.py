@@ -47,11 +47,13 @@ def expected_times(run: Run, analysis: Analysis) -> np.ndarray:
             return inst.times[_crop(inst.times, *window)]
         start, stop = (round(edge * rate) for edge in timing.raw_window(*window))
         timing.grid_limits(start / rate, stop / rate, rate)
+        timing.check_length(stop - start + 1, rate)
         return np.arange(start, stop + 1) / rate
 
     wavelets = make_wavelets(
         options["band"], options["freqs"], options["n_cycles"], rate
     )
+    timing.check_cycles(wavelets)
     check_rates(rate, options["sfreq"], options["line_freq"])
     named_channels(options["reference"], inst.ch_names)
     baseline = baseline if options["baseline_epochs"] is None else None
@@ -66,6 +68,7 @@ def expected_times(run: Run, analysis: Analysis) -> np.ndarray:
             f"recording ({inst.duration:g} s). Give --tmin and --tmax in seconds."
         )
     first, last = timing.grid_limits(*limits, options["sfreq"])
+    timing.check_length(last - first + 1, options["sfreq"])
     times = np.arange(first, last + 1) / options["sfreq"]
     if baseline is not None:
         timing.baseline_mask(baseline, times, limits)

@@ -16,6 +16,7 @@ import pandas as pd
 from mne.utils import logger
 
 from .. import __version__
+from .._warn import record_warnings
 from ..core.checks import check_window
 from ..model.design import add_blocks
 from ..model.hypotheses import make_hypothesis, term_index
@@ -76,9 +77,8 @@ def run_subject(job: Job) -> Outcome:
         mne.use_log_level(job.log_level),
         # Otherwise a worker's electrodes would be sent back over the cluster.
         joblib.parallel_config("threading") if job.in_worker else nullcontext(),
-        warnings.catch_warnings(record=True) as caught,
+        record_warnings() as caught,
     ):
-        warnings.simplefilter("always", RuntimeWarning)
         try:
             _run(job, outcome, caught)
         except Exception as error:
