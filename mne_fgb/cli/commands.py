@@ -1,7 +1,10 @@
 """Turning options into calls, and errors into messages and an exit status."""
 
 import io
+import os
+import shlex
 import sys
+import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
@@ -30,12 +33,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     command = {"run": _run, "demo": _demo}[options.pop("command")]
     verbose = options.pop("verbose")
 
-    import matplotlib
     import mne
 
-    matplotlib.use("Agg")
+    from ..study.provenance import started_by
+
+    line = shlex.join(["mne-fgb", *map(str, sys.argv[1:] if argv is None else argv)])
     try:
-        with warnings.catch_warnings(), mne.use_log_level(verbose):
+        with warnings.catch_warnings(), mne.use_log_level(verbose), started_by(line):
             warnings.simplefilter("always", RuntimeWarning)
             warnings.showwarning = _show_warning
             return command(options)
@@ -73,7 +77,8 @@ def _demo(options: dict[str, Any]) -> int:
 
 
 def _run(options: dict[str, Any]) -> int:
-    from ..study.run import LEVEL, run_study
+    from ..study.run import run_study
+    from ..viz._style import LEVEL
 
     _translate(options)
     address = options.pop("scheduler", None)
@@ -87,9 +92,9 @@ def _run(options: dict[str, Any]) -> int:
 
 def _translate(options: dict[str, Any]) -> None:
     """Rearrange the options, in place, into the arguments of ``run_study``."""
-    from ..preprocessing.reference import SCHEMES
-
     if len(options.get("reference", ())) == 1:
+        from ..preprocessing.reference import SCHEMES
+
         word = options["reference"][0].lower().replace("-", "_")
         if word in (*SCHEMES, "none"):
             options["reference"] = None if word == "none" else word
@@ -131,7 +136,9 @@ def _cluster(address: str) -> Iterator[None]:
 
 
 def _finish(study: Any, out: str) -> int:
-    print(f"\nResults are in {out}; start with report.html.")
+    # A minus sign is missing from many consoles' code pages.
+    print("\n" + textwrap.fill(study.answer.replace("\u2212", "-"), 88))
+    print(f"\nResults are in {out}; start with {os.path.join(out, 'report.html')}")
     if study.failed:
         print(
             f"mne-fgb: {len(study.failed)} of {len(study.subjects)} subjects failed: "

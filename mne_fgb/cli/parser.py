@@ -21,7 +21,7 @@ GROUPS = {
         *("sfreq", "line_freq", "notch", "reference", "picks"),
     ),
     "model": ("n_permutations", "n_basis", "lam", "alpha", "covariance", "solver"),
-    "brain": ("space", "trans", "subject", "subjects_dir", "snap"),
+    "brain": ("space", "trans", "subject", "subjects_dir", "snap", "views", "p_value"),
 }
 
 
@@ -230,6 +230,18 @@ def _add_brain(group: Any) -> None:
     )
     add("--subjects-dir", metavar="DIR", help="the folder of FreeSurfer subjects")
     add("--snap", action="store_true", help="move grid electrodes onto the cortex")
+    add(
+        "--views",
+        nargs="+",
+        metavar="VIEW",
+        help="the figure's columns, such as left-lateral ventral glass-from-above "
+        "(default: the fewest that show every contact)",
+    )
+    add(
+        "--p-value",
+        choices=["p_fdr", "p"],
+        help="the p that colours the figure; p is before the FDR (default: p_fdr)",
+    )
     add("--title", help="the report's title")
 
 

@@ -8,11 +8,10 @@ import numpy as np
 import pandas as pd
 from mne.utils import logger
 
-from ..simulation.speech import simulate_speech
-from .folder import StudyFolder
-from .run import LEVEL, Study, run_study
-from .settings import Question
-from .sources import absolute
+from ..viz._style import LEVEL
+from .rerun import Rerun
+from .result import Study
+from .run import run_study
 
 # Seven patients and 58 superior temporal electrodes, as in the paper.
 _IMPLANTS = (
@@ -31,6 +30,16 @@ def run_demo(
     out: str | os.PathLike[str], *, rng: int, n_jobs: int | None, overwrite: bool
 ) -> tuple[Study, pd.DataFrame]:
     """Simulate the recordings, analyse them, and return the study and the truth."""
+    rerun = Rerun(out, {"demo": _IMPLANTS, "rng": rng})
+    if (study := rerun.recall()) is not None:
+        return study, rerun.extra["truth"]
+
+    # Imported only now, as they take longer than a rerun with nothing to do.
+    from ..simulation.speech import simulate_speech
+    from .folder import StudyFolder
+    from .settings import Question
+    from .sources import absolute
+
     # Checked here as well, so that a bad folder is refused before the simulation.
     question = str(Question(_CONTRAST, None, False))
     StudyFolder(absolute(out), question, [], overwrite=overwrite)
@@ -60,7 +69,10 @@ def run_demo(
             n_jobs=n_jobs,
             overwrite=overwrite,
         )
-    return study, pd.concat(truths, names=["subject"]).reset_index("subject")
+    truth = pd.concat(truths, names=["subject"]).reset_index("subject")
+    rerun.extra["truth"] = truth = truth.reset_index(drop=True)
+    rerun.adopt(absolute(scratch))
+    return study, truth
 
 
 def compare(study: Study, truth: pd.DataFrame) -> str:

@@ -1,18 +1,17 @@
 """The output folder: what in it is ours, and keeping what a rerun replaces."""
 
-import json
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from .._files import atomic_write, check_writable
+from .._files import check_writable
 from .._warn import warn
-from ..viz.report import FILES
+from ..viz.report.files import FILES
+from .manifest import MANIFEST, read_manifest, write_manifest
 from .settings import file_digest
 
-MANIFEST = "study.json"
 SUMMARY_FILES = ("electrodes.tsv", "intervals.tsv", "subjects.tsv", *FILES)
 
 
@@ -43,8 +42,9 @@ class StudyFolder:
         stamp = datetime.now().strftime("%Y%m%d-%H%M%S-%f")
         self.path = path
         self.archive = None if overwrite else path / "superseded" / stamp
-        self._previous = self._read_manifest()
+        self._previous = read_manifest(path)
         self._state = self._previous | {"mne_fgb_study": 1, "question": question}
+        self._state.pop("rerun", None)
 
         found = [target.name for target in targets if target.exists()]
         remedy = "Choose another folder (--out), or overwrite=True (--overwrite)."
@@ -59,26 +59,14 @@ class StudyFolder:
                 f"{path} already holds results for {other}, not {question}. {remedy}"
             )
 
-    def _read_manifest(self) -> dict[str, Any]:
-        try:
-            content = json.loads((self.path / MANIFEST).read_bytes())
-        except (OSError, ValueError):
-            return {}
-        ours = isinstance(content, dict) and "mne_fgb_study" in content
-        return content if ours else {}
-
-    def _write_manifest(self, content: dict[str, Any]) -> None:
-        with atomic_write(self.path / MANIFEST, overwrite=True) as partial:
-            partial.write_text(json.dumps(content, indent=2) + "\n", encoding="utf-8")
-
     def claim(self) -> None:
         """Mark the folder, so that a rerun after a kill knows that it may resume."""
-        self._write_manifest(self._state)
+        write_manifest(self.path, self._state)
 
     def release(self) -> None:
         """Undo ``claim`` after a run that wrote nothing."""
         if self._previous:
-            self._write_manifest(self._previous)
+            write_manifest(self.path, self._previous)
         else:
             (self.path / MANIFEST).unlink(missing_ok=True)
 
@@ -100,8 +88,8 @@ class StudyFolder:
         finally:
             files = [self.path / name for name in SUMMARY_FILES]
             digests = {file.name: file_digest(file) for file in files if file.exists()}
-            self._write_manifest(
-                self._state | description | {"key": key, "files": digests}
+            write_manifest(
+                self.path, self._state | description | {"key": key, "files": digests}
             )
         for leftover in self.path.glob(".partial-" + "[0-9a-f]" * 32 + ".*"):
             leftover.unlink(missing_ok=True)

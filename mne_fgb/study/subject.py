@@ -18,12 +18,14 @@ from mne.utils import logger
 from .. import __version__
 from .._warn import record_warnings
 from ..core.checks import check_window
+from ..io.recordings import data_files
 from ..model.design import add_blocks
 from ..model.hypotheses import make_hypothesis, term_index
 from ..model.result import Result, read_result
 from .folder import set_aside
 from .power import expected_times, subject_high_gamma
 from .recordings import Run, choose_conditions, open_runs, planned_trials
+from .rerun import Stamps, pattern, stamp
 from .settings import Analysis, WindowTest, digest, file_digest
 from .sources import Source
 
@@ -64,6 +66,7 @@ class Outcome:
     n_permutations: int = 0
     meaning: str = ""
     fingerprint: str = ""
+    stamps: Stamps = field(default_factory=dict)
     resumed: bool = False
     warnings: list[str] = field(default_factory=list)
     error: Exception | None = None
@@ -108,6 +111,8 @@ def _run(job: Job, outcome: Outcome, caught: list[warnings.WarningMessage]) -> N
     for run in runs:
         _check_times(expected_times(run, analysis), job)
 
+    signals = [file for run in runs for file in data_files(run.inst, run.path)]
+    outcome.stamps = stamp(map(pattern, signals))
     outcome.fingerprint = _fingerprint(runs, space, job)
     result = _finished_result(job.path, outcome.fingerprint)
     outcome.resumed = result is not None

@@ -41,10 +41,14 @@ class Subject:
 
 @dataclass(frozen=True)
 class Summary:
-    """A window test over subjects; ``table`` follows their channels in order."""
+    """A window test over subjects; ``table`` follows their channels in order.
+
+    ``intervals`` has ``subject`` and the columns of ``Result.intervals``, or is None.
+    """
 
     subjects: list[Subject]
     table: pd.DataFrame
+    intervals: pd.DataFrame
     window: tuple[float, float]
     alternative: str
     is_factor: bool
@@ -94,9 +98,14 @@ def summarize(
     window: Sequence[float | None] | None,
     alternative: str,
     term: str | None,
+    *,
     table: pd.DataFrame | None = None,
+    intervals: pd.DataFrame | bool = False,
 ) -> Summary:
-    """Test each result, or take the tests from ``table``, with FDR over all of them."""
+    """Test each result, with FDR over all of them, and find ``intervals`` if True.
+
+    A study gives its own ``table`` and ``intervals``, to save testing again.
+    """
     if isinstance(results, Mapping):
         sources = [(str(label), source) for label, source in results.items()]
     else:
@@ -105,7 +114,7 @@ def summarize(
     if not sources:
         raise ValueError("There are no results to show. Give at least one.")
     subjects: list[Subject] = []
-    tables, effects, windows, is_factor = [], {}, [], False
+    tables, found, effects, windows, is_factor = [], [], {}, [], False
     for number, (key, source) in enumerate(sources, start=1):
         result = load(source)
         label = key or result.subject or str(number)
@@ -121,6 +130,8 @@ def summarize(
         rows = rows.set_index("ch_name").loc[list(result.ch_names)].reset_index()
         rows.insert(0, "subject", label)
         tables.append(rows)
+        if intervals is True:
+            found.append(result.intervals(term).assign(subject=label))
         effects[_effect_name(result, terms, term)] = describe_unit(
             result.settings, terms[0]
         )
@@ -162,4 +173,8 @@ def summarize(
             "share one colour scale. Check that their signs mean the same."
         )
     name, unit = " / ".join(effects), " / ".join(dict.fromkeys(effects.values()))
-    return Summary(subjects, joined, span, alternative, is_factor, name, unit)
+    if isinstance(intervals, bool):
+        intervals = pd.concat(found, ignore_index=True) if found else None
+    return Summary(
+        subjects, joined, intervals, span, alternative, is_factor, name, unit
+    )

@@ -15,6 +15,16 @@ def short_list(names: Sequence[str], limit: int = 20) -> str:
     return ", ".join(names[:limit]) + rest
 
 
+def count(n: int, one: str, many: str = "") -> str:
+    """Return a number with its noun."""
+    return f"{n} {one if n == 1 else many or one + 's'}"
+
+
+def minus(numbers: str) -> str:
+    """Set the hyphens of negative numbers as minus signs."""
+    return numbers.replace("-", "\u2212")
+
+
 def span(values: Sequence[float]) -> str:
     """Return the range of some numbers, or the number if they are all the same."""
     low, high = min(values), max(values)

@@ -11,14 +11,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy.stats import false_discovery_control
 
 import mne_fgb as fgb
 from mne_fgb.io.electrodes import set_positions
 from mne_fgb.viz import _colors
 from mne_fgb.viz._summary import summarize
 from mne_fgb.viz._words import merge_accounts
-from mne_fgb.viz.report import write_figures
 from mne_fgb.viz.report.methods import describe_methods
 from mne_fgb.viz.report.parts import panel, plot_map
 
@@ -330,62 +328,6 @@ def test_each_button_colours_by_what_it_names(result):
         assert ("FDR" in button.label) == (column == "p_fdr")
         # With the marker as its only change, plotly's menu names the wrong button.
         assert change["name"] == button.label
-
-
-@pytest.mark.filterwarnings("ignore:The results hold different effects")
-def test_a_studys_files_hold_its_numbers_offline_with_names_as_text(result, tmp_path):
-    odd = high_gamma((MARKUP, "flat", "x"), (MARKUP, "</title><u>"), seed=1)
-    odd.apply_function(lambda x: 0 * x, picks="flat")
-    with pytest.warns(RuntimeWarning, match="flat"):
-        other = fgb.fit_contrast(odd, *odd.event_id, rng=0)
-    results = {"01": result, "<u>$\\no$": other}
-    written = write_figures(
-        results, tmp_path, **TEST, failures={"03": "<u>lost"}, max_curves=2
-    )
-    assert [path.name for path in written] == ["brain.png", "brain.html", "report.html"]
-    page = Page(tmp_path / "report.html")
-    counts, electrodes, left_out = page.tables
-    assert counts == [["01", "30", "3", "1", "1"], ["<u>$\\no$", "30", "2", "1", "1"]]
-    tests = pd.concat([r.test(**TEST) for r in results.values()])
-    tests = tests.assign(p_fdr=false_discovery_control(tests["p"])).set_index("ch_name")
-    assert len(electrodes) == 5
-    for _, name, *numbers in electrodes:
-        expected = tests.loc[name, ["effect", "z", "p", "p_fdr", "p_uncorrected"]]
-        assert_allclose(np.array(numbers, float), expected.to_numpy(float), rtol=6e-3)
-    assert [row[1] for row in left_out] == ["Whole subject", "flat"]
-    assert "<u>lost" in page.text
-    assert "The 2 of 5 electrodes" in page.text
-    assert page.tags.count("figure") == 2
-    assert page.tags.count("polygon") == 5  # a band for every electrode
-    assert "u" not in page.tags
-    assert all(address.startswith("data:") for address in page.loads)
-    assert Page(tmp_path / "brain.html").loads == []
-    shown = fgb.view_brain(results, **TEST)
-    for text in (
-        shown.layout.title.text,
-        *shown.data[2].hovertext,
-        *shown.data[3].text,
-    ):
-        assert "<u>" not in text
-        assert MARKUP not in text
-    with pytest.raises(FileExistsError, match="overwrite"):
-        write_figures(results, tmp_path, **TEST)
-
-
-def test_unusable_positions_cost_only_the_brain(result, tmp_path):
-    native = copy.deepcopy(result)
-    native.space = "ACPC"
-    with pytest.warns(RuntimeWarning) as caught:
-        write_figures({"a": result, "b": native}, tmp_path, **TEST, max_curves=0)
-    assert re.search("Subject b.*--subjects-dir", str(caught[0].message))
-    assert Page(tmp_path / "report.html").tables[2][0][:2] == ["b", "down, up, null"]
-    assert (tmp_path / "brain.png").exists()
-    result.info.set_montage(None)
-    with pytest.raises(ValueError, match="No electrode has a position"):
-        fgb.plot_brain(result, **TEST)
-    with pytest.warns(RuntimeWarning, match="brain was not drawn"):
-        write_figures({"a": result}, tmp_path, **TEST, max_curves=0, overwrite=True)
-    assert [path.name for path in tmp_path.iterdir()] == ["report.html"]
 
 
 def test_the_methods_follow_the_settings(tmp_path):

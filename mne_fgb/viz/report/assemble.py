@@ -3,26 +3,20 @@
 import html
 import os
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
-import matplotlib.pyplot as plt
 import mne
 import numpy as np
 import pandas as pd
 
-from ..._files import atomic_write, check_writable
 from ..._warn import warn
 from .. import _colors
 from .._style import LEVEL
 from .._summary import Summary, load, summarize
 from ..brain.figure import draw_brain
-from ..brain.interactive import draw_interactive
 from ..brain.scene import Scene, build_scene
 from . import parts
 from .methods import describe_methods
-
-FILES = ("brain.png", "brain.html", "report.html")
 
 
 def make_report(
@@ -78,78 +72,6 @@ def make_report(
         if scene is not None:
             brain = parts.image(draw_brain(summary, scene), "The brain figure", 150)
         return _assemble(summary, scene, brain, title, {}, max_curves)
-
-
-def write_figures(
-    results: Mapping[str, Any],
-    out: str | os.PathLike[str],
-    *,
-    window: Sequence[float | None] | None,
-    alternative: str,
-    term: str | None = None,
-    table: pd.DataFrame | None = None,
-    failures: Mapping[str, str] | None = None,
-    title: str | None = None,
-    max_curves: int | None = 12,
-    overwrite: bool = False,
-    **anatomy: Any,
-) -> list[Path]:
-    """Write a study's ``brain.png``, ``brain.html`` and ``report.html``.
-
-    Positions that are missing or in an unknown space cost only the brains, with a
-    warning; stale brains from an earlier run are then removed.
-
-    Parameters
-    ----------
-    results : dict
-        Each subject's result file (or Result). Files are read one at a time.
-    out : path-like
-        The folder, which must exist.
-    window, alternative, term, title, max_curves
-        As in :func:`make_report`.
-    table : pandas.DataFrame | None
-        The study's table, to save testing again: the columns of ``Result.test``, with
-        ``p_fdr`` over the whole study, and ``subject`` holding the keys of ``results``.
-    failures : dict | None
-        Why each subject that has no result failed.
-    overwrite : bool
-        Whether to replace existing files.
-    **anatomy
-        ``space``, ``trans``, ``subject``, ``subjects_dir`` and ``snap``, as in
-        :func:`plot_brain`.
-
-    Returns
-    -------
-    written : list of pathlib.Path
-        The files that were written.
-    """
-    png, page, report = (
-        check_writable(Path(out) / f, overwrite=overwrite) for f in FILES
-    )
-    summary = summarize(results, window, alternative, term, table)
-    scene, brain = _try_scene(summary, **anatomy)
-    if scene is None:
-        png.unlink(missing_ok=True)
-        page.unlink(missing_ok=True)
-    else:
-        figure = draw_brain(summary, scene)
-        try:
-            with atomic_write(png, overwrite=overwrite) as partial:
-                figure.savefig(partial, dpi=300)
-            brain = parts.image(figure, "The brain figure", 150)
-        finally:
-            plt.close(figure)
-        with atomic_write(page, overwrite=overwrite) as partial:
-            draw_interactive(summary, scene).write_html(
-                partial,
-                include_plotlyjs=True,
-                config={"displaylogo": False, "showSendToCloud": False},
-            )
-        brain += f'<p><a href="{page.name}">Rotate this brain, with labels</a></p>'
-    content = _assemble(summary, scene, brain, title, failures or {}, max_curves)
-    with atomic_write(report, overwrite=overwrite) as partial:
-        content.save(partial, open_browser=False, verbose="error")
-    return [report] if scene is None else [png, page, report]
 
 
 def _try_scene(summary: Summary, **anatomy: Any) -> tuple[Scene | None, str]:

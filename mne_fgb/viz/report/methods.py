@@ -6,7 +6,7 @@ from typing import Any
 
 from .._style import LEVEL
 from .._summary import Summary
-from .._words import merge_accounts, span
+from .._words import count, merge_accounts, span
 
 # Each source, under the words that cite it.
 _SOURCES = {
@@ -58,7 +58,7 @@ def _preprocessing(record: Mapping[str, Any]) -> str:
             if record["reference"] == "as recorded"
             else f"Signals were re-referenced to {record['reference']}.",
             f"Power was estimated with Morlet wavelets of {cycles} cycles at "
-            f"{_count(len(record['freqs']), 'frequency', 'frequencies')} "
+            f"{count(len(record['freqs']), 'frequency', 'frequencies')} "
             f"({span(record['freqs'])} Hz), and converted to decibels.",
             f"At each frequency, each trial's mean{when}{where} was subtracted."
             if when or where
@@ -67,10 +67,6 @@ def _preprocessing(record: Mapping[str, Any]) -> str:
             f"{record['sfreq']:g} Hz.",
         ]
     )
-
-
-def _count(n: int, one: str, many: str = "") -> str:
-    return f"{n} {one if n == 1 else many or one + 's'}"
 
 
 def _question(summary: Summary) -> str:
@@ -94,9 +90,9 @@ def describe_methods(
     """Return the paragraphs and their references; ``anatomy`` describes the brain."""
     subjects, n = summary.subjects, len(summary.subjects)
     versions = ", ".join(sorted({s.settings["version"] for s in subjects}))
-    electrodes = _count(len(summary.table), "electrode")
+    electrodes = count(len(summary.table), "electrode")
     overview = (
-        f"We analysed {electrodes} in {_count(n, 'participant')} "
+        f"We analysed {electrodes} in {count(n, 'participant')} "
         f"({span([s.n_trials for s in subjects])} trials{' each' * (n > 1)}) with "
         f"mne_fgb {versions}, which implements the functional group bridge (Wang et "
         "al., 2023) on MNE-Python (Gramfort et al., 2013)."

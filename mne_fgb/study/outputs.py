@@ -1,0 +1,131 @@
+"""From the subjects' outcomes to a study's tables, figures and report."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
+from typing import Any
+
+import mne
+import pandas as pd
+from mne.utils import logger
+
+from .. import __version__
+from .._warn import record_warnings, warn
+from ..io.tables import write_table
+from ..viz._answer import describe_answer
+from ..viz._style import LEVEL
+from ..viz._summary import summarize
+from ..viz.report.files import write_figures
+from .folder import StudyFolder
+from .result import Study
+from .settings import Analysis, digest, plain
+from .subject import Job, Outcome
+
+
+def write_outputs(
+    outcomes: Sequence[Outcome],
+    jobs: Sequence[Job],
+    analysis: Analysis,
+    folder: StudyFolder,
+    *,
+    brain: Mapping[str, Any],
+    title: str | None,
+    command: str,
+) -> tuple[Study, list[str]]:
+    """Write the joint files; return the study and the warnings that were given."""
+    study, test = gather(outcomes, jobs), asdict(jobs[0].test)
+    description = {
+        "version": __version__,
+        "settings": analysis.describe() | plain(test | {"brain": brain}),
+        "fingerprints": {o.subject: o.fingerprint for o in outcomes if not o.error},
+    }
+    with folder.new_summary(digest(description), description):
+        for name in ("electrodes", "intervals", "subjects"):
+            write_table(getattr(study, name), folder.path / f"{name}.tsv")
+        logger.info("Drawing the brain and the report")
+        with record_warnings() as caught:
+            _warn_of_pooling([o for o in outcomes if o.error is None])
+            summary = summarize(
+                study.files, **test, table=study.electrodes, intervals=study.intervals
+            )
+            write_figures(
+                summary,
+                folder.path,
+                title=title,
+                failures=study.failed,
+                cautions=[str(warning.message) for warning in caught],
+                command=command,
+                inputs={job.source.subject: _inputs(job) for job in jobs},
+                **brain,
+            )
+        messages = list(dict.fromkeys(str(warning.message) for warning in caught))
+        for message in messages:
+            warn(message)
+    for job in jobs:
+        if reason := study.failed.get(job.source.subject):
+            stale = f" {job.path.name} is left from earlier." * job.path.exists()
+            warn(
+                f"{job.source.subject} failed and is not in the study: {reason}{stale}"
+            )
+    return replace(study, answer=describe_answer(summary)), messages
+
+
+def _inputs(job: Job) -> list[str]:
+    source = job.source
+    return [str(f) for f in (*source.runs, source.events, source.electrodes) if f]
+
+
+def _warn_of_pooling(done: Sequence[Outcome]) -> None:
+    """Warn of what is sound for each subject, but not for their joint table."""
+    meanings = {outcome.meaning: outcome.subject for outcome in reversed(done)}
+    if len(meanings) > 1:
+        examples = "; ".join(f"{who}: {what}" for what, who in meanings.items())
+        warn(
+            f"The tested term is not the same in every subject ({examples}), as their "
+            "trials have different levels. Choose shared ones with conditions "
+            "(--conditions)."
+        )
+    n_electrodes = sum(len(outcome.table) for outcome in done)
+    fewest = min(outcome.n_permutations for outcome in done)
+    if n_electrodes / (fewest + 1) >= LEVEL:
+        warn(
+            f"With {fewest} permutations, an effect at only one of the {n_electrodes} "
+            f"electrodes could not reach FDR p < {LEVEL}. Raise n_permutations "
+            f"(--n-permutations) to {round(2 * n_electrodes / LEVEL)}."
+        )
+
+
+def gather(outcomes: Sequence[Outcome], jobs: Sequence[Job]) -> Study:
+    """Join the subjects' tables, with the FDR over all of them."""
+    done = [outcome for outcome in outcomes if outcome.error is None]
+    failed = {o.subject: str(o.error) for o in outcomes if o.error is not None}
+
+    def stack(name: str) -> pd.DataFrame:
+        frames = {outcome.subject: getattr(outcome, name) for outcome in done}
+        filled = {key: frame for key, frame in frames.items() if len(frame)} or frames
+        stacked = pd.concat(filled, names=["subject"]).reset_index("subject")
+        return stacked.reset_index(drop=True)
+
+    table = stack("table")
+    table["p_fdr"] = mne.stats.fdr_correction(table["p"].to_numpy())[1]
+    counts = pd.DataFrame(
+        {
+            "n_trials": {outcome.subject: outcome.n_trials for outcome in done},
+            "n_electrodes": table.groupby("subject").size(),
+            "n_significant": (table["p"] < LEVEL).groupby(table["subject"]).sum(),
+            "n_significant_fdr": (table["p_fdr"] < LEVEL)
+            .groupby(table["subject"])
+            .sum(),
+        }
+    )
+    counts = counts.reindex([outcome.subject for outcome in outcomes]).astype("Int64")
+    counts["error"] = pd.Series(failed, dtype=object)
+    return Study(
+        electrodes=table,
+        intervals=stack("intervals"),
+        subjects=counts.rename_axis("subject").reset_index(),
+        files={
+            j.source.subject: j.path for j in jobs if j.source.subject not in failed
+        },
+        failed=failed,
+        resumed=[outcome.subject for outcome in done if outcome.resumed],
+    )

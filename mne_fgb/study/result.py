@@ -1,0 +1,50 @@
+"""What a study returns."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from ..viz._style import LEVEL
+
+
+@dataclass(frozen=True, repr=False)
+class Study:
+    """The outcome of :func:`run_study`.
+
+    Attributes
+    ----------
+    electrodes : pandas.DataFrame
+        ``subject`` and the columns of ``Result.test``, with ``p_fdr`` corrected over
+        all of the study's electrodes.
+    intervals : pandas.DataFrame
+        ``subject`` and the columns of ``Result.intervals``.
+    subjects : pandas.DataFrame
+        For each subject, ``n_trials``, ``n_electrodes``, how many have ``p`` and
+        ``p_fdr`` below 0.05 (``n_significant``, ``n_significant_fdr``), and the
+        ``error`` if it failed.
+    files : dict
+        Each finished subject's result file, for :func:`read_result` and
+        :func:`plot_brain`.
+    failed : dict
+        Why each other subject failed.
+    resumed : list of str
+        The subjects whose result was already there.
+    answer : str
+        At which electrodes and when, in the words that open the report.
+    """
+
+    electrodes: pd.DataFrame
+    intervals: pd.DataFrame
+    subjects: pd.DataFrame
+    files: dict[str, Path]
+    failed: dict[str, str]
+    resumed: list[str]
+    answer: str = ""
+
+    def __repr__(self) -> str:
+        return (
+            f"<Study | {len(self.files)} subjects ({len(self.failed)} more failed), "
+            f"{(self.electrodes['p_fdr'] < LEVEL).sum()} of {len(self.electrodes)} "
+            f"electrodes with p_fdr < {LEVEL}>"
+        )
