@@ -5,10 +5,12 @@ import logging
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 _PACKAGE = str(Path(__file__).parent)
 _recorders: list[object] = []
+_cautions: ContextVar[tuple[list[str], ...]] = ContextVar("cautions", default=())
 
 
 def warn(message: str) -> None:
@@ -16,12 +18,25 @@ def warn(message: str) -> None:
 
     As in MNE, ``verbose="error"`` silences it.
     """
+    for cautions in _cautions.get():
+        cautions.append(message)
     if logging.getLogger("mne").level > logging.WARNING and not _recorders:
         return
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, RuntimeWarning, stacklevel=level)
+
+
+@contextmanager
+def keep_cautions() -> Iterator[list[str]]:
+    """Keep a copy of each message that this thread gives ``warn``, shown or not."""
+    cautions: list[str] = []
+    token = _cautions.set((*_cautions.get(), cautions))
+    try:
+        yield cautions
+    finally:
+        _cautions.reset(token)
 
 
 @contextmanager

@@ -1,11 +1,13 @@
 """Which channels are analysed, and which are broken."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import mne
 import numpy as np
 
-INTRACRANIAL = ("ecog", "seeg", "dbs")
+TYPE_NAMES = {"ecog": "ECoG", "seeg": "sEEG", "dbs": "DBS"}
+INTRACRANIAL = tuple(TYPE_NAMES)
 _FLAT_SECONDS = 0.1
 
 
@@ -21,6 +23,25 @@ def intracranial_types(info: mne.Info) -> dict[str, str]:
             "or 'seeg' (--ch-type), or with set_channel_types."
         )
     return found
+
+
+def contact_types(info: mne.Info, contacts: Sequence[str]) -> dict[str, str]:
+    """Return the intracranial types, with ``contacts`` of the commonest if need be."""
+    types = intracranial_types(info)
+    if unknown := [str(name) for name in contacts if name not in info["ch_names"]]:
+        raise ValueError(
+            f"contacts (--contacts) names {', '.join(unknown)}, but the channels are "
+            f"{', '.join(info['ch_names'])}."
+        )
+    usual = max(INTRACRANIAL, key=list(types.values()).count)
+    names = [name for name in info["ch_names"] if name in types or name in contacts]
+    return {name: types.get(name, usual) for name in names}
+
+
+def known_positions(info: mne.Info) -> dict[str, np.ndarray]:
+    """Return the position of each channel that has one; some readers write zeros."""
+    positions = {channel["ch_name"]: channel["loc"][:3] for channel in info["chs"]}
+    return {n: x for n, x in positions.items() if np.isfinite(x).all() and x.any()}
 
 
 def resolve_picks(info: mne.Info, picks: Any) -> list[str]:

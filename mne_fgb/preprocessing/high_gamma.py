@@ -10,15 +10,17 @@ import numpy as np
 from mne.utils import logger
 from numpy.typing import ArrayLike
 
-from .._warn import warn
+from .._warn import keep_cautions, warn
 from ..io.electrodes import find_space
 from ..io.events import resolve_events
+from ..io.facts import Facts, read_facts, write_facts
 from . import timing
 from .output import make_epochs
 from .record import read_record
 from .reference import Referencer
-from .screening import find_line_freq
 from .selection import ChannelChoice
+from .spectrum import check_spectrum
+from .summary import summarise
 from .timing import Interval
 from .trials import Trials, match_trials, trials_of_epochs, trials_of_raw
 from .wavelets import BandPower, Wavelets, make_wavelets
@@ -43,8 +45,10 @@ def compute_high_gamma(
     sfreq: float = 100,
     line_freq: float | None = None,
     notch: bool = True,
-    reference: str | Sequence[str] | None = "average",
+    reference: str | Sequence[str] | None = "auto",
     picks: Any = None,
+    contacts: Sequence[str] | str | None = None,
+    shafts: Mapping[str, Sequence[str]] | None = None,
     n_jobs: int | None = None,
     verbose: bool | str | int | None = None,
 ) -> mne.EpochsArray:
@@ -86,16 +90,21 @@ def compute_high_gamma(
         Rate of the output, in Hz. Its times are exact multiples of ``1 / sfreq``.
     line_freq : float | None
         The line frequency. None takes ``info["line_freq"]`` or, failing that, detects
-        50 or 60 Hz in the spectrum.
+        50 or 60 Hz in the spectrum. Hum that contradicts ``info`` overrules it.
     notch : bool
         Whether to remove line noise.
     reference : str | list of str | None
         ``"average"`` of all good intracranial channels, ``"average_per_type"``,
         ``"average_per_shaft"`` (or grid), ``"bipolar"`` along shafts, the names of
         channels whose mean is subtracted, or None to keep the recording's reference.
+        ``"auto"`` is ``"average"``, but leaves channels that are bipolar already.
     picks : str | array-like | slice | None
         Channels to return, chosen after referencing. None means all good intracranial
         channels. A bipolar pair is picked by its name or by either contact.
+    contacts : list of str | None
+        Channels to treat as contacts, whatever their name, type or signal suggests.
+    shafts : dict | None
+        Each shaft's contacts in order, where names and BIDS groups do not show them.
     n_jobs : int | None
         Number of threads. None means 1, unless in a ``joblib.parallel_config`` context.
     verbose : bool | str | int | None
@@ -114,11 +123,12 @@ def compute_high_gamma(
     """
     _check_inputs(inst, baseline_epochs, sfreq, line_freq)
     info, baseline = inst.info, timing.check_baseline(baseline)
-    with mne.use_log_level(verbose):
-        choice = ChannelChoice(info, reference, picks)
+    with mne.use_log_level(verbose), keep_cautions() as cautions:
+        facts = read_facts(info) or Facts()
+        choice = ChannelChoice(info, facts, reference, picks, contacts, shafts)
         wavelets = make_wavelets(band, freqs, n_cycles, info["sfreq"])
         timing.check_cycles(wavelets)
-        _check_lowpass(info, wavelets)
+        limits = (float(wavelets.freqs.min()), float(wavelets.freqs.max()))
         padding = wavelets.padding(sfreq)
         own_baseline = baseline if baseline_epochs is None else None
 
@@ -154,14 +164,11 @@ def compute_high_gamma(
             )
             in_baseline = np.ones(len(base_times), bool)
             sources.append(others)
-        plan = choice.make_reference(sources, n_jobs)
+        plan = choice.make_reference(sources, limits, n_jobs)
         if baseline_epochs is not None:
             partners = _pair_with_baselines(trials, others)
         referencer = Referencer(plan)
-        if not notch:
-            line_freq = None
-        elif line_freq is None:
-            line_freq = info["line_freq"] or find_line_freq(trials, choice.usable)
+        line_freq = check_spectrum(trials, choice, facts, limits, line_freq, notch)
 
         logger.info(
             f"High gamma of {len(trials.kept)} trials x {len(plan.channels)} channels, "
@@ -181,7 +188,7 @@ def compute_high_gamma(
             data = data[:, ~cancelled]
 
         record = {
-            "band": [float(wavelets.freqs.min()), float(wavelets.freqs.max())],
+            "band": list(limits),
             "freqs": wavelets.freqs.tolist(),
             "n_cycles": wavelets.n_cycles.tolist(),
             "sfreq": float(sfreq),
@@ -192,9 +199,19 @@ def compute_high_gamma(
             "baseline": baseline and base_times[in_baseline][[0, -1]].tolist(),
             "separate_baseline": baseline_epochs is not None,
             "excluded": choice.excluded,
-            "space": find_space(inst),
+            "space": (space := find_space(inst)),
+            "recording": summarise(
+                inst, facts, choice, trials, line_freq, space, cautions
+            ),
         }
-        return make_epochs(data, times[0], trials, plan, record)
+        epochs = make_epochs(data, times[0], trials, plan, record)
+    write_facts(epochs.info, None)
+    types = {name: choice.contacts[plan.channels[name][0]] for name in epochs.ch_names}
+    epochs.set_channel_types(types, on_unit_change="ignore", verbose="error")
+    # Anonymising erases the record, but not MNE's own note of the baseline.
+    if own_baseline is not None:
+        epochs.baseline = tuple(times[in_baseline][[0, -1]].tolist())
+    return epochs
 
 
 def _check_inputs(
@@ -232,15 +249,6 @@ def check_rates(input_sfreq: float, sfreq: float, line_freq: float | None) -> No
         raise ValueError(
             f"line_freq (--line-freq) must be the mains frequency, usually 50 or 60, "
             f"got {line_freq}. To leave line noise in, use notch=False (--no-notch)."
-        )
-
-
-def _check_lowpass(info: mne.Info, wavelets: Wavelets) -> None:
-    if info["lowpass"] < wavelets.freqs.max():
-        warn(
-            f"The recording was low-pass filtered at {info['lowpass']:g} Hz, below the "
-            f"top of the band ({wavelets.freqs.max():g} Hz). Use unfiltered data, or "
-            "lower band (--band)."
         )
 
 

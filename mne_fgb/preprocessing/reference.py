@@ -1,6 +1,5 @@
 """Re-referencing intracranial channels."""
 
-import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -8,10 +7,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._warn import warn
+from .channels import TYPE_NAMES
+from .shafts import Shafts
 
-SCHEMES = ("average", "average_per_type", "average_per_shaft", "bipolar")
+SCHEMES = ("auto", "average", "average_per_type", "average_per_shaft", "bipolar")
 _FEW_CHANNELS = 8
-_TYPE_NAMES = {"ecog": "ECoG", "seeg": "sEEG", "dbs": "DBS"}
 
 
 @dataclass
@@ -98,9 +98,41 @@ def named_channels(
 
 
 def make_reference(
-    scheme: str | Sequence[str] | None, named: Sequence[str], types: Mapping[str, str]
+    scheme: str | Sequence[str] | None,
+    named: Sequence[str],
+    types: Mapping[str, str],
+    shafts: Shafts,
+    pairs: Sequence[str],
 ) -> Reference:
-    """Plan the reference of the good intracranial contacts, given with their types."""
+    """Plan the reference of the good intracranial contacts, given with their types.
+
+    ``pairs`` are those that were recorded bipolar. They stay as they are, unless an
+    average or a named reference is asked for.
+    """
+    is_average = isinstance(scheme, str) and scheme.startswith("average")
+    if pairs and (named or is_average):
+        warn(
+            f"{len(pairs)} channels, such as {pairs[0]}, are bipolar already, and were "
+            "referenced again as asked. reference='auto' (--reference auto) leaves "
+            "them as recorded."
+        )
+    if not pairs or named or is_average or scheme is None:
+        return _plan(scheme, named, types, shafts)
+    others = {name: kind for name, kind in types.items() if name not in pairs}
+    reference = Reference("as recorded (bipolar)")
+    if others:
+        reference = _plan(scheme, named, others, shafts)
+        reference.description += f"; {len(pairs)} bipolar channels as recorded"
+    reference.channels.update({name: (name, ()) for name in pairs})
+    return reference
+
+
+def _plan(
+    scheme: str | Sequence[str] | None,
+    named: Sequence[str],
+    types: Mapping[str, str],
+    shafts: Shafts,
+) -> Reference:
     if named:
         mean = "the mean of " if len(named) > 1 else ""
         reference = Reference(mean + ", ".join(named))
@@ -113,7 +145,7 @@ def make_reference(
     if scheme is None:
         return Reference("as recorded", {name: (name, ()) for name in types})
 
-    if scheme == "average":
+    if scheme in ("auto", "average"):
         reference = Reference(f"the common average of {_count(types)} channels")
         _average(reference, [list(types)])
     elif scheme == "average_per_type":
@@ -122,9 +154,10 @@ def make_reference(
         _average(reference, [[n for n in types if types[n] == k] for k in kinds])
     elif scheme == "average_per_shaft":
         reference = Reference("the average of each shaft or grid")
-        _average(reference, _shafts(types))
+        shafts.check_known(types)
+        _average(reference, list(shafts.group(types).values()))
     else:
-        reference = _bipolar(types)
+        reference = _bipolar(types, shafts)
     order = {name: row for row, name in enumerate(types)}
     reference.channels = dict(
         sorted(reference.channels.items(), key=lambda item: order[item[1][0]])
@@ -136,7 +169,7 @@ def _count(types: Mapping[str, str]) -> str:
     kinds = list(types.values())
     return " and ".join(
         f"{kinds.count(kind)} {label}"
-        for kind, label in _TYPE_NAMES.items()
+        for kind, label in TYPE_NAMES.items()
         if kind in kinds
     )
 
@@ -158,26 +191,7 @@ def _average(reference: Reference, groups: list[list[str]]) -> None:
         )
 
 
-def _split_name(name: str) -> tuple[str, int | None]:
-    """Split a contact's name, such as ``POL LA'03-Ref``, at its last number."""
-    match = re.fullmatch(r"(.*?)[\s_-]*(\d+)\D*", name)
-    return (match[1], int(match[2])) if match else (name, None)
-
-
-def _shafts(types: Mapping[str, str]) -> list[list[str]]:
-    shafts = defaultdict(list)
-    for name, kind in types.items():
-        shafts[kind, _split_name(name)[0]].append(name)
-    if any(stem == "" for _, stem in shafts):
-        raise ValueError(
-            "Shafts and grids are told apart by name (LA1, LA2, LB1, ...), but some "
-            "channels are only numbered. Rename them, or choose another reference "
-            "(--reference)."
-        )
-    return list(shafts.values())
-
-
-def _bipolar(types: Mapping[str, str]) -> Reference:
+def _bipolar(types: Mapping[str, str], shafts: Shafts) -> Reference:
     depth = {name: kind for name, kind in types.items() if kind != "ecog"}
     if not depth:
         raise ValueError(
@@ -186,19 +200,18 @@ def _bipolar(types: Mapping[str, str]) -> Reference:
             "the channel types (--ch-type seeg)."
         )
     reference = Reference("the next contact along each shaft (bipolar)")
-    for shaft in _shafts(depth):
-        numbered = {_split_name(name)[1]: name for name in shaft}
-        paired = set()
-        for number, name in numbered.items():
-            if number is not None and (deeper := numbered.get(number + 1)):
-                reference.channels[f"{name}-{deeper}"] = (name, (deeper,))
-                paired |= {name, deeper}
-        reference.excluded.update(
-            {n: "no good neighbour on its shaft" for n in shaft if n not in paired}
-        )
+    shafts.check_known(types)
+    paired = set()
+    for name in depth:
+        if (following := shafts.neighbours(name)[1]) in depth:
+            reference.channels[f"{name}-{following}"] = (name, (str(following),))
+            paired |= {name, following}
+    reference.excluded.update(
+        {name: "no good neighbour on its shaft" for name in depth if name not in paired}
+    )
     # Consecutive numbers on a grid are not neighbours at the end of a row.
     surface = {name: kind for name, kind in types.items() if kind == "ecog"}
     if surface:
         reference.description += ", and for ECoG the average of each grid"
-        _average(reference, _shafts(surface))
+        _average(reference, list(shafts.group(surface).values()))
     return reference

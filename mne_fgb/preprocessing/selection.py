@@ -1,6 +1,6 @@
 """Deciding which channels come out, and keeping account of those that do not."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import mne
@@ -8,10 +8,23 @@ import numpy as np
 from mne.utils import logger
 
 from .._warn import warn
-from .channels import intracranial_types, resolve_picks
+from ..io.channel_names import bipolar_names, named_sensors
+from ..io.facts import Facts
+from .channels import contact_types, known_positions, resolve_picks
+from .contacts import (
+    find_copies,
+    find_other_signals,
+    find_wild_gains,
+    judge_run,
+    warn_of_unequal_types,
+)
 from .reference import Reference, make_reference, named_channels
 from .screening import screen
+from .shafts import Shafts
+from .survey import Survey, survey_trials
 from .trials import Trials
+
+_KEEP = " If that is wrong, name the channels in contacts (--contacts)."
 
 
 class ChannelChoice:
@@ -25,12 +38,26 @@ class ChannelChoice:
         The intracranial contacts that were picked.
     excluded : dict
         The reason for each channel that is left out.
+    shafts : Shafts
+        Which contacts share a shaft, and which are neighbours.
+    survey : Survey
+        What the signal showed, once the reference has been planned.
     """
 
+    survey: Survey
+
     def __init__(
-        self, info: mne.Info, reference: str | Sequence[str] | None, picks: Any
+        self,
+        info: mne.Info,
+        facts: Facts,
+        reference: str | Sequence[str] | None,
+        picks: Any,
+        contacts: Sequence[str] | str | None = None,
+        shafts: Mapping[str, Sequence[str]] | None = None,
     ) -> None:
-        self._types = intracranial_types(info)
+        self._facts = facts
+        self._vouched = [] if contacts is None else np.atleast_1d(contacts).tolist()
+        self._types = contact_types(info, self._vouched)
         self._scheme = reference
         self._named = named_channels(reference, info["ch_names"])
         self._pairs: list[str] = []
@@ -47,6 +74,24 @@ class ChannelChoice:
         self.usable = list(dict.fromkeys([*self._types, *self._named]))
         self._leave_out(dict.fromkeys(info["bads"], "marked bad"), quietly=True)
 
+        # A channel that was given a position in the brain is a contact, by any name.
+        positions = self._positions = known_positions(info)
+        trusted = {*self._vouched, *self._named, *positions}
+        sensors, runs = named_sensors(list(self._types))
+        self._runs = [run for run in runs if trusted.isdisjoint(run)]
+        sensors = {n: f"named like {s}" for n, s in sensors.items() if n not in trusted}
+        self._leave_out(sensors, remedy=_KEEP)
+        implant = {n: kind for n, kind in self._types.items() if n not in sensors}
+        self._recorded_pairs = bipolar_names(list(implant))
+        self.shafts = Shafts(
+            implant, facts.groups, positions, shafts, self._recorded_pairs
+        )
+
+    @property
+    def contacts(self) -> dict[str, str]:
+        """The type of each usable contact."""
+        return {name: self._types[name] for name in self.usable if name in self._types}
+
     def _set_pairs_aside(self, picks: Any, info: mne.Info) -> Any:
         """Remove from ``picks`` the names of bipolar pairs, which MNE does not know."""
         if np.asarray(picks).dtype.kind != "U":
@@ -55,7 +100,9 @@ class ChannelChoice:
         self._pairs = [n for n in names if "-" in n and n not in info["ch_names"]]
         return [name for name in names if name not in self._pairs]
 
-    def _leave_out(self, reasons: dict[str, str], *, quietly: bool = False) -> None:
+    def _leave_out(
+        self, reasons: dict[str, str], *, quietly: bool = False, remedy: str = ""
+    ) -> None:
         for name in self._named:
             if name in reasons:
                 raise ValueError(
@@ -64,13 +111,15 @@ class ChannelChoice:
                 )
         reasons = {name: why for name, why in reasons.items() if name in self.usable}
         self.usable = [name for name in self.usable if name not in reasons]
-        self._report(reasons, quietly=quietly)
+        self._report(reasons, quietly=quietly, remedy=remedy)
         self._check_any([name for name in self.usable if name in self._types])
 
-    def _report(self, reasons: dict[str, str], *, quietly: bool = False) -> None:
+    def _report(
+        self, reasons: dict[str, str], *, quietly: bool = False, remedy: str = ""
+    ) -> None:
         self.excluded.update(reasons)
         if reasons:
-            (logger.info if quietly else warn)(f"Left out {_listing(reasons)}.")
+            (logger.info if quietly else warn)(f"Left out {_listing(reasons)}.{remedy}")
 
     def _check_any(self, names: Sequence[str]) -> None:
         if not names:
@@ -81,9 +130,11 @@ class ChannelChoice:
             )
 
     def make_reference(
-        self, sources: Sequence[Trials], n_jobs: int | None
+        self, sources: Sequence[Trials], band: tuple[float, float], n_jobs: int | None
     ) -> Reference:
         """Screen the trials, then plan the reference of the picked channels."""
+        self._leave_out_slow(band[1])
+        everything = self.usable
         if self._scheme is None or self._named:
             needed = {*self.wanted, *self._named}
             self.usable = [name for name in self.usable if name in needed]
@@ -99,9 +150,14 @@ class ChannelChoice:
             self._leave_out(bads, quietly=True)
         for trials in sources:
             self._leave_out(screen(trials, self.usable, n_jobs))
+        # Contacts that were not picked still show what a contact looks like.
+        good = [name for name in everything if name not in self.excluded]
+        self.survey = survey_trials(sources[0], good, band)
+        self._judge_signals()
 
-        types = {name: self._types[name] for name in self.usable if name in self._types}
-        plan = make_reference(self._scheme, self._named, types)
+        plan = make_reference(
+            self._scheme, self._named, self.contacts, self.shafts, self._find_pairs()
+        )
         unknown = [name for name in self._pairs if name not in plan.channels]
         if unknown:
             raise ValueError(
@@ -119,6 +175,75 @@ class ChannelChoice:
         self._report(unserved, quietly=bool(self._named or not plan.channels))
         self._check_any(list(plan.channels))
         return plan
+
+    def _leave_out_slow(self, top: float) -> None:
+        """Leave out contacts whose own rate cannot hold frequencies up to ``top``."""
+        slow = {n: r for n, r in self._facts.rates.items() if r <= 2 * top}
+        if self.contacts.keys() <= slow.keys():
+            rate = max(slow[name] for name in self.contacts)
+            raise ValueError(
+                f"The contacts were sampled at {rate:g} Hz, though other channels were "
+                f"faster, so {top:g} Hz is beyond their Nyquist frequency. Lower band "
+                f"(--band) to below {rate / 2:g} Hz."
+            )
+        reasons = {name: f"sampled at only {rate:g} Hz" for name, rate in slow.items()}
+        self._leave_out(reasons, remedy=" To use them, lower band (--band).")
+
+    def _judge_signals(self) -> None:
+        """Leave out the channels whose signal is no contact's."""
+        survey, protected = self.survey, {*self._vouched, *self._named}
+        types = {
+            name: self._types[name] for name in survey.names if name in self._types
+        }
+        found = find_other_signals(survey)
+        # A copy of a named reference cancels, and is reported for that.
+        for copy, original in find_copies(survey, self._positions).items():
+            if original not in self._named:
+                found.setdefault(copy, f"a copy of {original}")
+        found = {name: why for name, why in found.items() if name not in protected}
+        doubted = {name for run in self._runs for name in run}
+        peers = [name for name in types if name not in doubted and name not in found]
+        for run in self._runs:
+            if not (peers and (alive := [name for name in run if name in types])):
+                continue
+            inputs, confirmed = judge_run(survey, alive, peers)
+            if 2 * len(alive) < len(run):
+                inputs = alive
+            found |= dict.fromkeys(inputs, "an analog input by name and signal")
+            kept = [n for n in alive if n not in found and n in self.usable]
+            if kept and self._facts.untyped and not confirmed:
+                warn(
+                    f"{', '.join(kept)} are named like analog inputs, but were taken "
+                    "for a shaft, as their signal is like the contacts'. Settle it "
+                    "with contacts (--contacts) or bads (--bads)."
+                )
+        types = {name: kind for name, kind in types.items() if name not in found}
+        wild = find_wild_gains(survey, types)
+        wild = {n: why for n, why in wild.items() if n not in protected}
+        # Decibels do not depend on the gain, so it harms only through a reference.
+        if self._scheme is not None and not self._named:
+            found |= wild
+        elif odd := {name: why for name, why in wild.items() if name in self.usable}:
+            warn(
+                f"Kept {_listing(odd)}, which may be no contact. Settle it with "
+                "contacts (--contacts) or bads (--bads)."
+            )
+        self._leave_out(found, remedy=_KEEP)
+        if not self._named and self._scheme in ("auto", "average"):
+            warn_of_unequal_types(survey, self.contacts)
+
+    def _find_pairs(self) -> list[str]:
+        """Return the usable channels that were recorded bipolar."""
+        contacts, named = self.contacts, self._recorded_pairs
+        declared = [n for n in self._facts.bipolar if n in contacts and not named]
+        if declared and not self._named and self._scheme in ("auto", "bipolar"):
+            warn(
+                "The sidecars call the recording bipolar, so it was left as recorded, "
+                f"though names such as {declared[0]} are not those of pairs. Settle it "
+                "with reference=None or 'average' (--reference)."
+            )
+            return declared
+        return [name for name in named if name in contacts]
 
     def drop_cancelled(self, plan: Reference, cancelled: np.ndarray) -> None:
         """Remove from ``plan`` the channels that equal their own reference."""

@@ -1,0 +1,124 @@
+"""Telling contacts from other channels by their signal."""
+
+from collections.abc import Collection, Mapping, Sequence
+
+import numpy as np
+
+from .._warn import warn
+from .survey import Survey
+
+# Amplitudes, against the other contacts'. The 394 contacts of MNE's sample implant lie
+# within 0.57 to 1.9 times their median. At 8 times, one contact among eight puts as
+# much into their average as each of the others holds.
+_LOUD, _QUIET = 8.0, 1 / 30
+# Over a whole trial, which a response of 20 dB throughout would not reach.
+_LOUD_IN_TRIALS = 12.0
+# A run named like inputs needs less evidence than a channel named like a contact.
+_UNLIKE = 4.0
+# A sinusoid reaches 0.81 and a triangular spike 0.85.
+_TWO_LEVEL = 0.95
+_COPY = 0.999
+
+
+def find_other_signals(survey: Survey) -> dict[str, str]:
+    """Return the triggers and ECGs among the channels, with the reason."""
+    found: dict[str, str] = {}
+    steps = np.mean(survey.two_level > _TWO_LEVEL, axis=0) >= 1 / 3
+    for flags, reason in [
+        (steps, "steps between two levels, like a trigger"),
+        (survey.heartbeat, "beats like an ECG"),
+    ]:
+        # What most channels share, such as stimulation, says nothing of any one.
+        if flags.mean() < 0.5:
+            found |= {survey.names[row]: reason for row in np.flatnonzero(flags)}
+    return found
+
+
+def find_copies(survey: Survey, placed: Collection[str]) -> dict[str, str]:
+    """Return the channel that each copy repeats, at any gain.
+
+    Those in ``placed`` have a position, so they are contacts even if they are bridged.
+    """
+    found: dict[str, str] = {}
+    for first, second in np.argwhere(np.triu(survey.similarity > _COPY, 1)):
+        original, copy = survey.names[first], survey.names[second]
+        if copy not in placed:
+            found.setdefault(copy, original)
+        elif original not in placed:
+            found.setdefault(original, copy)
+    return found
+
+
+def find_wild_gains(survey: Survey, types: Mapping[str, str]) -> dict[str, str]:
+    """Return the contacts that are far louder or quieter than others of their type."""
+    rows = {name: survey.names.index(name) for name in types if name in survey.names}
+    found = {}
+    for kind in dict.fromkeys(types.values()):
+        own = [name for name in rows if types[name] == kind]
+        peers = [rows[name] for name in (own if len(own) > 2 else rows)]
+        if len(peers) < 3 or not own:
+            continue
+        ratios = _relative(survey.amplitude, [rows[name] for name in own], peers)
+        low, usual, often = np.quantile(ratios, [0.25, 0.5, 0.75], axis=0)
+        for name, least, level, burst in zip(own, low, usual, often, strict=True):
+            if burst > _LOUD_IN_TRIALS or least > _LOUD or 0 < level < _QUIET:
+                steady = least > _LOUD or level < _QUIET
+                found[name] = (
+                    f"{float(f'{level if steady else burst:.2g}'):g} times the other "
+                    f"contacts' amplitude{'' if steady else ' in many trials'}"
+                )
+    return found
+
+
+def warn_of_unequal_types(survey: Survey, types: Mapping[str, str]) -> None:
+    """Warn if one type of contact would take over the common average."""
+    levels = {
+        kind: np.median(
+            survey.amplitude[:, [types.get(n) == kind for n in survey.names]]
+        )
+        for kind in dict.fromkeys(types.values())
+    }
+    quiet, loud = (pick(levels, key=levels.__getitem__) for pick in (min, max))
+    if levels[loud] > _LOUD * levels[quiet] > 0:
+        warn(
+            f"The {loud} contacts have {levels[loud] / levels[quiet]:.0f} times the "
+            f"amplitude of the {quiet} contacts, and take over their common average. "
+            "Check the units, or use reference='average_per_type' (--reference)."
+        )
+
+
+def judge_run(
+    survey: Survey, run: Sequence[str], contacts: Sequence[str]
+) -> tuple[list[str], bool]:
+    """Compare a run of channels named like inputs with the undoubted ``contacts``.
+
+    Returns
+    -------
+    inputs : list of str
+        Those that are unlike contacts; all of the run if half of it is.
+    confirmed : bool
+        Whether the others have the falling spectrum of brain signals.
+    """
+    rows, peers = ([survey.names.index(n) for n in part] for part in (run, contacts))
+    fast = _relative(survey.amplitude, rows, peers)
+    slow = np.median(_relative(survey.slow_amplitude, rows, peers), axis=0)
+    unlike = (
+        (np.quantile(fast, 0.75, axis=0) > _UNLIKE)
+        | (np.median(fast, axis=0) < 1 / _UNLIKE)
+        | (slow > _UNLIKE**2)
+        | (slow < np.median(fast, axis=0) / _UNLIKE)
+    )
+    inputs = list(run) if unlike.mean() >= 0.5 else np.array(run)[unlike].tolist()
+    falls = np.median(survey.slow_amplitude[:, rows]) > 2 * np.median(
+        survey.amplitude[:, rows]
+    )
+    return inputs, bool(falls)
+
+
+def _relative(
+    values: np.ndarray, rows: Sequence[int], peers: Sequence[int]
+) -> np.ndarray:
+    """Divide some channels' values by their peers' median in the same trial."""
+    typical = np.median(values[:, peers], axis=1, keepdims=True)
+    ratios = np.ones((len(values), len(rows)))
+    return np.divide(values[:, rows], typical, out=ratios, where=typical > 0)

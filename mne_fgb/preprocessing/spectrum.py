@@ -1,0 +1,132 @@
+"""Checking the declared filters, mains frequency and rate against the spectrum."""
+
+from collections.abc import Sequence
+
+import mne
+import numpy as np
+
+from .._warn import warn
+from ..io.facts import Facts
+from .screening import find_line_freq
+from .selection import ChannelChoice
+from .survey import Survey
+from .trials import Trials
+
+# Brain spectra fall by up to 12 dB an octave. The margin allows for their bumps.
+_DB_PER_OCTAVE, _MARGIN_DB = 12.0, 12.0
+# How far a line stands above its flanks, as a ratio of power, to count as hum.
+_HUM = 10.0
+# Grids keep within 1 % of their frequency; 500 Hz taken for 512 Hz is 2.3 %.
+_MAINS_TOLERANCE = 0.015
+
+
+def check_spectrum(
+    trials: Trials,
+    choice: ChannelChoice,
+    facts: Facts,
+    band: tuple[float, float],
+    line_freq: float | None,
+    notch: bool,
+) -> float | None:
+    """Warn of what contradicts the metadata; return the line frequency to remove."""
+    info, survey = trials.info, choice.survey
+    _check_band(info, facts, choice.usable, survey, band)
+    _check_rate(survey, info["sfreq"], line_freq or info["line_freq"])
+    if not notch:
+        return None
+    if declared := line_freq or info["line_freq"]:
+        return _check_mains(survey, declared, given=line_freq is not None)
+    return find_line_freq(trials, choice.usable)
+
+
+def _check_band(
+    info: mne.Info,
+    facts: Facts,
+    names: Sequence[str],
+    survey: Survey,
+    band: tuple[float, float],
+) -> None:
+    """Warn if a filter, declared or only seen in the spectrum, cuts into ``band``."""
+    limits = [facts.bands[name] for name in names if name in facts.bands]
+    highpass = max([info["highpass"] or 0, *(low for low, _ in limits)])
+    lowpass = min([info["lowpass"] or np.inf, *(high for _, high in limits)])
+    remedy = "Use unfiltered data, or change band (--band)."
+    if lowpass < band[1]:
+        warn(
+            f"The recording was low-pass filtered at {lowpass:g} Hz, below the top of "
+            f"the band ({band[1]:g} Hz). {remedy}"
+        )
+    if highpass > band[0]:
+        warn(
+            f"The recording was high-pass filtered at {highpass:g} Hz, above the "
+            f"bottom of the band ({band[0]:g} Hz). {remedy}"
+        )
+    inside = (survey.freqs >= band[0]) & (survey.freqs <= band[1])
+    if lowpass < band[1] or highpass > band[0] or inside.sum() < 40 or band[0] < 30:
+        return
+    # A median over each eighth of the band passes over lines and notches.
+    parts = np.array_split(np.flatnonzero(inside), 8)
+    power = np.array([np.median(survey.power[part]) for part in parts])
+    allowed = _MARGIN_DB + _DB_PER_OCTAVE * np.log2(band[1] / band[0])
+    # An edge alone, since a wide notch in the middle costs little of the band.
+    edge = 0 if power[0] < power[-1] else -1
+    if 0 < power[edge] < np.median(power) * 10 ** (-allowed / 20) and (
+        (depth := 10 * np.log10(power.max() / power[edge])) > allowed
+    ):
+        warn(
+            f"The spectrum at {np.median(survey.freqs[parts[edge]]):.0f} Hz is "
+            f"{depth:.0f} dB below the rest of the band, as after a "
+            f"{'low' if edge else 'high'}-pass filter or resampling that the file does "
+            f"not declare. {remedy}"
+        )
+
+
+def _check_mains(survey: Survey, line_freq: float, *, given: bool) -> float:
+    """Return the line frequency to use: the hum's, if it contradicts a declared one."""
+    other = 50.0 if abs(line_freq - 50) > abs(line_freq - 60) else 60.0
+    own, rival = (
+        max(_height(survey, k * freq) for k in (1, 2, 3)) for freq in (line_freq, other)
+    )
+    if rival > _HUM and rival > _HUM * own:
+        if given:
+            warn(
+                f"line_freq (--line-freq) is {line_freq:g} Hz, but the hum is at "
+                f"{other:g} Hz, and stays in. Leave the option out to remove it."
+            )
+            return line_freq
+        warn(
+            f"The recording declares a line frequency of {line_freq:g} Hz, but its hum "
+            f"is at {other:g} Hz, which was removed instead. Settle it with line_freq "
+            "(--line-freq)."
+        )
+        return other
+    return line_freq
+
+
+def _check_rate(survey: Survey, sfreq: float, line_freq: float | None) -> None:
+    """Warn if the hum is beside the mains frequency, as at a wrong sampling rate."""
+    near = np.flatnonzero((survey.freqs > 44) & (survey.freqs < 68))
+    if len(near) < 24:
+        return
+    peak = survey.freqs[near[np.argmax(survey.power[near] * survey.freqs[near] ** 2)]]
+    expected = [50.0, 60.0, *([line_freq] if line_freq else [])]
+    mains = min(expected, key=lambda freq: abs(peak / freq - 1))
+    off = abs(peak - mains) > _MAINS_TOLERANCE * mains + survey.freqs[1] / 2
+    if off and _height(survey, peak) > _HUM * max(_height(survey, mains), 1):
+        warn(
+            f"The hum is at {peak:.1f} Hz rather than {mains:g} Hz, so the sampling "
+            f"rate may be about {sfreq * mains / peak:.0f} Hz and not the file's "
+            f"{sfreq:g} Hz, and events would drift. Correct the file's header, or "
+            f"accept the hum with line_freq={peak:.1f} (--line-freq)."
+        )
+
+
+def _height(survey: Survey, freq: float) -> float:
+    """Return the power at ``freq`` over that of its flanks."""
+    distance = np.abs(survey.freqs - freq)
+    width = max(0.3, survey.freqs[1])
+    flanks = (distance > 4 * width) & (distance < max(5, 8 * width))
+    if not (flanks.any() and (distance <= width).any()):
+        return 0.0
+    floor = np.median(survey.power[flanks])
+    return float(survey.power[distance <= width].max() / floor) if floor > 0 else 0.0

@@ -1,0 +1,113 @@
+"""What was read and used, for the result, the report and ``mne-fgb inspect``."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import mne
+
+from ..io.facts import Facts
+from .channels import TYPE_NAMES, known_positions
+from .selection import ChannelChoice
+from .trials import Trials
+
+
+def summarise(
+    inst: mne.io.BaseRaw | mne.BaseEpochs,
+    facts: Facts,
+    choice: ChannelChoice,
+    trials: Trials,
+    line_freq: float | None,
+    space: str | None,
+    cautions: Sequence[str],
+) -> dict[str, Any]:
+    """Return the facts of one recording as JSON values."""
+    contacts = choice.contacts
+    types = dict(zip(inst.ch_names, inst.get_channel_types(), strict=True))
+    reasons = facts.sensors | choice.excluded
+    counts = Counter(trials.epochs.events[trials.kept, 2].tolist())
+    is_raw = isinstance(inst, mne.io.BaseRaw)
+    marks = inst.annotations.description if is_raw else []
+    return {
+        "sfreq": float(inst.info["sfreq"]),
+        "duration": float(inst.duration) if is_raw else None,
+        "n_breaks": sum(m in ("BAD_break", "BAD boundary") for m in marks),
+        "line_freq": None if line_freq is None else float(line_freq),
+        "contacts": contacts,
+        "other_channels": {
+            name: reasons.get(name, f"of type {kind}")
+            for name, kind in types.items()
+            if name not in contacts
+        },
+        "shafts": choice.shafts.group(contacts),
+        "conditions": {
+            str(name): counts[code] for name, code in trials.epochs.event_id.items()
+        },
+        "n_positions": len(known_positions(inst.info).keys() & contacts.keys()),
+        "space": space,
+        "cautions": list(dict.fromkeys([*facts.cautions, *cautions])),
+    }
+
+
+def join_summaries(parts: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    """Return the facts of runs that are joined on the contacts they share."""
+    first = parts[0]
+    contacts = {
+        name: kind
+        for name, kind in first["contacts"].items()
+        if all(name in part["contacts"] for part in parts)
+    }
+    others = {n: "not in every run" for part in parts for n in part["contacts"]}
+    conditions: Counter[str] = Counter()
+    for part in parts:
+        others |= part["other_channels"]
+        conditions.update(part["conditions"])
+    shafts = {k: [n for n in s if n in contacts] for k, s in first["shafts"].items()}
+    durations = [part["duration"] for part in parts]
+    return {
+        **first,
+        "duration": None if None in durations else sum(durations),
+        "n_breaks": sum(part["n_breaks"] for part in parts),
+        "contacts": contacts,
+        "other_channels": {n: why for n, why in others.items() if n not in contacts},
+        "shafts": {label: shaft for label, shaft in shafts.items() if shaft},
+        "conditions": dict(conditions),
+        "n_positions": min(len(contacts), *(part["n_positions"] for part in parts)),
+        "cautions": list(dict.fromkeys(c for part in parts for c in part["cautions"])),
+    }
+
+
+def describe_summary(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """Return the facts, but for the cautions, as headings with their text."""
+    kinds = Counter(summary["contacts"].values())
+    by_reason = defaultdict(list)
+    for name, reason in summary["other_channels"].items():
+        by_reason[reason].append(name)
+    shafts = [
+        f"{label} ({len(s)}: {s[0]} to {s[-1]})" if len(s) > 1 else s[0]
+        for label, s in summary["shafts"].items()
+    ]
+    time = f"{summary['sfreq']:g} Hz"
+    if summary["duration"] is not None:
+        time += f", {summary['duration']:.1f} s"
+    if summary["n_breaks"]:
+        time += f"; breaks, which no trial spans: {summary['n_breaks']}"
+    positions = "none"
+    if summary["n_positions"]:
+        positions = (
+            f"{summary['n_positions']} of {kinds.total()} contacts, in "
+            f"{summary['space'] or 'an undeclared'} space"
+        )
+    mains = summary["line_freq"]
+    rows = {
+        "Contacts": ", ".join(f"{n} {TYPE_NAMES[kind]}" for kind, n in kinds.items()),
+        "Other channels": "; ".join(
+            f"{', '.join(names)} ({reason})" for reason, names in by_reason.items()
+        ),
+        "Shafts and grids": ", ".join(shafts),
+        "Conditions": ", ".join(f"{c} ({n})" for c, n in summary["conditions"].items()),
+        "Sampling": time,
+        "Mains": f"{mains:g} Hz" if mains else "not removed",
+        "Positions": positions,
+    }
+    return [(heading, text or "none") for heading, text in rows.items()]

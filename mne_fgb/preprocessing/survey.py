@@ -1,0 +1,137 @@
+"""Measurements of each channel in a few trials, from which to judge what it is."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft, signal
+
+from .trials import Trials
+
+_N_TRIALS, _LONGEST_SECONDS = 16, 4.0
+# The QRS complex's band, in Hz, and the time between beats at 40 to 150 a minute.
+_QRS_BAND, _BEAT_SECONDS = (8.0, 40.0), (0.4, 1.5)
+
+
+@dataclass
+class Survey:
+    """What trials spread over the recording show of each channel.
+
+    Attributes
+    ----------
+    names : list of str
+        The channels.
+    amplitude : ndarray, shape (n_trials, n_channels)
+        The median spectral amplitude in the band, which line noise does not move.
+    slow_amplitude : ndarray, shape (n_trials, n_channels)
+        The same for 4 to 30 Hz.
+    two_level : ndarray, shape (n_trials, n_channels)
+        The share of variance that a step between two levels explains.
+    heartbeat : ndarray of bool, shape (n_channels,)
+        Whether sharp peaks recur at a heart's rate, unrelated to the events.
+    similarity : ndarray, shape (n_channels, n_channels)
+        The correlation of whitened signals, which is 1 only for a copy.
+    freqs, power : ndarray, shape (n_freqs,)
+        The spectrum: the mean over trials of the median over channels.
+    """
+
+    names: list[str]
+    amplitude: np.ndarray
+    slow_amplitude: np.ndarray
+    two_level: np.ndarray
+    heartbeat: np.ndarray
+    similarity: np.ndarray
+    freqs: np.ndarray
+    power: np.ndarray
+
+
+def survey_trials(
+    trials: Trials, names: Sequence[str], band: tuple[float, float]
+) -> Survey:
+    """Measure the channels ``names``, holding one trial in memory at a time."""
+    sfreq, kept = trials.info["sfreq"], trials.kept
+    # Evenly spaced trials could all be of one of two alternating conditions.
+    sample = np.sort(np.random.default_rng(0).permutation(kept)[:_N_TRIALS])
+    start, stop = trials.extents[sample, 0].max(), trials.extents[sample, 1].min()
+    longest = round(_LONGEST_SECONDS * sfreq)
+    start = max(start, min(-longest // 4, stop - longest))
+    size = int(min(stop - start, longest))
+    n_fft = fft.next_fast_len(size, real=True)
+    freqs = fft.rfftfreq(n_fft, 1 / sfreq)
+    taper = signal.get_window(("tukey", 0.25), size).astype(np.float32)
+    in_band = _bins(freqs, min(band[0], band[1] - 20), band[1])
+    slow, qrs = _bins(freqs, 4, 30), _bins(freqs, *_QRS_BAND)
+    top = _bins(freqs, 0, max(band[1], 200) + 10).stop
+
+    measures, energies, power = [], [], np.zeros(top)
+    phases: list[np.ndarray] = []
+    for trial in sample:
+        offset = start - trials.extents[trial, 0]
+        voltage = trials.read(np.array([trial]), names)[0, :, offset : offset + size]
+        voltage[~np.isfinite(voltage).all(axis=1)] = 0
+        data = (voltage - voltage.mean(axis=1, keepdims=True)).astype(np.float32)
+        spectra = fft.rfft(data * taper, n_fft)[:, :top]
+        modulus = np.abs(spectra)
+        levels = [np.median(modulus[:, bins], axis=1) for bins in (in_band, slow)]
+        measures.append([*levels, _two_level_share(data)])
+        power += np.median(modulus, axis=0).astype(float) ** 2
+        energies.append(np.abs(fft.ifft(spectra[:, qrs], 2 * qrs.stop)) ** 2)
+        if len(phases) < 2:
+            phases.append(_ratio(spectra, modulus)[:, slow.start : in_band.stop])
+    whitened = np.hstack(phases)
+    amplitude, slow_amplitude, two_level = np.array(measures, float).transpose(1, 0, 2)
+    return Survey(
+        list(names),
+        amplitude,
+        slow_amplitude,
+        two_level,
+        _has_heartbeat(np.array(energies, float), 2 * qrs.stop * freqs[1]),
+        (whitened @ whitened.conj().T).real / max(whitened.shape[1], 1),
+        freqs[:top],
+        power / len(sample),
+    )
+
+
+def _bins(freqs: np.ndarray, low: float, high: float) -> slice:
+    start = min(int(np.searchsorted(freqs, low)), len(freqs) - 1)
+    return slice(start, max(start + 1, int(np.searchsorted(freqs, high, "right"))))
+
+
+def _ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
+    return top / np.where(bottom > 0, bottom, np.inf)
+
+
+def _two_level_share(data: np.ndarray) -> np.ndarray:
+    """Split each centred row at its mid-range; return the variance between halves."""
+    high = data > (data.max(axis=1) + data.min(axis=1))[:, None] / 2
+    n_high, size = np.count_nonzero(high, axis=1), data.shape[1]
+    total = np.einsum("ct,ct->c", data, high).astype(float)
+    between = _ratio(total**2 * size, n_high * (size - n_high))
+    return _ratio(between, np.einsum("ct,ct->c", data, data))
+
+
+def _has_heartbeat(energy: np.ndarray, rate: float) -> np.ndarray:
+    """Judge the QRS band's energy, shape (n_trials, n_channels, n_times)."""
+    n_trials, n_channels, n_times = energy.shape
+    first, last = (round(seconds * rate) for seconds in _BEAT_SECONDS)
+    if n_trials < 8 or n_times < 4 * first:
+        return np.zeros(n_channels, bool)
+    # Noise has exponential energy, whose peak is about 8 times its median.
+    peaks = energy.max(axis=2)
+    sharp = np.median(_ratio(peaks, np.median(energy, axis=2)), axis=0) > 30
+    # An evoked potential recurs too, but at the same time in every trial.
+    locked = _ratio(energy, peaks[..., None]).mean(axis=0).max(axis=1) > 0.5
+    found = sharp & ~locked
+    for row in np.flatnonzero(found):
+        beats = [
+            signal.find_peaks(trace, np.median(peaks[:, row]) / 4, distance=first / 2)[
+                0
+            ]
+            for trace in energy[:, row]
+        ]
+        gaps = np.concatenate([np.diff(times) for times in beats])
+        usual = np.median(gaps) if len(gaps) >= n_trials else 0
+        found[row] = (
+            first <= usual <= last and np.mean(abs(gaps / usual - 1) < 0.2) > 0.8
+        )
+    return found
