@@ -153,4 +153,5 @@ def test_a_real_implant_with_a_shaft_named_dc(shared_data):
     hg = compute_high_gamma(epochs, **options)
     assert hg.ch_names == raw.ch_names
     shafts = read_record(hg.info)["recording"]["shafts"]
-    assert len(shafts["DC"]) == 20 and len(shafts) == 11
+    # DC10 and DC11 lie on different electrodes, as their positions show.
+    assert shafts["DC"] + shafts["DC (2)"] == [f"DC{i}" for i in range(1, 21)]
