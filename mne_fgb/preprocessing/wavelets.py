@@ -1,9 +1,8 @@
 """Mean log Morlet power of segments, without the time-frequency array.
 
-A Morlet wavelet is a narrow Gaussian in frequency. So one real FFT of a segment, then
-a short inverse FFT of only the bins under each wavelet, gives exact samples of the
-wavelet's amplitude at a low rate. Logs are averaged over frequencies at that rate,
-then low-pass filtered onto the output times.
+One real FFT of a segment is cleared of line noise and goes through filter banks, which
+sample each wavelet's power at a low rate. Logs are averaged over frequencies at that
+rate, then low-pass filtered onto the output times.
 """
 
 from dataclasses import dataclass
@@ -11,14 +10,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, signal, sparse, special
 
+from .filter_bank import FilterBank, design_banks
 from .line_noise import LineRemover
 
 _TAPER = 0.04  # seconds; keeps slow waves from leaking into the band at a cut
 _SPECTRAL_SIGMAS = 5.5  # beyond this a Gaussian is below single precision
 _LOWPASS_SAMPLES = 6  # half-length of the anti-aliasing filter, in output samples
-_CACHE_BYTES = 2**20
 _TINY = np.finfo(np.float32).tiny
-_DB = 20 / np.log(10)
+_DB = 10 / np.log(10)
 
 
 @dataclass(frozen=True)
@@ -154,68 +153,72 @@ class BandPower:
         fraction = min(1.0, 2 * _TAPER * sfreq / n_samples)
         taper[:n_samples] = signal.windows.tukey(n_samples + 2, fraction)[1:-1]
         self._taper = taper[:n_samples].astype(np.float32)
-        self._n_fft, self._n_inner = n_fft, n_inner
-        self._set_responses(wavelets, sfreq)
+        self._n_fft, self._period = n_fft, period
+        inside = inner_times[inner_times <= (n_samples - 1) / sfreq]
+        lowpass = _lowpass(inside, offsets, out_sfreq)
+        wanted = slice(lowpass.indices.min(), lowpass.indices.max() + 1)
+        self._lowpass = (lowpass[:, wanted] * (_DB / len(wavelets.freqs))).astype("f4")
+
+        widths = wavelets.freqs / wavelets.n_cycles * period
+        designs = design_banks(tuple(wavelets.freqs * period), tuple(widths), n_inner)
+        self._banks = [FilterBank(design, n_fft // 2 + 1, wanted) for design in designs]
+        # Lines are fitted against their neighbourhood, up to 25 Hz away.
+        low = np.min(wavelets.freqs - wavelets.reaches - 25) * period
+        high = np.max(wavelets.freqs + wavelets.reaches + 25) * period
+        self._bins = slice(
+            min(max(0, int(low)), *(bank.bins.start for bank in self._banks)),
+            max(int(high) + 1, *(bank.bins.stop for bank in self._banks)),
+        )
         self._lines = [
             LineRemover(freq, taper, sfreq, self._bins)
             for freq in wavelets.harmonics(line_freq, sfreq)
         ]
-        inside = inner_times <= (n_samples - 1) / sfreq
-        self._lowpass = _lowpass(inner_times[inside], offsets, out_sfreq)
-        self._edge_loss = _edge_loss(taper, wavelets.sigmas * sfreq, n_inner)[inside]
-
-    def _set_responses(self, wavelets: Wavelets, sfreq: float) -> None:
-        """Tabulate each wavelet's frequency response on the bins under it."""
-        step, n_bins = sfreq / self._n_fft, self._n_fft // 2 + 1
-        width = min(int(2 * wavelets.reaches.max() / step) + 1, self._n_inner, n_bins)
-        first = np.round(wavelets.freqs / step - width / 2).astype(int)
-        index = np.clip(first, 0, n_bins - width)[:, None] + np.arange(width)
-        sigmas = wavelets.sigmas[:, None]
-        detuning = 2 * np.pi * sigmas * (index * step - wavelets.freqs[:, None])
-        peak = 2 * np.sqrt(np.sqrt(np.pi) * sigmas * sfreq)
-        response = peak * np.exp(-(detuning**2) / 2) / self._n_fft
-        # Denormal numbers would slow the FFT severalfold.
-        response[np.abs(detuning) > _SPECTRAL_SIGMAS + 1] = 0
-        self._responses = response.astype(np.complex64)
-        self._gain = float(np.linalg.norm(response, axis=1).mean())
-        spare = int(25 / step) + 1  # for the neighbourhood of a line
-        self._bins = slice(max(0, index.min() - spare), index.max() + 1 + spare)
-        self._first = index[:, 0] - self._bins.start
+        self._n_bins_under = float(np.sqrt(np.pi) * widths.mean())
+        peaks = 4 * np.sqrt(np.pi) * wavelets.sigmas * sfreq / n_fft**2
+        loss = _edge_loss(taper, wavelets.sigmas * sfreq, n_inner)[: len(inside)]
+        self._gain = _DB * np.log(peaks).mean() - lowpass @ loss
 
     def __call__(self, segments: np.ndarray) -> np.ndarray:
         """Return mean log power, (n_segments, n_times), of voltage segments."""
+        spectra = self._spectra(segments)
+        for line in self._lines:
+            line.subtract(spectra)
+        # Powers of about 1 can be multiplied together, which saves most logs.
+        scale = np.abs(spectra[:, ::4]).mean(axis=1) * self._n_bins_under**0.5 + _TINY
+        columns = np.ascontiguousarray(spectra.T)
+        columns.view(np.float32)[:] *= np.repeat(1 / scale, 2)
+        first = self._bins.start
+        total = sum(
+            bank(columns[bank.bins.start - first : bank.bins.stop - first])
+            for bank in self._banks
+        )
+        level = 2 * _DB * np.log(scale, dtype=float)
+        return (self._lowpass @ total).T + (level[:, None] + self._gain)
+
+    def notch_spectra(self, segments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return frequencies, and the segments' power before and after the notch.
+
+        Power is per Hz, and of shape (2, n_segments, n_freqs).
+        """
+        spectra = self._spectra(segments)
+        before = np.abs(spectra)
+        for line in self._lines:
+            line.subtract(spectra)
+        power = np.square([before, np.abs(spectra)], dtype=float)
+        freqs = (self._bins.start + np.arange(spectra.shape[1])) / self._period
+        return freqs, power * 2 * self._period / self._n_fft / np.sum(self._taper**2)
+
+    def _spectra(self, segments: np.ndarray) -> np.ndarray:
         n_rows, n_samples = segments.shape
-        padded = np.zeros((n_rows, self._n_fft), np.float32)
+        padded = np.empty((n_rows, self._n_fft), np.float32)
+        padded[:, n_samples:] = 0
         # The offset goes first, in double precision: it can dwarf the signal.
         offset = segments.mean(axis=1, keepdims=True)
         np.subtract(segments, offset, out=padded[:, :n_samples], casting="same_kind")
-        padded[:, :n_samples] *= self._taper
-        spectra = fft.rfft(padded)[:, self._bins]
-        for line in self._lines:
-            line.subtract(spectra)
-        power = self._mean_log_amplitude(spectra)[:, : len(self._edge_loss)]
-        return (self._lowpass @ (_DB * power - self._edge_loss).T).T
-
-    def _mean_log_amplitude(self, spectra: np.ndarray) -> np.ndarray:
-        n_freqs, width = self._responses.shape
-        # Amplitudes of about 1 can be multiplied in fours, which saves most logs.
-        scale = np.abs(spectra).mean(axis=1, keepdims=True) * self._gain + _TINY
-        under = np.lib.stride_tricks.sliding_window_view(spectra / scale, width, axis=1)
-        n_rows = max(1, _CACHE_BYTES // (8 * n_freqs * self._n_inner))
-        buffer = np.empty((n_rows, n_freqs, self._n_inner), np.complex64)
-        amplitude = np.ones((n_rows, 4 * -(-n_freqs // 4), self._n_inner), np.float32)
-        total = np.empty((len(spectra), self._n_inner))
-        for start in range(0, len(spectra), n_rows):
-            rows = under[start : start + n_rows, self._first]
-            work, sizes = buffer[: len(rows)], amplitude[: len(rows)]
-            np.multiply(rows, self._responses, out=work[..., :width])
-            work[..., width:] = 0
-            work = fft.ifft(work, norm="forward", overwrite_x=True)
-            np.abs(work, out=sizes[:, :n_freqs])
-            products = sizes.reshape(len(rows), 4, -1, self._n_inner).prod(axis=1)
-            products += _TINY
-            total[start : start + n_rows] = np.log(products, out=products).sum(axis=1)
-        return total / n_freqs + np.log(scale, dtype=float)
+        ramp = np.count_nonzero(self._taper < 1) // 2
+        for edge in (slice(0, ramp), slice(n_samples - ramp, n_samples)):
+            padded[:, edge] *= self._taper[edge]
+        return fft.rfft(padded)[:, self._bins]
 
 
 def _edge_loss(taper: np.ndarray, sigmas: np.ndarray, n_points: int) -> np.ndarray:

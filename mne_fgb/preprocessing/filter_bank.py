@@ -1,0 +1,183 @@
+"""The summed log power of neighbouring Morlet wavelets, from a segment's spectrum.
+
+A Morlet wavelet is a narrow Gaussian in frequency, and neighbouring wavelets overlap
+almost wholly. So a group of them shares one short inverse FFT, of the bins under a
+wider Gaussian, which gives a slowly sampled complex signal. A few taps on that signal,
+fitted by least squares, then give each wavelet at the full rate: a polyphase filter
+bank, run as matrix products.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
+from scipy import fft, linalg
+
+_GROUP_SIZE = 7
+_TOLERANCE = 3e-5  # of a wavelet's response at any frequency, relative to its peak
+_REACH = np.sqrt(-2 * np.log(_TOLERANCE))  # where a Gaussian falls to that, in SDs
+_MAX_TAPS = 16  # more would be slower than an FFT for each wavelet
+_CACHE_VALUES = 2**17
+_TINY = np.finfo(np.float32).tiny
+
+
+@dataclass(frozen=True)
+class _Design:
+    """The filters of one group.
+
+    The slow signal holds the ``n_slow`` bins from ``origin`` on, times a Gaussian of
+    ``mean`` and ``variance`` (in bins). ``taps`` is (n_taps, n_wavelets, step): each
+    wavelet has a filter for each of the output samples in a slow one.
+    """
+
+    origin: int
+    n_slow: int
+    mean: float
+    variance: float
+    taps: np.ndarray
+
+
+@lru_cache(maxsize=16)
+def design_banks(
+    freqs: tuple[float, ...], widths: tuple[float, ...], n_samples: int
+) -> list[_Design]:
+    """Share out wavelets with a peak gain of 1 among filter banks.
+
+    Parameters
+    ----------
+    freqs, widths : tuple of float
+        The centre and the standard deviation of each wavelet's response, in bins.
+    n_samples : int
+        Samples of the output in one period of the FFT.
+    """
+    wavelets = np.array(sorted(zip(freqs, widths, strict=True)))
+    gaps = np.diff(wavelets[:, 0]) > 0.5 * wavelets[1:, 1]
+    groups = [
+        group
+        for run in np.split(wavelets, np.flatnonzero(gaps) + 1)
+        for group in np.array_split(run, max(1, round(len(run) / _GROUP_SIZE)))
+    ]
+    designs = []
+    while groups:
+        group = groups.pop()
+        if design := _design(group[:, 0], group[:, 1], n_samples):
+            designs.append(design)
+        else:  # This ends: a lone wavelet at the full rate is one exact tap.
+            groups += np.array_split(group, 2)
+    return designs
+
+
+def _design(freqs: np.ndarray, widths: np.ndarray, n_samples: int) -> _Design | None:
+    """Return filters on the slowest signal that serves, or None if none does."""
+    low, high = np.min(freqs - _REACH * widths), np.max(freqs + _REACH * widths)
+    if len(freqs) > 1 and high - low > n_samples:
+        return None
+    # The shared Gaussian's best width depends on the room around the wavelets.
+    variances = widths.max() ** 2 + np.unique(np.ptp(freqs) ** 2 / np.array([4, 10]))
+    for step in range(max(1, int(n_samples / (high - low))), 0, -1):
+        if n_samples % step:
+            continue
+        n_slow = n_samples // step
+        origin = round((low + high - n_slow) / 2)
+        grid = (np.arange(6 * _MAX_TAPS)[:, None] + 0.5) / (6 * _MAX_TAPS)
+        bins = origin + grid * n_slow
+        advance = np.exp(2j * np.pi * grid * np.arange(step) / step)
+        target = _gaussian(bins, freqs, widths**2)[:, :, None] * advance[:, None]
+        designs = [
+            _Design(origin, n_slow, freqs.mean(), variance, taps)
+            for variance in variances
+            if (
+                taps := _fit(_gaussian(bins, freqs.mean(), variance), grid, target)
+            ).size
+        ]
+        if designs:
+            return min(designs, key=lambda design: len(design.taps))
+    return None
+
+
+def _fit(window: np.ndarray, grid: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """Return the fewest taps whose response times ``window`` is ``target``, if any.
+
+    All three are given on ``grid``, in cycles per slow sample.
+    """
+    order = np.arange(_MAX_TAPS)
+    lags = (order + 1) // 2 * np.where(order % 2, 1, -1)  # 0, 1, -1, 2, ...
+    basis, triangle = np.linalg.qr(window * np.exp(2j * np.pi * grid * lags))
+    residual = target.reshape(len(grid), -1).copy()
+    coef = basis.conj().T @ residual
+    for n_taps in range(1, _MAX_TAPS + 1):
+        residual -= np.outer(basis[:, n_taps - 1], coef[n_taps - 1])
+        if np.abs(residual).max() <= _TOLERANCE:
+            taps = linalg.solve_triangular(triangle[:n_taps, :n_taps], coef[:n_taps])
+            return taps[np.argsort(lags[:n_taps])].reshape(n_taps, *target.shape[1:])
+    return np.empty(0)
+
+
+class FilterBank:
+    """One design, applied to real FFTs of ``n_bins``, at the output samples ``wanted``.
+
+    Attributes
+    ----------
+    bins : slice
+        The bins that it uses.
+    """
+
+    def __init__(self, design: _Design, n_bins: int, wanted: slice) -> None:
+        origin, self._n_slow = design.origin, design.n_slow
+        _, self._n_wavelets, self._step = design.taps.shape
+        self.bins = slice(max(origin, 0), min(origin + self._n_slow, n_bins))
+        self._place = slice(self.bins.start - origin, self.bins.stop - origin)
+        bins = np.arange(self.bins.start, self.bins.stop)
+        window = _gaussian(bins, design.mean, design.variance)
+        # Denormal numbers would slow the FFT severalfold.
+        self._window = (window * (window > 1e-12)).astype(np.float32)[:, None]
+        taps = design.taps.reshape(len(design.taps), -1)
+        real = np.array([[taps.real, -taps.imag], [taps.imag, taps.real]])
+        self._matrix = np.ascontiguousarray(
+            real.transpose(0, 3, 2, 1).reshape(-1, 2 * len(taps)), np.float32
+        )
+        first, last = wanted.start // self._step, (wanted.stop - 1) // self._step
+        self._times = (
+            np.arange(first, last + len(taps)) - (len(taps) - 1) // 2
+        ) % self._n_slow
+        skipped = first * self._step
+        self._wanted = slice(wanted.start - skipped, wanted.stop - skipped)
+
+    def __call__(self, spectra: np.ndarray) -> np.ndarray:
+        """Return the sum of log power, (n_times, n_rows), from (bins used, n_rows)."""
+        n_rows, depth = spectra.shape[1], self._matrix.shape[1]
+        slow = np.zeros((self._n_slow, n_rows), np.complex64)
+        weighted = slow[self._place].view(np.float32)
+        np.multiply(spectra.view(np.float32), self._window, out=weighted)
+        slow = fft.ifft(slow, axis=0, norm="forward", overwrite_x=True)[self._times]
+        planes = np.stack([slow.real, slow.imag], axis=1).reshape(-1, n_rows)
+        windows = sliding_window_view(planes, depth, axis=0)[::2].swapaxes(1, 2)
+
+        total = np.empty((len(windows), self._step * n_rows), np.float32)
+        size = max(1, _CACHE_VALUES // (len(self._matrix) * n_rows))
+        buffer = np.empty((len(self._matrix), size, n_rows), np.float32)
+        for start in range(0, len(windows), size):
+            chunk = windows[start : start + size]
+            parts = buffer[:, : len(chunk)]
+            np.matmul(self._matrix, chunk, out=parts.swapaxes(0, 1))
+            np.square(parts, out=parts)
+            power = parts[: len(parts) // 2]
+            power += parts[len(parts) // 2 :]
+            logs = _sum_of_logs(power.reshape(self._n_wavelets, self._step, -1, n_rows))
+            total[start : start + size] = logs.swapaxes(0, 1).reshape(len(chunk), -1)
+        return total.reshape(-1, n_rows)[self._wanted]
+
+
+def _sum_of_logs(power: np.ndarray) -> np.ndarray:
+    """Sum over the first axis, with one logarithm of the product if that is exact."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        product = np.multiply.reduce(power, axis=0)
+    if product.min() >= _TINY and product.max() < np.inf:
+        return np.log(product, out=product)
+    return np.log(power + _TINY).sum(axis=0)
+
+
+def _gaussian(x: np.ndarray, mean: ArrayLike, variance: ArrayLike) -> np.ndarray:
+    return np.exp(-0.5 * (x - mean) ** 2 / variance)
