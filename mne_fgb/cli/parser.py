@@ -13,6 +13,8 @@ _EXAMPLE = (
 # Each dict argument of run_study, and the options that go in it under their own name.
 GROUPS = {
     "reading": (
+        *("condition_column", "onset_column", "exclude_column", "event_block"),
+        *("event_shift", "bad_labels", "trial_labels", "debounce", "stim_threshold"),
         *("events", "electrodes", "units", "stim_channel", "event_id", "conditions"),
         *("ch_type", "bads", "high_gamma"),
     ),
@@ -138,7 +140,7 @@ def _add_reading(group: Any) -> None:
         help="a table with onset and trial_type, in place of the recording's events; "
         "{subject} in the path stands for each subject",
     )
-    add("--stim-channel", metavar="NAME", help="take events from this channel")
+    _add_events(add)
     add(
         "--event-id",
         nargs="+",
@@ -155,6 +157,42 @@ def _add_reading(group: Any) -> None:
     )
     add("--bads", nargs="+", metavar="NAME", help="more channels to leave out")
     add("--high-gamma", action="store_true", help="INPUT is already high gamma")
+
+
+def _add_events(add: Any) -> None:
+    add(
+        "--condition-column",
+        nargs="+",
+        metavar="NAME",
+        help="the table's column of conditions; several are joined as tags",
+    )
+    add("--onset-column", metavar="NAME", help="the table's column of onsets")
+    add(
+        "--exclude-column",
+        metavar="NAME",
+        help="leave out rows that are bad or true here, or 'none' (default: status)",
+    )
+    add(
+        "--event-block",
+        metavar="LABEL",
+        help="the recording's block in a table of several: LABEL, COLUMN=LABEL or all",
+    )
+    add("--event-shift", type=float, metavar="T", help="add this to every onset")
+    add("--bad-labels", nargs="+", metavar="NAME", help="marks that are bad stretches")
+    add("--trial-labels", nargs="+", metavar="NAME", help="marks that are trials")
+    add("--stim-channel", metavar="NAME", help="take events from this channel")
+    add(
+        "--stim-threshold",
+        type=float,
+        metavar="LEVEL",
+        help="the level that an analog trigger crosses (default: from the signal)",
+    )
+    add(
+        "--debounce",
+        type=float,
+        metavar="T",
+        help="a trigger's steps within this time are one event (default: 0.01)",
+    )
 
 
 def _add_high_gamma(group: Any) -> None:

@@ -8,6 +8,7 @@ import os
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
@@ -15,6 +16,7 @@ import pandas as pd
 from .._files import atomic_write
 from .._warn import warn
 from ._numbers import readings, table_mark, to_numbers
+from ._workbooks import read_sheets, split_sheet
 
 _MAX_BYTES = 100_000_000
 _MAX_TITLE_LINES = 100
@@ -33,6 +35,10 @@ _WINDOWS_1252 = {
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\xad\x1a"))
 # NA and None are left out: they are plausible names of a syllable or a condition.
 _MISSING_TEXT = {"", "n/a", "#n/a"}
+_SUMMARY = re.compile(
+    r"(?i)(grand |sub-?)?(totals?|totale|sum|summe|gesamt|mean|average|median|count)"
+    r"( of .*| \(.*\))? ?:?"
+)
 _RESAVE = 'Save it as "CSV UTF-8".'
 
 _Row = tuple[int, list[str]]
@@ -46,12 +52,13 @@ def read_table(
     numeric: Sequence[str] = (),
     units: Mapping[str, Mapping[str, float]] | None = None,
 ) -> pd.DataFrame:
-    """Read a CSV or TSV file, whatever its encoding, delimiter and decimal mark.
+    """Read a CSV, TSV or Excel table, whatever its encoding and decimal mark.
 
     Parameters
     ----------
     path : path-like
-        The file.
+        The file. Of a workbook, the one sheet with the required columns is read, or
+        the one named as in ``book.xlsx#Sheet2``.
     required : sequence of str
         Columns that must be present. The header is the first row that has them all,
         in any letter case.
@@ -73,41 +80,123 @@ def read_table(
         ``table.attrs["units"]`` maps columns to the units their headings stated, and
         ``table.attrs["headings"]`` lists the headings as they were typed.
     """
-    path = Path(path).expanduser()
-    text, guessed = _decode(path)
+    cells = read_cells(
+        path, required=required, aliases=aliases, numeric=numeric, units=units
+    )
+    return cells.table(numeric=numeric, text=[*required, *(aliases or {})])
+
+
+@dataclass(frozen=True)
+class Cells:
+    """A table's cells as text, before it is known which columns are numbers.
+
+    ``columns`` is indexed by line number. ``units`` and ``factors`` hold what the
+    headings stated, and ``headings`` the headings as they were typed.
+    """
+
+    path: Path
+    columns: pd.DataFrame
+    delimiter: str
+    headings: list[str]
+    units: dict[str, str]
+    factors: dict[str, float]
+
+    def find(self, *spellings: str) -> list[str]:
+        """List the columns with any of these headings, in any case, best first."""
+        keys = {heading_key(name): name for name in self.columns}
+        return [keys[key] for key in map(heading_key, spellings) if key in keys]
+
+    def choose(self, name: str, option: str) -> str:
+        """Return the column that a user's option names, or raise."""
+        if name in self.columns:
+            return name
+        if found := self.find(name):
+            return found[0]
+        raise ValueError(
+            f"{option} is {name!r}, but the columns of {self.path} are "
+            f"{', '.join(self.columns)}."
+        )
+
+    def text(self, name: str) -> pd.Series:
+        """Return a column as text, with None for missing cells."""
+        cells = self.columns[name]
+        return cells.where(~cells.str.lower().isin(_MISSING_TEXT), None)
+
+    def table(
+        self, numeric: Sequence[str] = (), text: Sequence[str] = ()
+    ) -> pd.DataFrame:
+        """Convert the ``numeric`` columns, and any not in ``text`` that look it."""
+        columns = {name: cells.to_dict() for name, cells in self.columns.items()}
+        numbers = [
+            name
+            for name, cells in columns.items()
+            if name in numeric
+            or (name not in text and _looks_numeric(self.path, name, [*cells.values()]))
+        ]
+        typed = (cell for name in numbers for cell in columns[name].values())
+        mark = table_mark(typed, self.delimiter)
+        data = {name: self.text(name) for name in columns}
+        for name in numbers:
+            try:
+                values = pd.Series(to_numbers(columns[name], mark), self.columns.index)
+                data[name] = values.astype(float) * self.factors.get(name, 1.0)
+            except ValueError as error:
+                if name in numeric:
+                    raise ValueError(
+                        f"{self.path}, column {name!r}, {error}."
+                    ) from None
+                warn(f"{self.path}: column {name!r} was kept as text. On {error}.")
+        table = pd.DataFrame(data)
+        table.attrs.update(units=self.units, headings=self.headings)
+        return table
+
+
+def read_cells(
+    path: str | os.PathLike[str],
+    *,
+    required: Sequence[str],
+    aliases: Mapping[str, Sequence[str]] | None = None,
+    numeric: Sequence[str] = (),
+    units: Mapping[str, Mapping[str, float]] | None = None,
+) -> Cells:
+    """Read a table as text. The parameters are those of :func:`read_table`."""
+    file, sheet = split_sheet(path)
+    texts, guessed = _read_texts(file, sheet)
     known = {
         name: [name, *(aliases or {}).get(name, ())]
         for name in (*required, *(aliases or {}), *numeric)
     }
-    delimiter, typed, rows = _find_header(path, text, required, known, units or {})
-    header, stated = _match(typed, known, units or {})
-    columns = _columns(path, header, rows, delimiter)
-    if guessed:
-        _check_code_page(path, columns, known)
-    lines = [line for line, _ in rows]
-    numbers = [
-        name
-        for name, cells in columns.items()
-        if name in numeric or (name not in known and _looks_numeric(path, name, cells))
-    ]
-    mark = table_mark((c for name in numbers for c in columns[name]), delimiter)
-    data = {}
-    for name, cells in columns.items():
-        texts = [None if cell.lower() in _MISSING_TEXT else cell for cell in cells]
-        data[name] = pd.Series(texts, index=lines, dtype=object)
-        if name not in numbers:
-            continue
-        factor = (units or {})[name][stated[name]] if name in stated else 1.0
+    found, errors = {}, []
+    for name, text in texts.items():
         try:
-            values = to_numbers(dict(zip(lines, cells, strict=True)), mark)
-            data[name] = pd.Series(values, index=lines, dtype=float) * factor
+            found[name] = _find_header(file, text, required, known, units or {})
         except ValueError as error:
-            if name in numeric:
-                raise ValueError(f"{path}, column {name!r}, {error}.") from None
-            warn(f"{path}: column {name!r} was kept as text. On {error}.")
-    table = pd.DataFrame(data)
-    table.attrs.update(units=stated, headings=typed)
-    return table
+            errors.append(error)
+    if not found:
+        raise errors[0]
+    if len(found) > 1:
+        raise ValueError(
+            f"{file} has such a table on several sheets: {', '.join(found)}. Name one "
+            f"after the file, as in '{file.name}#{next(iter(found))}'."
+        )
+    [(delimiter, typed, rows)] = found.values()
+    header, stated = _match(typed, known, units or {})
+    columns = _columns(file, header, rows, delimiter)
+    if guessed:
+        _check_code_page(file, columns, known)
+    frame = pd.DataFrame(columns, [line for line, _ in rows], dtype=object)
+    factors = {name: (units or {})[name][unit] for name, unit in stated.items()}
+    return Cells(file, frame, delimiter, typed, stated, factors)
+
+
+def table_exists(path: str | os.PathLike[str]) -> bool:
+    """Return whether ``path`` is a file, or a workbook followed by ``#Sheet``."""
+    return split_sheet(path)[0].is_file()
+
+
+def is_summary(cell: object) -> bool:
+    """Return whether a cell heads a spreadsheet's row of totals or means."""
+    return isinstance(cell, str) and bool(_SUMMARY.fullmatch(cell))
 
 
 def _looks_numeric(path: Path, name: str, cells: list[str]) -> bool:
@@ -123,18 +212,35 @@ def _looks_numeric(path: Path, name: str, cells: list[str]) -> bool:
     return not words
 
 
-def _decode(path: Path) -> tuple[str, bool]:
-    """Return a file's text, and whether its code page had to be assumed."""
+def _read_texts(path: Path, sheet: str | None) -> tuple[dict[str, str], bool]:
+    """Return a file's text by sheet, and whether its code page had to be assumed."""
     if not path.is_file():
-        raise FileNotFoundError(f"{path} is not a file. Give a CSV or TSV table.")
+        raise FileNotFoundError(
+            f"{path} is not a file. Give a CSV, TSV or .xlsx table."
+        )
     if (size := path.stat().st_size) > _MAX_BYTES:
         raise ValueError(
             f"{path} holds {size / 1e6:.0f} MB, and tables are limited to "
             f"{_MAX_BYTES / 1e6:.0f} MB. Check that it is the right file."
         )
-    raw = path.read_bytes()
-    if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise ValueError(f"{path} is a workbook or an archive, not text. {_RESAVE}")
+    raw, guessed = path.read_bytes(), False
+    if raw.startswith(b"\xd0\xcf\x11\xe0"):
+        raise ValueError(
+            f"{path} is an old (.xls) or password-protected workbook. Save it as .xlsx "
+            "without a password."
+        )
+    if raw.startswith(b"PK\x03\x04"):
+        texts = read_sheets(path, sheet)
+    else:
+        text, guessed = _decode(path, raw)
+        texts = {"": text}
+    return {
+        name: unicodedata.normalize("NFC", text.translate(_INVISIBLE))
+        for name, text in texts.items()
+    }, guessed
+
+
+def _decode(path: Path, raw: bytes) -> tuple[str, bool]:
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
     if encoding is None and raw.count(0) > len(raw) / 4:
         encoding = (
@@ -152,7 +258,7 @@ def _decode(path: Path) -> tuple[str, bool]:
     text = text.rstrip("\0")
     if "\0" in text:
         raise ValueError(f"{path} is a binary file, not a table. {_RESAVE}")
-    return unicodedata.normalize("NFC", text.translate(_INVISIBLE)), guessed
+    return text, guessed
 
 
 def _check_code_page(
@@ -183,7 +289,8 @@ def _clean(cell: str) -> str:
     return re.sub(r"^'(?=[=+\-@])", "", cell)
 
 
-def _key(heading: str) -> str:
+def heading_key(heading: str) -> str:
+    """Reduce a heading to what all its spellings share."""
     return re.sub(r"[\W_]+", "", heading).casefold()
 
 
@@ -200,11 +307,14 @@ def _match(
     units: Mapping[str, Mapping[str, float]],
 ) -> tuple[list[str], dict[str, str]]:
     """Rename the headings that are known, and note the units that they state."""
-    keys, header, stated = [_key(cell) for cell in cells], list(cells), {}
+    keys, header, stated = [heading_key(cell) for cell in cells], list(cells), {}
     taken: set[int] = set()
     for name, spellings in known.items():
         for spelling in spellings:
-            forms = {_key(spelling + unit): unit for unit in ("", *units.get(name, ()))}
+            forms = {
+                heading_key(spelling + unit): unit
+                for unit in ("", *units.get(name, ()))
+            }
             hits = [i for i, key in enumerate(keys) if key in forms and i not in taken]
             for i in hits:
                 header[i] = name

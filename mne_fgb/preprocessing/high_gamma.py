@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from .._warn import keep_cautions, warn
 from ..io.electrodes import find_space
-from ..io.events import resolve_events
+from ..io.events import EventOptions, resolve_events, retype_trigger
 from ..io.facts import Facts, read_facts, write_facts
 from . import timing
 from .output import make_epochs
@@ -51,6 +51,7 @@ def compute_high_gamma(
     shafts: Mapping[str, Sequence[str]] | None = None,
     n_jobs: int | None = None,
     verbose: bool | str | int | None = None,
+    **event_options: Any,
 ) -> mne.EpochsArray:
     """Compute high-gamma power, in dB from baseline, for each trial and electrode.
 
@@ -70,8 +71,8 @@ def compute_high_gamma(
         Start and stop of the baseline, in seconds; None stands for an end of the
         output. With ``baseline=None``, power is in dB re 1 V² and not corrected.
     events : ndarray, shape (n_events, 3) | path-like | None
-        For Raw: MNE events, or a table for :func:`read_events`. None takes the
-        annotations or, without any, the stim channel.
+        For Raw: MNE events, or a table for :func:`read_events`. None takes a BIDS
+        recording's ``events.tsv``, the annotations or, without any, the stim channel.
     event_id : dict | list | str | int | None
         For Raw: the events to use, as names (with ``/`` tags), codes, or a dict from
         name to code. None uses all.
@@ -109,6 +110,9 @@ def compute_high_gamma(
         Number of threads. None means 1, unless in a ``joblib.parallel_config`` context.
     verbose : bool | str | int | None
         The logging level, as in MNE.
+    **event_options
+        For Raw: ``stim_channel``, ``condition_column``, ``event_block`` and the other
+        options of :func:`read_events`.
 
     Returns
     -------
@@ -122,6 +126,8 @@ def compute_high_gamma(
     >>> hg = compute_high_gamma(raw, -1, 2, baseline=(-1, -0.3))  # doctest: +SKIP
     """
     _check_inputs(inst, baseline_epochs, sfreq, line_freq)
+    how = EventOptions.from_options(event_options)
+    inst = retype_trigger(inst, how.stim_channel)
     info, baseline = inst.info, timing.check_baseline(baseline)
     with mne.use_log_level(verbose), keep_cautions() as cautions:
         facts = read_facts(info) or Facts()
@@ -133,7 +139,12 @@ def compute_high_gamma(
         own_baseline = baseline if baseline_epochs is None else None
 
         if isinstance(inst, mne.BaseEpochs):
-            if not (events is None and event_id is None and metadata is None):
+            if not (
+                events is None
+                and event_id is None
+                and metadata is None
+                and how == EventOptions()
+            ):
                 raise ValueError(
                     "events, event_id and metadata are for Raw: Epochs have their own."
                 )
@@ -143,11 +154,12 @@ def compute_high_gamma(
             n_trials = len(inst.events)
         else:
             window = timing.raw_window(tmin, tmax)
-            table, codes, metadata = resolve_events(inst, events, event_id, metadata)
+            inst, table, codes, metadata = resolve_events(
+                inst, events, event_id, metadata, how
+            )
             n_trials = int(np.isin(table[:, 2], list(codes.values())).sum())
         first, last = timing.grid_limits(*window, sfreq)
         _check_size(n_trials, choice, last - first + 1, sfreq, info["sfreq"], wavelets)
-        timing.check_length(last - first + 1, sfreq)
         times = base_times = np.arange(first, last + 1) / sfreq
         if own_baseline is not None:
             in_baseline = timing.baseline_mask(own_baseline, times, window)
@@ -156,6 +168,10 @@ def compute_high_gamma(
             trials = trials_of_epochs(inst, window, padding)
         else:
             trials = trials_of_raw(inst, table, codes, metadata, window, padding)
+            # One long trace is power over time; long trials that overlap are a mistake.
+            gaps = np.diff(trials.epochs.events[:, 0]) / info["sfreq"]
+            if np.any(gaps < window[1] - window[0]):
+                timing.check_length(len(times), sfreq)
 
         sources = [trials]
         if baseline_epochs is not None:

@@ -10,6 +10,7 @@ import mne
 
 from ..anatomy.fetch import cache_dir
 from ..io import bids
+from ..io._workbooks import split_sheet
 from .rerun import installed_patterns, pattern
 from .sources import Source, absolute
 
@@ -27,7 +28,9 @@ def input_patterns(
         elif path.is_dir() and bids.is_bids_root(path):
             patterns += [pattern(path, p) for p in ("*.json", "*.tsv", "sub-*/**")]
     for item in sources:
-        patterns += [pattern(t) for t in (item.events, item.electrodes) if t]
+        patterns += [
+            pattern(split_sheet(t)[0]) for t in (item.events, item.electrodes) if t
+        ]
         for run in item.runs:
             patterns += _beside(run)
     names = {anatomy.get("subject") or "fsaverage", *(s.subject for s in sources)}

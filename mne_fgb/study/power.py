@@ -11,7 +11,7 @@ import pandas as pd
 
 from .._warn import warn
 from ..core.checks import check_window
-from ..io.events import resolve_events
+from ..io.events import EventOptions, resolve_events
 from ..io.recordings import read_recording
 from ..preprocessing import timing
 from ..preprocessing.channels import intracranial_types, resolve_picks
@@ -95,6 +95,8 @@ def _run_high_gamma(
     events = event_array(run, event_id)
     present = {name: code for name, code in event_id.items() if code in events[:, 2]}
     trials = {"events": events, "event_id": present, "metadata": run.metadata}
+    # What was a trial when the run was opened is not to be taken for a cut now.
+    trials["trial_labels"] = sorted(set(run.names))
     if isinstance(inst, mne.BaseEpochs):
         used = events[:, 2] > 0
         with mne.use_log_level("ERROR"):
@@ -153,8 +155,11 @@ def _as_it_is(
         )
     tmin, tmax = options.get("tmin"), options.get("tmax")
     if isinstance(inst, mne.io.BaseRaw):
-        found = resolve_events(inst, **trials)
-        epochs = cut_raw(inst, *found, timing.raw_window(tmin, tmax))
+        events = trials["events"], trials["event_id"], trials["metadata"]
+        labels = EventOptions.from_options({"trial_labels": trials["trial_labels"]})
+        epochs = cut_raw(
+            *resolve_events(inst, *events, labels), timing.raw_window(tmin, tmax)
+        )
         with mne.use_log_level("ERROR"):
             epochs.load_data()
     else:

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from types import SimpleNamespace
-from typing import Any
 
 import mne
 import numpy as np
@@ -14,10 +13,11 @@ from .._warn import warn
 from ..io import bids
 from ..io.electrodes import read_bids_electrodes, read_electrodes, set_positions
 from ..io.events import (
-    own_events,
-    read_trials_and_bad_spans,
+    EventOptions,
+    FoundTrials,
+    find_trials,
+    retype_trigger,
     select_conditions,
-    stim_events,
 )
 from ..io.recordings import data_files, read_recording
 from ..model.design import is_query
@@ -47,6 +47,7 @@ class Run:
                 [self.samples, self.names, self.metadata.to_csv()],
                 annotations
                 and [annotations.onset, annotations.duration, annotations.description],
+                annotations and annotations.ch_names,
             ]
         )
 
@@ -68,14 +69,14 @@ def open_runs(source: Source, analysis: Analysis) -> tuple[list[Run], str | None
 def _open_run(path: Path, source: Source, analysis: Analysis) -> Run:
     inst = read_recording(path, ch_type=analysis.reading.ch_type)
     if isinstance(inst, mne.BaseEpochs):
-        if source.events is not None or analysis.reading.stim_channel is not None:
+        if source.events is not None or analysis.reading.event_options:
             raise ValueError(
                 f"{path.name} holds epochs, which have their own events. Leave out "
-                "events (--events) and stim_channel (--stim-channel)."
+                "events (--events), stim_channel (--stim-channel) and the like."
             )
         events, event_id, metadata = inst.events, inst.event_id, inst.metadata
     else:
-        events, event_id, metadata = _raw_events(inst, path, source, analysis)
+        inst, events, event_id, metadata = _find_trials(inst, path, source, analysis)
     labels: dict[int, str] = {}
     for name, code in event_id.items():
         labels[code] = f"{labels[code]}/{name}" if code in labels else name
@@ -89,24 +90,14 @@ def _open_run(path: Path, source: Source, analysis: Analysis) -> Run:
     return Run(path, inst, events[:, 0], np.array(names, object), table)
 
 
-def _raw_events(
+def _find_trials(
     raw: mne.io.BaseRaw, path: Path, source: Source, analysis: Analysis
-) -> Any:
-    if (channel := analysis.reading.stim_channel) is not None:
-        if (found := stim_events(raw, channel)) is None:
-            raise ValueError(
-                f"The channel {channel} (--stim-channel) of {path.name} holds no "
-                "triggers. Choose another, or give --events FILE."
-            )
-        raw.set_channel_types({channel: "stim"}, on_unit_change="ignore")
-        if source.events is None:
-            return found
-    if (table := source.events or bids.events_file(path)) is None:
-        wanted = [*analysis.reading.conditions, *analysis.question.conditions]
-        return own_events(raw, analysis.reading.event_id or wanted or None)
-    found, bad = read_trials_and_bad_spans(table, raw)
-    raw.annotations.append(bad.onset + raw.first_time, bad.duration, bad.description)
-    return found
+) -> FoundTrials:
+    reading = analysis.reading
+    wanted = reading.event_id or [*reading.conditions, *analysis.question.conditions]
+    options = EventOptions.from_options(reading.event_options)
+    raw = retype_trigger(raw, options.stim_channel)
+    return find_trials(raw, source.events, wanted, options, recording=path)
 
 
 def _place(runs: Sequence[Run], source: Source) -> str | None:

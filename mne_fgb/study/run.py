@@ -76,7 +76,8 @@ def run_study(
         - ``events``, ``electrodes``: tables for :func:`read_events` and
           :func:`read_electrodes` (with its ``units``). For several subjects, a dict of
           paths, or a path with ``{subject}`` in it.
-        - ``stim_channel``: take events from this channel.
+        - ``stim_channel``, ``condition_column``, ``event_block`` and the other options
+          of :func:`read_events`. Each may be a dict by subject.
         - ``event_id``: a dict from names to the trigger codes to use.
         - ``conditions``: use only these conditions' trials.
         - ``ch_type``: as in :func:`read_recording`.

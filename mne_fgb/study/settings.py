@@ -13,6 +13,7 @@ import numpy as np
 
 from ..core.checks import check_alternative
 from ..core.settings import make_settings
+from ..io.events import EVENT_OPTIONS, EventOptions
 from ..model import design, fit
 from ..model.formula import formula_design
 from ..model.result import Result
@@ -85,7 +86,7 @@ class Reading:
 
     conditions: Sequence[str] = ()
     event_id: Mapping[str, int] = field(default_factory=dict)
-    stim_channel: str | None = None
+    event_options: Mapping[str, Any] = field(default_factory=dict)
     ch_type: str | None = None
     bads: Sequence[str] | Mapping[str, Any] = ()
     high_gamma: bool = False
@@ -94,7 +95,8 @@ class Reading:
     def from_options(cls, options: Mapping[str, Any]) -> "Reading":
         """Check the user's dict, in which a lone name may stand for a list."""
         allowed = ["events", "electrodes", "units", *(f.name for f in fields(cls))]
-        _check_keys("reading", options, allowed)
+        allowed = [key for key in allowed if key != "event_options"]
+        _check_keys("reading", options, [*allowed, *EVENT_OPTIONS])
         given = {key: value for key, value in options.items() if value is not None}
         for key in given.keys() & {"conditions", "bads"}:
             if key == "conditions" or not isinstance(given[key], Mapping):
@@ -104,7 +106,11 @@ class Reading:
                 "event_id must be a dict from names to trigger codes, got "
                 f"{given['event_id']!r}. To choose named trials, use conditions."
             )
-        return cls(**given)
+        events = {key: given.pop(key) for key in EVENT_OPTIONS if key in given}
+        EventOptions.from_options(
+            {k: v for k, v in events.items() if not isinstance(v, Mapping)}
+        )
+        return cls(**given, event_options=events)
 
 
 @dataclass(frozen=True)
@@ -120,7 +126,7 @@ class Analysis:
     rng: int
 
     def __post_init__(self) -> None:
-        own = ("inst", "events", "event_id", "metadata")
+        own = ("inst", "events", "event_id", "metadata", "event_options")
         allowed = _keywords(compute_high_gamma, own)
         _check_keys("preprocessing", self.preprocessing, allowed)
         self.question.check_options(self.model)
@@ -140,7 +146,7 @@ class Analysis:
             raise TypeError("In a study, baseline_epochs must be the path of a file.")
 
     def for_subject(self, subject: str) -> "Analysis":
-        """Return the settings with this subject's own ``picks`` and ``bads``."""
+        """Return the settings with this subject's own picks, bads and events."""
         preprocessing, reading = self.preprocessing, self.reading
         if isinstance(picks := preprocessing.get("picks"), Mapping):
             if subject not in picks:
@@ -148,6 +154,11 @@ class Analysis:
             preprocessing = preprocessing | {"picks": picks[subject]}
         if isinstance(reading.bads, Mapping):
             reading = replace(reading, bads=_names(reading.bads.get(subject, [])))
+        events = {
+            key: value.get(subject) if isinstance(value, Mapping) else value
+            for key, value in reading.event_options.items()
+        }
+        reading = replace(reading, event_options=events)
         return replace(self, preprocessing=preprocessing, reading=reading)
 
     def check_estimator(self, times: np.ndarray) -> None:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..io import bids
-from ..io.tables import safe_filename
+from ..io.tables import safe_filename, table_exists
 
 _FOLDER_FORMATS = (".mefd", ".mff", ".ds")
 
@@ -143,7 +143,7 @@ def _table_for(
         given = given.get(subject)
     elif given is not None and "{subject}" in str(given):
         paths = {s: absolute(str(given).replace("{subject}", s)) for s in subjects}
-        if any(path.is_file() for path in paths.values()):
+        if any(map(table_exists, paths.values())):
             return paths[subject]
         given = paths[subject]
     elif given is not None and len(subjects) > 1:
@@ -151,7 +151,7 @@ def _table_for(
             f"{option} (--{option}) is one table, but there are {len(subjects)} "
             f"subjects. Put {{subject}} in its path, as in {{subject}}_{option}.csv."
         )
-    if given is not None and not absolute(given).is_file():
+    if given is not None and not table_exists(given):
         raise FileNotFoundError(
             f"{option} (--{option}) is {given}, which is not a file."
         )

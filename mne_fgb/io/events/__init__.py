@@ -1,0 +1,23 @@
+"""Which marks of a recording are trials, and of which conditions.
+
+``table``, ``annotations`` and ``sidecar`` read marks, ``marks`` tells trials from the
+rest, ``triggers`` decodes a channel, and ``trials`` chooses among these sources.
+"""
+
+from .conditions import select_conditions
+from .options import EVENT_OPTIONS, EventOptions
+from .sidecar import apply_bids_events
+from .trials import FoundTrials, find_trials, read_events, resolve_events
+from .triggers import retype_trigger
+
+__all__ = [
+    "EVENT_OPTIONS",
+    "EventOptions",
+    "FoundTrials",
+    "apply_bids_events",
+    "find_trials",
+    "read_events",
+    "resolve_events",
+    "retype_trigger",
+    "select_conditions",
+]

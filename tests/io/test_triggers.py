@@ -1,0 +1,130 @@
+"""Trigger lines with planted pulses."""
+
+import mne
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from mne_fgb import compute_high_gamma
+from mne_fgb.io.events import EventOptions, find_trials
+
+ONSETS = 1000 + 1500 * np.arange(12)
+CODES = np.resize([3, 1, 4], 12)
+
+
+def line(codes=CODES, width=40, rest=0):
+    signal = np.full(20_000, float(rest))
+    for onset, code in zip(ONSETS, np.resize(codes, 12), strict=True):
+        signal[onset : onset + width] = code
+    return signal
+
+
+def recording(signal, kind="stim"):
+    noise = np.random.default_rng(0).normal(0, 1e-5, len(signal))
+    info = mne.create_info(["G1", "TTL"], 1000, ["ecog", kind])
+    return mne.io.RawArray([noise, signal], info, first_samp=70)
+
+
+def decode(signal, **options):
+    options = EventOptions(stim_channel="TTL", **options)
+    events = find_trials(recording(signal, "misc"), options=options).events
+    return events[:, [0, 2]] - [70, 0]
+
+
+def spoil(signal, offsets, value):
+    signal[(ONSETS[CODES == 3, None] + offsets).ravel()] = value
+    return signal
+
+
+@pytest.mark.parametrize(
+    "signal",
+    [
+        line(),
+        line(width=1),
+        line() * 1e-6,
+        line(width=1500),
+        spoil(line(), [0], 1),
+        spoil(line(), [0, 1], 2),
+        spoil(line(), [40], 2),
+        spoil(line(), [1, 3, 38], 0),
+        spoil(line(), [41, 43], 3),
+        spoil(line(width=4), [0], 1),
+        spoil(line(), np.arange(40, 90), 1),
+    ],
+    ids=[
+        "clean",
+        "brief",
+        "volts",
+        "held",
+        "rise",
+        "rise2",
+        "fall",
+        "bounce",
+        "rebound",
+        "short",
+        "release",
+    ],
+)
+def test_digital_lines_give_the_planted_codes(signal):
+    assert_array_equal(decode(signal), np.c_[ONSETS, CODES])
+
+
+def test_a_clean_line_agrees_with_mne():
+    signal = spoil(line(), np.arange(20, 40), 11)  # a button, during a stimulus
+    raw = recording(signal)
+    assert_array_equal(find_trials(raw).events, mne.find_events(raw))
+
+
+def test_lines_that_rest_elsewhere():
+    assert_array_equal(decode(line(CODES + 256, rest=256)), np.c_[ONSETS, CODES + 256])
+    assert_array_equal(decode(line(0, rest=5)), np.c_[ONSETS, [5] * 12])
+    assert_array_equal(decode(line(255 - CODES, rest=255)), np.c_[ONSETS, 255 - CODES])
+
+
+def test_glitches_are_left_out_unless_asked_for():
+    signal = line()
+    signal[[500, 3300]] = 1, 128
+    with pytest.warns(RuntimeWarning, match="2 pulses too short.*--debounce"):
+        assert_array_equal(decode(signal), np.c_[ONSETS, CODES])
+    assert len(decode(signal, debounce=0)) == 14
+
+
+def test_brief_codes_beside_long_ones_are_kept():
+    signal = line()
+    signal[ONSETS + 700] = 9
+    assert np.sum(decode(signal)[:, 1] == 9) == 12
+
+
+@pytest.mark.parametrize(
+    ("clean", "sd", "codes"),
+    [
+        (line(5), 0.01, 5),
+        (line(5), 0.2, 5),
+        (line(5, width=1100), 0.01, 5),
+        (line(0, rest=5), 0.05, 1),
+        (line(-2e-3, rest=1e-4), 1e-5, 1),
+        (line(CODES), 0.02, CODES),
+        (np.convolve(line(5), np.ones(5) / 5, "same"), 0.1, 5),
+        (line(5, width=200) * (np.arange(20_000) % 20 < 5), 0.01, 5),
+    ],
+    ids=["ttl", "noisy", "long", "inverted", "small", "heights", "slow", "flicker"],
+)
+def test_analog_lines_give_one_event_a_pulse(clean, sd, codes):
+    found = decode(clean + np.random.default_rng(1).normal(0, sd, len(clean)))
+    assert_allclose(found[:, 0], ONSETS, atol=1)
+    assert_array_equal(found[:, 1], np.resize(codes, 12))
+
+
+def test_noise_is_refused_and_a_threshold_overrides():
+    noise = np.random.default_rng(1).normal(0, 0.1, 20_000)
+    with pytest.raises(ValueError, match="clear of its noise.*--stim-threshold"):
+        decode(noise)
+    assert_array_equal(decode(noise + line(), stim_threshold=3.7)[:, 0], ONSETS[2::3])
+
+
+def test_a_trigger_typed_as_a_contact_is_not_analysed():
+    raw = recording(line(), "ecog")
+    options = dict(baseline=None, reference=None, notch=False, stim_channel="TTL")
+    hg = compute_high_gamma(raw, 0, 0.2, **options)
+    assert (len(hg), hg.ch_names) == (12, ["G1"])
+    assert raw.get_channel_types() == ["ecog", "ecog"]
