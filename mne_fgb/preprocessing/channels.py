@@ -1,4 +1,4 @@
-"""Which channels are analysed, and which are broken."""
+"""Which channels are analysed."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -8,7 +8,6 @@ import numpy as np
 
 TYPE_NAMES = {"ecog": "ECoG", "seeg": "sEEG", "dbs": "DBS"}
 INTRACRANIAL = tuple(TYPE_NAMES)
-_FLAT_SECONDS = 0.1
 
 
 def intracranial_types(info: mne.Info) -> dict[str, str]:
@@ -56,20 +55,3 @@ def resolve_picks(info: mne.Info, picks: Any) -> list[str]:
             f"picks (--picks) {picks!r} does not match the channels, which are "
             f"{', '.join(info['ch_names'])}."
         ) from error
-
-
-def find_faults(data: np.ndarray, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return which rows of ``data`` are not finite, and which have a flat stretch.
-
-    A dropout or a saturated amplifier has no power, and its logarithm would outweigh
-    every other trial. Any constant stretch of 0.2 s is found, and most of 0.15 s.
-    """
-    with np.errstate(invalid="ignore", over="ignore"):
-        not_finite = ~np.isfinite(data.sum(axis=-1))
-    size = min(max(8, round(_FLAT_SECONDS * sfreq)), data.shape[-1])
-    n_blocks = data.shape[-1] // size
-    blocks = data[..., : n_blocks * size].reshape(*data.shape[:-1], n_blocks, size)
-    flat = blocks[..., 0] == blocks[..., -1]
-    suspects = blocks[flat]
-    flat[flat] = np.all(suspects == suspects[:, :1], axis=1)
-    return not_finite, flat.any(axis=-1) & ~not_finite

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
 from typing import Any
 
 import mne
@@ -16,14 +15,17 @@ from ..io.events import EventOptions, resolve_events, retype_trigger
 from ..io.facts import Facts, read_facts, write_facts
 from . import timing
 from .output import make_epochs
+from .power import TrialPower
 from .record import read_record
 from .reference import Referencer
+from .rejection import Rejection
+from .screening import check_reject
 from .selection import ChannelChoice
 from .spectrum import check_spectrum
 from .summary import summarise
 from .timing import Interval
 from .trials import Trials, match_trials, trials_of_epochs, trials_of_raw
-from .wavelets import BandPower, Wavelets, make_wavelets
+from .wavelets import Wavelets, make_wavelets
 
 _MAX_OUTPUT_BYTES = 16e9
 _MAX_TRIAL_BYTES = 4e9
@@ -46,6 +48,7 @@ def compute_high_gamma(
     line_freq: float | None = None,
     notch: bool = True,
     reference: str | Sequence[str] | None = "auto",
+    reject: str | None = "warn",
     picks: Any = None,
     contacts: Sequence[str] | str | None = None,
     shafts: Mapping[str, Sequence[str]] | None = None,
@@ -63,7 +66,8 @@ def compute_high_gamma(
     ----------
     inst : mne.io.Raw | mne.Epochs
         Voltage with ECoG, sEEG or DBS channels. It need not be preloaded, and is never
-        changed. From Raw, trials that overlap a BAD annotation are dropped.
+        changed. From Raw, trials that overlap a BAD annotation are dropped. A NaN, or
+        a BAD annotation with ``ch_names``, costs the trial only at those contacts.
     tmin, tmax : float | None
         Limits of the output, in seconds from each event. None means -1 and 2 for Raw,
         and for Epochs their limits less the wavelets' margin (0.16 s by default).
@@ -96,9 +100,14 @@ def compute_high_gamma(
         Whether to remove line noise.
     reference : str | list of str | None
         ``"average"`` of all good intracranial channels, ``"average_per_type"``,
-        ``"average_per_shaft"`` (or grid), ``"bipolar"`` along shafts, the names of
-        channels whose mean is subtracted, or None to keep the recording's reference.
+        ``"average_per_shaft"`` (or grid), ``"bipolar"`` along shafts, ``"laplacian"``
+        along shafts and strips, the names of channels whose mean is subtracted, or
+        None to keep the recording's reference.
         ``"auto"`` is ``"average"``, but leaves channels that are bipolar already.
+    reject : "warn" | "auto" | "ignore" | None
+        What to do about artefacts and spikes (see :func:`find_artifacts`). ``"warn"``
+        or None reports them. ``"auto"`` leaves out each marked trial at its contact,
+        also from the reference, and the bad contacts. ``"ignore"`` does not look.
     picks : str | array-like | slice | None
         Channels to return, chosen after referencing. None means all good intracranial
         channels. A bipolar pair is picked by its name or by either contact.
@@ -117,9 +126,14 @@ def compute_high_gamma(
     Returns
     -------
     high_gamma : mne.EpochsArray
-        Power in dB, with the input's events, metadata, drop log and positions. Bad,
-        flat and NaN channels are left out; ``info["description"]`` says which, and
-        records the settings.
+        Power in dB, with the input's events, metadata, drop log and positions. A trial
+        that is left out at one contact is NaN there. Bad and flat channels are left
+        out; ``info["description"]`` says which, and records the marks and settings.
+
+    See Also
+    --------
+    find_artifacts : The same check, as annotations to look at and edit.
+    fit_contrast : Fits the curves.
 
     Examples
     --------
@@ -128,6 +142,7 @@ def compute_high_gamma(
     _check_inputs(inst, baseline_epochs, sfreq, line_freq)
     how = EventOptions.from_options(event_options)
     inst = retype_trigger(inst, how.stim_channel)
+    reject = check_reject(reject)
     info, baseline = inst.info, timing.check_baseline(baseline)
     with mne.use_log_level(verbose), keep_cautions() as cautions:
         facts = read_facts(info) or Facts()
@@ -180,21 +195,30 @@ def compute_high_gamma(
             )
             in_baseline = np.ones(len(base_times), bool)
             sources.append(others)
-        plan = choice.make_reference(sources, limits, n_jobs)
+        plan = choice.make_reference(sources, limits, n_jobs, reject)
+        screening = choice.screenings[0]
         if baseline_epochs is not None:
             partners = _pair_with_baselines(trials, others)
-        referencer = Referencer(plan)
+            screening.include(trials.kept, choice.screenings[1], partners[trials.kept])
+        rejection = Rejection(trials, screening, plan, reject)
         line_freq = check_spectrum(trials, choice, facts, limits, line_freq, notch)
 
         logger.info(
             f"High gamma of {len(trials.kept)} trials x {len(plan.channels)} channels, "
             f"{times[0]:g} to {times[-1]:g} s; reference: {plan.description}"
         )
-        job = (referencer, wavelets, sfreq, line_freq, n_jobs)
-        data, cancelled = _band_power(trials, times, *job)
+        job = (Referencer(plan), wavelets, sfreq, line_freq)
+        power = TrialPower(trials, rejection.missing, times, *job)
+        data, cancelled = power.compute(n_jobs)
         if baseline_epochs is not None:
-            base, also_cancelled = _band_power(others, base_times, *job)
-            data -= base.mean(axis=2, keepdims=True)[partners]
+            # A trial and its baseline have the same contacts in their reference.
+            missing = np.ones((len(others.extents), rejection.missing.shape[1]), bool)
+            missing[partners[trials.kept]] = rejection.missing[trials.kept]
+            base, also_cancelled = TrialPower(
+                others, missing, base_times, *job
+            ).compute(n_jobs)
+            rows = np.searchsorted(others.kept, partners[trials.kept])
+            data -= base.mean(axis=2, keepdims=True)[rows]
             cancelled |= also_cancelled
         elif baseline is not None:
             span = np.flatnonzero(in_baseline)
@@ -202,6 +226,7 @@ def compute_high_gamma(
         if cancelled.any():
             choice.drop_cancelled(plan, cancelled)
             data = data[:, ~cancelled]
+        quality = rejection.report(list(plan.channels), choice.suspects)
 
         record = {
             "band": list(limits),
@@ -215,6 +240,7 @@ def compute_high_gamma(
             "baseline": baseline and base_times[in_baseline][[0, -1]].tolist(),
             "separate_baseline": baseline_epochs is not None,
             "excluded": choice.excluded,
+            "quality": quality | {"spectrum": power.spectrum(~cancelled)},
             "space": (space := find_space(inst)),
             "recording": summarise(
                 inst, facts, choice, trials, line_freq, space, cautions
@@ -316,7 +342,7 @@ def _baseline_trials(
 
 
 def _pair_with_baselines(trials: Trials, others: Trials) -> np.ndarray:
-    """Drop trials without a baseline; return each one's row among the baselines."""
+    """Drop trials without a baseline; return each trial's index among the baselines."""
     partners = match_trials(trials.epochs, others.epochs)
     alone = ~np.isin(partners[trials.kept], others.kept)
     if alone.all():
@@ -324,35 +350,4 @@ def _pair_with_baselines(trials: Trials, others: Trials) -> np.ndarray:
     if alone.any():
         warn(f"Dropped {alone.sum()} trials that have no baseline epoch.")
         trials.drop(trials.kept[alone], "NO_BASELINE")
-    return np.searchsorted(others.kept, partners[trials.kept])
-
-
-def _band_power(
-    trials: Trials,
-    times: np.ndarray,
-    referencer: Referencer,
-    wavelets: Wavelets,
-    sfreq: float,
-    line_freq: float | None,
-    n_jobs: int | None,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the kept trials' power in dB, and which channels the reference cancels."""
-    data = np.empty((len(trials.kept), referencer.n_outputs, len(times)))
-
-    @lru_cache(maxsize=4)
-    def transform(start: int, stop: int) -> BandPower:
-        rate = trials.info["sfreq"]
-        return BandPower(wavelets, rate, (start, stop), times, sfreq, line_freq)
-
-    def process(block: np.ndarray) -> np.ndarray:
-        voltage, cancelled = referencer(trials.read(block, referencer.inputs))
-        power = transform(*trials.extents[block[0]])(
-            voltage.reshape(-1, voltage.shape[-1])
-        )
-        data[np.searchsorted(trials.kept, block)] = power.reshape(
-            len(block), -1, len(times)
-        )
-        return cancelled
-
-    cancelled = trials.map_blocks(process, len(referencer.inputs), n_jobs)
-    return data, np.any(cancelled, axis=0)
+    return partners

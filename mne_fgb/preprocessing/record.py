@@ -4,6 +4,11 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
+import mne
+import numpy as np
+
+from .quality import select_quality
+
 _MARK = "mne_fgb high gamma (dB): "
 
 
@@ -22,7 +27,8 @@ def read_record(info: Mapping[str, Any]) -> dict[str, Any]:
         ``n_cycles``, ``sfreq``, ``input_sfreq``, ``line_freq`` (None without a
         notch), ``notch`` (the frequencies treated, in Hz), ``reference`` (in words),
         ``baseline`` (start and stop, or None), ``separate_baseline``, ``excluded``
-        (channel to reason), ``n_dropped_trials`` and ``space`` (of the positions, if
+        (channel to reason), ``n_dropped_trials``, ``quality`` (see that module) and
+        ``space`` (of the positions, if
         BIDS sidecars declared it).
     """
     _, mark, text = (info.get("description") or "").rpartition(_MARK)
@@ -33,8 +39,20 @@ def read_record(info: Mapping[str, Any]) -> dict[str, Any]:
     return record if isinstance(record, dict) else {}
 
 
+def record_of(epochs: mne.BaseEpochs, rows: np.ndarray | None = None) -> dict[str, Any]:
+    """Return the record of ``epochs``, with the marks of only its trials ``rows``.
+
+    Epochs keep their whole record when trials or channels are dropped from them.
+    """
+    record = read_record(epochs.info)
+    if quality := record.pop("quality", None):
+        samples = epochs.events[slice(None) if rows is None else rows, 0].tolist()
+        record["quality"] = select_quality(quality, samples, epochs.ch_names)
+    return record
+
+
 def write_record(info: Any, record: Mapping[str, Any]) -> None:
     """Keep ``record`` in ``info["description"]``, after the user's own text."""
     own = (info["description"] or "").partition(_MARK)[0].rstrip("\n")
-    line = _MARK + json.dumps(record)
+    line = _MARK + json.dumps(record, separators=(",", ":"))
     info["description"] = f"{own}\n{line}" if own else line

@@ -10,7 +10,15 @@ from .._warn import warn
 from .channels import TYPE_NAMES
 from .shafts import Shafts
 
-SCHEMES = ("auto", "average", "average_per_type", "average_per_shaft", "bipolar")
+SCHEMES = (
+    "auto",
+    "average",
+    "average_per_type",
+    "average_per_shaft",
+    "bipolar",
+    "laplacian",
+)
+_LONGEST_STRIP = 12  # contacts; more are taken for a grid
 _FEW_CHANNELS = 8
 
 
@@ -56,22 +64,40 @@ class Referencer:
             if others
         ]
 
-    def __call__(self, data: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def lost(self, missing: np.ndarray) -> np.ndarray:
+        """Return which outputs go with the inputs ``missing``, (n_trials, n_inputs).
+
+        A mean is taken over the contacts that are left, if they are two or more. So a
+        bipolar or Laplacian channel, which would become another signal, is lost.
+        """
+        lost = missing[:, self._contacts].copy()
+        for rows, others in self._groups:
+            absent = missing[:, others]
+            lost[:, rows] |= (absent.any(1) & ((~absent).sum(1) < 2))[:, None]
+        return lost
+
+    def __call__(
+        self, data: np.ndarray, missing: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Re-reference ``data``, (n_trials, n_inputs, n_samples), overwriting it.
 
+        The inputs ``missing`` reach no output; those that are ``lost`` mean nothing.
         Also return which outputs are nothing but rounding error in some trial, as
         happens to duplicated channels.
         """
+        data[missing] = 0
         coarse = slice(None, None, max(1, data.shape[-1] // 32))
         before = np.ptp(data[:, self._contacts, coarse], axis=-1)
-        means = [
-            data[:, others].mean(axis=1, keepdims=True) for _, others in self._groups
-        ]
+        means = []
+        for _, others in self._groups:
+            present = ~missing[:, None, others]
+            weights = present / np.maximum(present.sum(axis=-1, keepdims=True), 1)
+            means.append(weights @ data[:, others])
         referenced = data[:, self._contacts]
         for (rows, _), mean in zip(self._groups, means, strict=True):
             referenced[:, rows] -= mean
         cancelled = np.ptp(referenced[..., coarse], axis=-1) < 1e-9 * before
-        return referenced, cancelled.any(axis=0)
+        return referenced, (cancelled & ~self.lost(missing)).any(axis=0)
 
 
 def _as_index(rows: list[int]) -> slice | list[int]:
@@ -156,6 +182,8 @@ def _plan(
         reference = Reference("the average of each shaft or grid")
         shafts.check_known(types)
         _average(reference, list(shafts.group(types).values()))
+    elif scheme == "laplacian":
+        reference = _laplacian(types, shafts)
     else:
         reference = _bipolar(types, shafts)
     order = {name: row for row, name in enumerate(types)}
@@ -214,4 +242,33 @@ def _bipolar(types: Mapping[str, str], shafts: Shafts) -> Reference:
     if surface:
         reference.description += ", and for ECoG the average of each grid"
         _average(reference, list(shafts.group(surface).values()))
+    return reference
+
+
+def _laplacian(types: Mapping[str, str], shafts: Shafts) -> Reference:
+    shafts.check_known(types)
+    grids = [
+        good
+        for label, good in shafts.group(types).items()
+        if types[good[0]] == "ecog" and len(shafts.members[label]) > _LONGEST_STRIP
+    ]
+    on_grids = {name for grid in grids for name in grid}
+    if on_grids == set(types):
+        raise ValueError(
+            "reference='laplacian' works along shafts and strips, but all contacts lie "
+            f"on ECoG grids (over {_LONGEST_STRIP} contacts). List each row with "
+            "shafts (--shafts), or use 'average_per_shaft' (--reference)."
+        )
+    reference = Reference(
+        "the mean of the two neighbours along each shaft or strip (Laplacian; the one "
+        "neighbour at an end or beside a bad contact)"
+    )
+    for name in (name for name in types if name not in on_grids):
+        if beside := tuple(str(n) for n in shafts.neighbours(name) if n in types):
+            reference.channels[name] = (name, beside)
+        else:
+            reference.excluded[name] = "no good neighbour on its shaft"
+    if grids:
+        reference.description += ", and on grids the average of each grid"
+        _average(reference, grids)
     return reference

@@ -1,28 +1,139 @@
-"""A first pass over the trials, for broken channels and the line frequency."""
+"""A first pass over the trials, for what is missing, broken or artefact."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from mne.utils import logger
 
 from .._warn import warn
-from .channels import find_faults
+from ..artifacts.annotations import annotated_trials
+from ..artifacts.frames import Frames, check_real, find_faults, make_meter
+from ..artifacts.rules import CODES, UNUSABLE, find_odd_contacts, mark_frames
 from .line_noise import detect_line_freq
 from .trials import Trials
 
+REJECT = ("warn", "auto", "ignore")
+FEW_TRIALS = 4  # Marks in no more than these say nothing about a contact.
 _SPECTRUM_TRIALS = 24
 
 
-def screen(trials: Trials, names: Sequence[str], n_jobs: int | None) -> dict[str, str]:
-    """Drop trials in which no channel has data, and return the broken channels.
-
-    A channel broken in one trial is left out of all, so that the reference and the
-    design are the same for every trial and electrode.
-    """
-    if np.iscomplexobj(trials.read(trials.kept[:1], names[:1])):
-        raise TypeError(
-            "The data are complex, as after a Hilbert transform. Give the voltage."
+def check_reject(reject: str | None) -> str:
+    """Return one of ``REJECT``. None, as in MNE, rejects nothing."""
+    if reject is None:
+        return "warn"
+    if not isinstance(reject, str) or reject not in REJECT:
+        raise ValueError(
+            "reject (--reject) must be 'warn' (report artefacts), 'auto' (leave them "
+            f"out) or 'ignore' (do not look), got {reject!r}. For limits in volts, "
+            "give them to mne.Epochs and pass those."
         )
+    return reject
+
+
+@dataclass
+class Screening:
+    """What was found in the trials of one source.
+
+    Attributes
+    ----------
+    names : list of str
+        The channels.
+    marks : ndarray of uint8, shape (n_trials, n_channels)
+        Each contact-trial's index in ``artifacts.rules.REASONS``. Dropped trials keep
+        their rows.
+    serious : ndarray of bool, shape (n_trials, n_channels)
+        Where the detectors found more than a faint spike.
+    levels : ndarray, shape (2, n_channels)
+        As in ``artifacts.rules.Findings``; NaN if the detectors did not run.
+    """
+
+    names: list[str]
+    marks: np.ndarray
+    serious: np.ndarray
+    levels: np.ndarray
+
+    def columns(self, names: Sequence[str]) -> list[int]:
+        """Return the place of each of ``names``."""
+        index = {name: column for column, name in enumerate(self.names)}
+        return [index[name] for name in names]
+
+    def include(self, rows: np.ndarray, other: "Screening", theirs: np.ndarray) -> None:
+        """Add to the trials ``rows`` the marks of the rows ``theirs`` of ``other``."""
+        ours = np.ix_(rows, self.columns(other.names))
+        self.marks[ours] = np.maximum(self.marks[ours], other.marks[theirs])
+        self.serious[ours] |= other.serious[theirs]
+
+    def broken(self, kept: np.ndarray, reject: str) -> dict[str, str]:
+        """Return the channels to leave out for NaN, flat or annotated trials."""
+        marks, n, broken = self.marks[kept], len(kept), {}
+        for name, own in zip(self.names, marks.T, strict=True):
+            counts = np.bincount(own, minlength=len(CODES))
+            n_flat, n_nan = counts[CODES["flat"]], counts[CODES["NaN"]]
+            if n_flat > (n / 2 if reject == "auto" else 0):
+                broken[name] = f"flat in {n_flat} of {n} trials"
+            elif counts[UNUSABLE:].sum() == n:
+                fault = "NaN or infinite values" if n_nan else "annotated as bad"
+                broken[name] = f"{fault} in {n_nan or n} of {n} trials"
+        return broken
+
+    def is_flat_at_times(self, kept: np.ndarray, reject: str) -> bool:
+        """Return whether ``reject="auto"`` would save a channel that is broken."""
+        return self.broken(kept, reject).keys() > self.broken(kept, "auto").keys()
+
+    def suspects(self, kept: np.ndarray, types: Mapping[str, str]) -> dict[str, str]:
+        """Return those of the contacts ``types`` that are noisy or mostly marked."""
+        names, columns = list(types), self.columns(list(types))
+        odd = find_odd_contacts(self.levels[:, columns], list(types.values()))
+        marks = self.marks[np.ix_(kept, columns)]
+        # Trials that the user marked, or that are lost to all, say nothing of it.
+        judged = (marks < UNUSABLE) & (marks != CODES["common"])
+        n_judged, n_marked = judged.sum(axis=0), (judged & (marks > 0)).sum(axis=0)
+        for row in np.flatnonzero(n_marked > np.maximum(n_judged / 2, FEW_TRIALS)):
+            odd[row] = f"artefacts in {n_marked[row]} of {n_judged[row]} trials"
+        return {names[row]: odd[row] for row in sorted(odd)}
+
+
+def screen(
+    trials: Trials, names: Sequence[str], reject: str, n_jobs: int | None
+) -> Screening:
+    """Mark each contact-trial, and drop the trials in which no channel has data."""
+    check_real(trials.read(trials.kept[:1], names[:1]))
+    _warn_of_projectors(trials, names)
+    sfreq, shape = trials.info["sfreq"], (len(trials.extents), len(names))
+    marks, serious = np.zeros(shape, np.uint8), np.zeros(shape, bool)
+    meter = make_meter(sfreq, trials.info["lowpass"])
+    # Trials whose padding is cut short start at a later frame.
+    starts, lengths = trials.extents[:, 0], np.diff(trials.extents)[:, 0] // meter.size
+    firsts = (starts - starts.min()) // meter.size
+    detect = reject != "ignore" and lengths.min() > 0
+    n_frames = int(np.max(firsts + lengths)) if detect else 0
+    frames = Frames.empty((len(names), len(starts), n_frames))
+
+    def process(block: np.ndarray) -> None:
+        voltage = trials.read(block, names, copy=False)
+        not_finite, flat = find_faults(voltage, sfreq)
+        marks[block] = CODES["NaN"] * not_finite + CODES["flat"] * flat
+        if detect:
+            frames.put(block, firsts[block[0]], meter(voltage))
+
+    trials.map_blocks(process, len(names), n_jobs, "Artefacts")
+    levels = np.full((2, len(names)), np.nan)
+    if detect:
+        found = mark_frames(frames, meter)
+        edges = starts[:, None] + (np.arange(n_frames) - firsts[:, None]) * meter.size
+        low, high = np.multiply(trials.reach, sfreq)
+        found.marks[:, (edges + meter.size <= low) | (edges > high)] = 0
+        np.maximum(marks, found.marks.max(axis=2).T, out=marks)
+        serious = ((found.marks > 0) & ~found.faint).any(axis=2).T & (marks < UNUSABLE)
+        levels = found.levels
+    annotated = annotated_trials(trials.annotations, trials.epochs, trials.reach, names)
+    marks[annotated], serious[annotated] = CODES["annotation"], False
+    _drop_gaps(trials, marks[trials.kept])
+    return Screening(list(names), marks, serious, levels)
+
+
+def _warn_of_projectors(trials: Trials, names: Sequence[str]) -> None:
     idle = [
         projector["desc"]
         for projector in trials.info["projs"]
@@ -33,15 +144,12 @@ def screen(trials: Trials, names: Sequence[str], n_jobs: int | None) -> dict[str
             f"The projectors {', '.join(idle)} have not been applied, and are ignored. "
             "To use them, call apply_proj() first."
         )
-    found = trials.map_blocks(
-        lambda block: find_faults(trials.read(block, names), trials.info["sfreq"]),
-        len(names),
-        n_jobs,
-    )
-    not_finite, flat = (np.concatenate(part) for part in zip(*found, strict=True))
-    gaps = (not_finite | flat).all(axis=1)
+
+
+def _drop_gaps(trials: Trials, marks: np.ndarray) -> None:
+    gaps = ((marks == CODES["flat"]) | (marks == CODES["NaN"])).all(axis=1)
     if gaps.all():
-        fault = "has NaN or infinite values" if not_finite.any() else "is flat"
+        fault = "has NaN or infinite values" if CODES["NaN"] in marks else "is flat"
         raise ValueError(
             f"Every channel {fault} in every trial. Check the recording and the "
             "times of its events."
@@ -52,21 +160,15 @@ def screen(trials: Trials, names: Sequence[str], n_jobs: int | None) -> dict[str
             f"flat or NaN (trials {', '.join(map(str, trials.kept[gaps]))})."
         )
         trials.drop(trials.kept[gaps], "NO_SIGNAL")
-    broken = {}
-    for fault, where in [("flat", flat), ("NaN or infinite values", not_finite)]:
-        for name, count in zip(names, where[~gaps].sum(axis=0), strict=True):
-            if count:
-                broken[name] = f"{fault} in {count} of {len(trials.kept)} trials"
-    return broken
 
 
 def find_line_freq(trials: Trials, names: Sequence[str]) -> float:
     """Detect the line frequency from trials spread over the recording."""
     count = min(len(trials.kept), _SPECTRUM_TRIALS)
     sample = trials.kept[np.linspace(0, len(trials.kept) - 1, count).astype(int)]
+    segments = (trials.read(trial, names)[0] for trial in sample[:, None])
     line_freq = detect_line_freq(
-        (trials.read(trial, names)[0] for trial in sample[:, None]),
-        trials.info["sfreq"],
+        (rows[np.isfinite(rows).all(axis=1)] for rows in segments), trials.info["sfreq"]
     )
     logger.info(f"Detected a line frequency of {line_freq:g} Hz in the spectrum")
     return line_freq

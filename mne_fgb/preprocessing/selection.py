@@ -19,12 +19,13 @@ from .contacts import (
     warn_of_unequal_types,
 )
 from .reference import Reference, make_reference, named_channels
-from .screening import screen
+from .screening import Screening, screen
 from .shafts import Shafts
 from .survey import Survey, survey_trials
 from .trials import Trials
 
 _KEEP = " If that is wrong, name the channels in contacts (--contacts)."
+_FLAT = " To lose only those trials there, use reject='auto' (--reject auto)."
 
 
 class ChannelChoice:
@@ -42,9 +43,15 @@ class ChannelChoice:
         Which contacts share a shaft, and which are neighbours.
     survey : Survey
         What the signal showed, once the reference has been planned.
+    screenings : list of Screening
+        What was marked in each source of trials, from then on.
+    suspects : dict
+        The contacts that look bad, with the reason, from then on.
     """
 
     survey: Survey
+    screenings: list[Screening]
+    suspects: dict[str, str]
 
     def __init__(
         self,
@@ -130,7 +137,11 @@ class ChannelChoice:
             )
 
     def make_reference(
-        self, sources: Sequence[Trials], band: tuple[float, float], n_jobs: int | None
+        self,
+        sources: Sequence[Trials],
+        band: tuple[float, float],
+        n_jobs: int | None,
+        reject: str = "warn",
     ) -> Reference:
         """Screen the trials, then plan the reference of the picked channels."""
         self._leave_out_slow(band[1])
@@ -148,12 +159,21 @@ class ChannelChoice:
                 )
             bads = dict.fromkeys(trials.info["bads"], "marked bad in the baseline")
             self._leave_out(bads, quietly=True)
+        self.screenings = []
         for trials in sources:
-            self._leave_out(screen(trials, self.usable, n_jobs))
+            self.screenings.append(found := screen(trials, self.usable, reject, n_jobs))
+            remedy = _FLAT if found.is_flat_at_times(trials.kept, reject) else ""
+            self._leave_out(found.broken(trials.kept, reject), remedy=remedy)
         # Contacts that were not picked still show what a contact looks like.
         good = [name for name in everything if name not in self.excluded]
         self.survey = survey_trials(sources[0], good, band)
         self._judge_signals()
+        suspects = self.screenings[0].suspects(sources[0].kept, self.contacts)
+        self.suspects = {
+            n: why for n, why in suspects.items() if n not in self._vouched
+        }
+        if reject == "auto":
+            self._leave_out(self.suspects, remedy=_KEEP)
 
         plan = make_reference(
             self._scheme, self._named, self.contacts, self.shafts, self._find_pairs()

@@ -1,5 +1,6 @@
 """Reading padded trials, a few at a time, from Raw or Epochs."""
 
+import copy
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
@@ -8,7 +9,9 @@ import mne
 import numpy as np
 from joblib import Parallel, delayed
 
+from .._progress import progress
 from .._threads import one_thread
+from ..artifacts.annotations import is_bad, is_bad_by_channel
 
 _T = TypeVar("_T")
 _BLOCK_SAMPLES = 2**19
@@ -23,6 +26,12 @@ class Trials:
         Holds the events, metadata and drop log. It may be the user's: never change it.
     extents : ndarray, shape (n_trials, 2)
         The start and stop of each trial's usable voltage, in samples from its event.
+    reach : tuple of float
+        The seconds around each event within which an artefact would reach the output.
+    annotations : mne.Annotations | None
+        Those of the recording.
+    unread : dict
+        The code of each event, by its row, that MNE dropped when cutting the Raw.
     kept : ndarray of int
         The trials still in use.
     dropped : dict
@@ -30,9 +39,16 @@ class Trials:
     """
 
     def __init__(
-        self, epochs: mne.BaseEpochs, extents: np.ndarray, raw: mne.io.BaseRaw = None
+        self,
+        epochs: mne.BaseEpochs,
+        extents: np.ndarray,
+        reach: tuple[float, float],
+        raw: mne.io.BaseRaw = None,
     ) -> None:
-        self.epochs, self.extents, self._raw = epochs, extents, raw
+        self.epochs, self.extents, self.reach, self._raw = epochs, extents, reach, raw
+        self.annotations = (epochs if raw is None else raw).annotations
+        self.unread: dict[int, int] = {}
+        self._loaded = epochs.get_data(copy=False) if epochs.preload else None
         self.info = epochs.info if raw is None else raw.info
         self.kept = np.arange(len(extents))
         self.dropped: dict[int, str] = {}
@@ -45,12 +61,18 @@ class Trials:
         self.kept = self.kept[~np.isin(self.kept, trials)]
 
     def map_blocks(
-        self, function: Callable[[np.ndarray], _T], n_channels: int, n_jobs: int | None
+        self,
+        function: Callable[[np.ndarray], _T],
+        n_channels: int,
+        n_jobs: int | None,
+        stage: str,
     ) -> list[_T]:
         """Return ``function(block)`` for runs of the kept trials, using threads."""
+        blocks = list(self._blocks(n_channels))
         with one_thread():
             return Parallel(n_jobs, require="sharedmem")(
-                delayed(function)(block) for block in self._blocks(n_channels)
+                delayed(function)(block)
+                for block in progress(blocks, len(blocks), stage)
             )
 
     def _blocks(self, n_channels: int) -> Iterator[np.ndarray]:
@@ -61,8 +83,13 @@ class Trials:
         for run in np.split(self.kept, changes):
             yield from np.split(run, np.arange(size, len(run), size))
 
-    def read(self, block: np.ndarray, names: Sequence[str]) -> np.ndarray:
-        """Return a copy of a block's voltage, (n_trials, n_channels, n_samples)."""
+    def read(
+        self, block: np.ndarray, names: Sequence[str], *, copy: bool = True
+    ) -> np.ndarray:
+        """Return a block's voltage, (n_trials, n_channels, n_samples).
+
+        With ``copy=False`` it may be the user's own: never change it.
+        """
         index = {name: row for row, name in enumerate(self.info["ch_names"])}
         picks = np.array([index[name] for name in names])
         start, stop = self.extents[block[0]]
@@ -74,14 +101,22 @@ class Trials:
                     for onset in onsets
                 ]
                 return trials[0][None] if len(trials) == 1 else np.stack(trials)
-            if self.epochs.preload:
-                data, rows = self.epochs.get_data(copy=False), block
+            if self._loaded is not None:
+                data, rows = self._loaded, block
             else:
                 with mne.use_log_level("WARNING"):
                     data = self.epochs.get_data(item=block)
                 rows = np.arange(len(block))
         first = round(self.epochs.times[0] * self.info["sfreq"])
-        return data[rows[:, None], picks, start - first : stop - first]
+        data = data[..., start - first : stop - first]
+        if not copy and np.all(np.diff(rows) == 1) and np.all(np.diff(picks) == 1):
+            return data[rows[0] : rows[-1] + 1, picks[0] : picks[-1] + 1]
+        return data[rows[:, None], picks]
+
+
+def _reach(window: tuple[float, float], padding: float) -> tuple[float, float]:
+    """Widen ``window`` by half the padding, beyond which a wavelet has little left."""
+    return window[0] - padding / 2, window[1] + padding / 2
 
 
 def _extent(window: tuple[float, float], padding: float, sfreq: float) -> list[int]:
@@ -99,7 +134,7 @@ def trials_of_epochs(
     sfreq = epochs.info["sfreq"]
     first = round(epochs.times[0] * sfreq)
     extent = np.clip(_extent(window, padding, sfreq), first, first + len(epochs.times))
-    return Trials(epochs, np.tile(extent, (len(epochs), 1)))
+    return Trials(epochs, np.tile(extent, (len(epochs), 1)), _reach(window, padding))
 
 
 def cut_raw(
@@ -110,7 +145,14 @@ def cut_raw(
     window: tuple[float, float],
     picks: Any = None,
 ) -> mne.Epochs:
-    """Return unloaded epochs without the bad ones; ``metadata`` has a row per event."""
+    """Return unloaded epochs without the bad ones; ``metadata`` has a row per event.
+
+    A BAD annotation that names its channels drops no trial, whereas in MNE it does.
+    """
+    if (by_channel := is_bad_by_channel(raw.annotations)).any():
+        general = raw.annotations[~by_channel]
+        raw = copy.copy(raw).set_annotations(None)  # shares the signal
+        raw.annotations.append(general.onset, general.duration, general.description)
     epochs = mne.Epochs(
         raw,
         events,
@@ -139,7 +181,7 @@ def trials_of_raw(
     window: tuple[float, float],
     padding: float,
 ) -> Trials:
-    """Cut trials from Raw, dropping exactly those that ``mne.Epochs`` drops.
+    """Cut trials from Raw, dropping those that are bad at all channels as MNE does.
 
     The padding stops short of BAD annotations and of the ends of the recording.
     """
@@ -148,7 +190,7 @@ def trials_of_raw(
     epochs = cut_raw(raw, events, event_id, metadata, window, picks)
 
     sfreq, annotations = raw.info["sfreq"], raw.annotations
-    bad = np.array([d.lower().startswith("bad") for d in annotations.description], bool)
+    bad = is_bad(annotations) & ~is_bad_by_channel(annotations)
     starts = (annotations.onset[bad] - raw.first_time) * sfreq
     stops = starts + annotations.duration[bad] * sfreq
     starts = np.sort(np.r_[np.round(starts), raw.n_times]).astype(int)
@@ -163,7 +205,11 @@ def trials_of_raw(
     extents = np.c_[
         np.maximum(start, earliest - onsets), np.minimum(stop, latest - onsets)
     ]
-    return Trials(epochs, extents, raw)
+    trials = Trials(epochs, extents, _reach(window, padding), raw)
+    for row, entry in enumerate(epochs.drop_log):
+        if entry not in ((), ("IGNORED",)):
+            trials.unread[row] = int(events[row, 2])
+    return trials
 
 
 def _check_any_left(epochs: mne.BaseEpochs) -> None:

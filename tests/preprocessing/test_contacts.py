@@ -13,7 +13,7 @@ from mne_fgb.preprocessing.record import read_record
 SFREQ, ONSETS = 500, 2 + 3.1 * np.arange(16)
 TIMES = np.arange(53 * SFREQ) / SFREQ
 SHAFT = [f"LA{i}" for i in range(1, 9)]
-QUICK = dict(freqs=[80, 130], notch=False)
+QUICK = dict(reject="ignore", freqs=[80, 130], notch=False)
 
 
 def brain(n, seed=0):

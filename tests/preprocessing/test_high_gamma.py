@@ -1,4 +1,5 @@
 import tracemalloc
+from functools import partial
 
 import joblib
 import mne
@@ -147,7 +148,7 @@ def test_a_gap_in_all_channels_costs_only_its_trial(make_epochs):
 
 @pytest.mark.parametrize("one_event_list", [False, True])
 def test_separate_baselines_are_matched_by_trial(make_raw, one_event_list):
-    raw = make_raw()
+    raw, compute = make_raw(), partial(compute_high_gamma, reject="ignore")
     # A tenfold step from trial to trial makes any mismatch 20 dB.
     raw.apply_function(lambda x: x * 10.0 ** (raw.times // 4))
     stimuli = np.c_[500 * (1.5 + 4 * np.arange(6)), np.zeros(6), np.ones(6)].astype(int)
@@ -157,11 +158,9 @@ def test_separate_baselines_are_matched_by_trial(make_raw, one_event_list):
     before = cut(raw, -1.3, 0.1, events=stimuli, event_id=1, preload=True).drop([4])
     locked = cut(raw, -0.8, 0.8, events=responses, event_id=2, preload=True).drop([1])
     with pytest.warns(RuntimeWarning, match="1 trials that have no baseline"):
-        hg = compute_high_gamma(locked, -0.5, 0.5, (-1, -0.3), baseline_epochs=before)
-    level = (
-        compute_high_gamma(before, -1, -0.3, None).get_data().mean(-1, keepdims=True)
-    )
-    power = compute_high_gamma(locked, -0.5, 0.5, None).get_data()
+        hg = compute(locked, -0.5, 0.5, (-1, -0.3), baseline_epochs=before)
+    level = compute(before, -1, -0.3, None).get_data().mean(-1, keepdims=True)
+    power = compute(locked, -0.5, 0.5, None).get_data()
     assert_allclose(hg.get_data(), power[[0, 1, 2, 4]] - level[[0, 2, 3, 4]], atol=1e-3)
     assert abs(hg.get_data().mean()) < 1
     assert read_record(hg.info)["separate_baseline"]

@@ -95,7 +95,6 @@ def test_reference_comes_before_picks(epochs, picks):
         (np.s_[:, 2], 0, "flat in 3 of 3"),
         (np.s_[1, 2], 3e-3, "flat in 1 of 3"),
         (np.s_[2, 2, 900:1010], 3e-3, "flat in 1 of 3"),
-        (np.s_[2, 2, 900], np.nan, "NaN or infinite values in 1 of 3"),
         (np.s_[:, 2, 900], np.inf, "NaN or infinite values in 3 of 3"),
     ],
 )

@@ -1,0 +1,1 @@
+"""Finding artefacts and interictal spikes, contact by contact."""

@@ -1,0 +1,284 @@
+"""What the detectors need to know of each 0.1 s frame of voltage.
+
+One matrix product projects every frame onto three sets of directions: its slow
+waves, high gamma, and the frequencies above. No filter runs over the whole signal, so
+the measures are cheap, and a NaN or a burst affects only the frames around it.
+"""
+
+from dataclasses import dataclass, fields
+from functools import lru_cache
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import special
+
+FRAME_SECONDS = 0.1  # whole cycles of both 50 and 60 Hz
+CONTEXT = 2  # frames that the spike filter needs on each side
+_MAINS = (50.0, 60.0)
+_SPIKE_BAND = (10.0, 60.0)  # Janca et al. (2015)
+_SLOW_COSINES = 14  # up to 70 Hz
+_ENVELOPE_SAMPLES = 10  # in a frame: twice the spike band's width
+_WIDEST = 1000.0  # Hz: faster sampling does not make noise any wider
+_PILE_UP = 8
+
+
+def frame_size(sfreq: float) -> int:
+    """Return the number of samples in a frame."""
+    return max(8, round(FRAME_SECONDS * sfreq))
+
+
+def check_real(voltage: np.ndarray) -> np.ndarray:
+    """Return ``voltage``, unless it is complex."""
+    if np.iscomplexobj(voltage):
+        raise TypeError(
+            "The data are complex, as after a Hilbert transform. Give the voltage."
+        )
+    return voltage
+
+
+def find_faults(data: np.ndarray, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return which rows of ``data`` are not finite, and which have a constant frame.
+
+    A dropout or a saturated amplifier has no power, and its logarithm would outweigh
+    every other trial. Any constant stretch of 0.2 s is found, and half of 0.15 s.
+    """
+    with np.errstate(invalid="ignore", over="ignore"):
+        not_finite = ~np.isfinite(data.sum(axis=-1))
+    size = min(frame_size(sfreq), data.shape[-1])
+    whole = data[..., : data.shape[-1] // size * size]
+    flat = _constant(whole.reshape(*data.shape[:-1], -1, size)).any(axis=-1)
+    return not_finite, flat & ~not_finite
+
+
+@dataclass
+class Frames:
+    """Measures of shape (n_contacts, n_segments, n_frames); NaN where there are none.
+
+    Attributes
+    ----------
+    spread : ndarray
+        Mean square about the segment's mean.
+    variance : ndarray
+        Mean square about the frame's mean.
+    gamma, above : ndarray
+        Power from 70 to 200 Hz and from 200 to 400 Hz, as the variance of white noise
+        that has as much there. Harmonics of the mains do not count.
+    peak : ndarray
+        The largest value of the envelope from 10 to 60 Hz. The ``CONTEXT`` frames at
+        each end of a segment have none.
+    log_mean, log_square : ndarray
+        The mean of that envelope's logarithm, and of the logarithm's square.
+    not_finite, flat, clipped : ndarray of bool
+        Whether the frame holds a NaN, is constant, or sits at the amplifier's limit.
+    shared : ndarray, shape (1, n_segments, n_frames)
+        ``gamma + above`` of the mean over contacts.
+    """
+
+    spread: np.ndarray
+    variance: np.ndarray
+    gamma: np.ndarray
+    above: np.ndarray
+    peak: np.ndarray
+    log_mean: np.ndarray
+    log_square: np.ndarray
+    not_finite: np.ndarray
+    flat: np.ndarray
+    clipped: np.ndarray
+    shared: np.ndarray
+
+    @classmethod
+    def empty(cls, shape: tuple[int, int, int]) -> "Frames":
+        """Return frames without measures, to be filled by ``put``."""
+        return cls(
+            *(np.full(shape, np.nan, np.float32) for _ in range(7)),
+            *(np.zeros(shape, bool) for _ in range(3)),
+            np.full((1, *shape[1:]), np.nan, np.float32),
+        )
+
+    def put(
+        self,
+        segments: slice | np.ndarray,
+        first: int,
+        part: "Frames",
+        keep: slice = slice(None),
+    ) -> None:
+        """Copy the frames ``keep`` of ``part`` into ``segments``, from ``first`` on."""
+        for field in fields(self):
+            values = getattr(part, field.name)[..., keep]
+            span = slice(first, first + values.shape[-1])
+            getattr(self, field.name)[:, segments, span] = values
+
+    def pick(self, contacts: slice) -> "Frames":
+        """Return a view of some contacts."""
+        own = [getattr(self, field.name)[contacts] for field in fields(self)[:-1]]
+        return Frames(*own, self.shared)
+
+
+class FrameMeter:
+    """Measure voltage that was sampled at ``sfreq`` and low-passed at ``lowpass``.
+
+    Attributes
+    ----------
+    size : int
+        The samples in a frame.
+    gamma_share : float
+        The share of white noise that lies from 70 to 200 Hz.
+    chance_ratio : float
+        What ``above / gamma`` of white noise exceeds in one frame of a thousand.
+    """
+
+    def __init__(self, sfreq: float, lowpass: float) -> None:
+        self.size = size = frame_size(sfreq)
+        times = np.arange(size) / sfreq
+        # Slow recordings keep a third of their spectrum to compare the rest with.
+        top = min(400.0, sfreq / 2, lowpass)
+        split = min(200.0, 2 * top / 3)
+        phases = np.outer(np.arange(size) + 0.5, np.arange(_SLOW_COSINES)) / size
+        # The spike filter can cancel the mains only if they are represented exactly.
+        slow = np.hstack([np.cos(np.pi * phases), _sinusoids(times, np.array(_MAINS))])
+        slow = np.linalg.qr(slow)[0]
+        gamma = _band(times, 0.35 * split, split, top)
+        above = _band(times, split, top, top)
+        white = min(sfreq / 2, _WIDEST)
+        self.gamma_share = 0.65 * split / white
+        self._basis = np.hstack([slow, gamma, above]).astype(np.float32)
+        counts = [slow.shape[1], gamma.shape[1], above.shape[1]]
+        self._n_slow = counts[0]
+        self.chance_ratio = max(
+            4.0, special.fdtri(*np.maximum(counts[:0:-1], 1), 0.999)
+        )
+        means = np.repeat(np.eye(3)[:, 1:] / np.maximum(counts[1:], 1), counts, axis=0)
+        self._means = (means * 2 * white / sfreq).astype(np.float32)
+        self._spike_filter = _spike_filter(slow, sfreq)
+
+    def __call__(self, voltage: np.ndarray) -> Frames:
+        """Measure the whole frames of (n_segments, n_contacts, n_samples)."""
+        n_frames = voltage.shape[-1] // self.size
+        shape = (*voltage.shape[:2], n_frames)
+        used = voltage[..., : n_frames * self.size]
+        with np.errstate(all="ignore"):
+            # The offset goes first, in double precision: it can dwarf the signal.
+            coarse = used[..., :: self.size]
+            finite = np.isfinite(coarse)
+            offset = coarse.sum(-1, where=finite) / np.maximum(finite.sum(-1), 1)
+            rows = np.empty(used.shape, np.float32)
+            np.subtract(used, offset[..., None], out=rows, casting="same_kind")
+            frames = rows.reshape(-1, self.size)
+
+            coef = frames @ self._basis
+            spread = np.vecdot(frames, frames) / self.size
+            variance = spread - coef[:, 0] ** 2 / self.size
+            gamma, above = (np.square(coef) @ self._means).T
+            not_finite = ~np.isfinite(spread)
+            if not_finite.any():
+                coef[not_finite] = np.nan
+            coef = coef.reshape(*shape, -1)
+            envelope = self._envelope(coef[..., : self._n_slow])
+            logs = np.log(envelope)
+            measures = [
+                *(spread, variance, gamma, above, envelope.max(axis=0)),
+                *(logs.mean(axis=0), np.square(logs, out=logs).mean(axis=0)),
+            ]
+            flat = _constant(used.reshape(*shape, self.size)).ravel() & ~not_finite
+            if (void := flat | not_finite).any():
+                for values in measures:
+                    values[void] = np.nan
+                coef[void.reshape(shape)] = 0
+            common = coef.reshape(*shape[:2], -1).mean(axis=1)
+            shared = np.square(common.reshape(-1, len(self._means))) @ self._means
+            clipped = _clipped(rows.reshape(-1, rows.shape[-1]), self.size) & ~flat
+        return Frames(
+            *(
+                values.reshape(shape[0], -1, n_frames).swapaxes(0, 1)
+                for values in (*measures, not_finite, flat, clipped, shared.sum(axis=1))
+            )
+        )
+
+    def _envelope(self, slow: np.ndarray) -> np.ndarray:
+        """Return the spike band's envelope, (samples in a frame, all frames)."""
+        padded = np.full(np.add(slow.shape, [0, 0, 2 * CONTEXT, 0]), np.nan, np.float32)
+        padded[:, :, CONTEXT:-CONTEXT] = slow
+        width = len(self._spike_filter.T)
+        series = padded.reshape(*slow.shape[:2], -1)
+        windows = sliding_window_view(series, width, axis=-1)[:, :, :: self._n_slow]
+        parts = self._spike_filter @ windows.reshape(-1, width).T
+        np.square(parts, out=parts)
+        return np.sqrt(parts[:_ENVELOPE_SAMPLES] + parts[_ENVELOPE_SAMPLES:])
+
+
+@lru_cache(maxsize=4)
+def make_meter(sfreq: float, lowpass: float) -> FrameMeter:
+    """Return a meter, whose set-up is the same for every run at one rate."""
+    return FrameMeter(sfreq, lowpass)
+
+
+def _sinusoids(times: np.ndarray, freqs: np.ndarray) -> np.ndarray:
+    phases = 2 * np.pi * np.outer(times, freqs)
+    return np.hstack([np.cos(phases), np.sin(phases)]) * np.sqrt(2 / len(times))
+
+
+def _span(vectors: np.ndarray, least: float) -> np.ndarray:
+    """Return the directions in which ``vectors`` have a singular value over least."""
+    directions, sizes, _ = np.linalg.svd(vectors, full_matrices=False)
+    return directions[:, sizes > least]
+
+
+def _band(times: np.ndarray, low: float, high: float, top: float) -> np.ndarray:
+    """Return orthonormal sequences from ``low`` to ``high`` Hz, blind to the mains.
+
+    These are Slepian's sequences, kept orthogonal to the much larger slow waves.
+    """
+    step = 0.25 / (len(times) * times[1])  # singular values in the band are then 2
+    slower = _span(_sinusoids(times, np.arange(0, 0.7 * low, step)), 2e-3)
+    lines = np.unique(np.r_[*(np.arange(f, top + 20, f) for f in _MAINS)])
+    lines = lines[lines * times[1] <= 0.5]
+    unwanted = _span(np.hstack([slower, _sinusoids(times, lines)]), 1e-3)
+    wanted = _sinusoids(times, np.arange(low, high, step))
+    return _span(wanted - unwanted @ (unwanted.T @ wanted), np.sqrt(2))
+
+
+def _spike_filter(slow: np.ndarray, sfreq: float) -> np.ndarray:
+    """Return the map from five frames' slow parts to the middle's analytic signal.
+
+    The filter is a windowed sinc, with zeros at 0 Hz and at the mains.
+    """
+    size, reach = len(slow), CONTEXT * len(slow)
+    lags = np.arange(-reach, reach + 1) / sfreq
+    window = np.hanning(len(lags))
+    low, high = _SPIKE_BAND[0], max(_SPIKE_BAND[0], min(_SPIKE_BAND[1], sfreq / 2))
+    carrier = np.exp(1j * np.pi * (low + high) * lags)
+    taps = 2 * (high - low) / sfreq * np.sinc((high - low) * lags) * carrier * window
+    for freq in (*(f for f in _MAINS if f < sfreq / 2), 0):
+        wave = np.exp(2j * np.pi * freq * lags)
+        taps -= np.vdot(wave, taps) * wave * window / window.sum()
+    weights = np.zeros((_ENVELOPE_SAMPLES, size + 2 * reach), complex)
+    for sample, row in enumerate(weights):
+        first = int((sample + 0.5) * size / _ENVELOPE_SAMPLES)
+        row[first : first + len(taps)] = taps
+    weights = (weights.reshape(-1, size) @ slow).reshape(_ENVELOPE_SAMPLES, -1)
+    return np.vstack([weights.real, weights.imag]).astype(np.float32)
+
+
+def _constant(frames: np.ndarray) -> np.ndarray:
+    """Return which frames hold one value throughout."""
+    flat = frames[..., 0] == frames[..., -1]
+    suspects = frames[flat]
+    flat[flat] = np.all(suspects == suspects[:, :1], axis=1)
+    return flat
+
+
+def _clipped(rows: np.ndarray, size: int) -> np.ndarray:
+    """Return which frames of ``rows`` touch a limit at which samples pile up.
+
+    A coarsely quantised peak also repeats its value, but no more than those below it.
+    """
+    clipped = np.zeros(rows.size // size, bool)
+    for extreme, inward in [(np.fmax, slice(-4, -1)), (np.fmin, slice(1, 4))]:
+        hits = np.flatnonzero(rows == extreme.reduce(rows, axis=1, keepdims=True))
+        owners = hits // rows.shape[1]
+        counts = np.bincount(owners, minlength=len(rows))
+        for row in np.flatnonzero(counts >= _PILE_UP):
+            _, usual = np.unique(rows[row][np.isfinite(rows[row])], return_counts=True)
+            if len(usual) > 4 and counts[row] >= _PILE_UP * usual[inward].mean():
+                clipped[hits[owners == row] // size] = True
+    return clipped
