@@ -20,7 +20,7 @@ def marked_spans(
     ``marks`` is (n_contacts, n_frames).
     """
     spans = defaultdict(list)
-    for row in np.flatnonzero(marks.any(axis=1)):
+    for row in np.flatnonzero(marks.any(axis=1)).tolist():
         edges = np.flatnonzero(np.diff(marks[row], prepend=0, append=0)).tolist()
         for start, stop in zip(edges, edges[1:], strict=False):
             if code := marks[row, start]:

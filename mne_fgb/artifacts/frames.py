@@ -89,11 +89,10 @@ class Frames:
     @classmethod
     def empty(cls, shape: tuple[int, int, int]) -> "Frames":
         """Return frames without measures, to be filled by ``put``."""
-        return cls(
-            *(np.full(shape, np.nan, np.float32) for _ in range(7)),
-            *(np.zeros(shape, bool) for _ in range(3)),
-            np.full((1, *shape[1:]), np.nan, np.float32),
-        )
+        measures = [np.full(shape, np.nan, np.float32) for _ in range(7)]
+        flags = [np.zeros(shape, bool) for _ in range(3)]
+        shared = np.full((1, *shape[1:]), np.nan, np.float32)
+        return cls(*[*measures, *flags, shared])
 
     def put(
         self,
@@ -110,8 +109,8 @@ class Frames:
 
     def pick(self, contacts: slice) -> "Frames":
         """Return a view of some contacts."""
-        own = [getattr(self, field.name)[contacts] for field in fields(self)[:-1]]
-        return Frames(*own, self.shared)
+        own = {f.name: getattr(self, f.name)[contacts] for f in fields(self)}
+        return Frames(**own | {"shared": self.shared})
 
 
 class FrameMeter:
@@ -154,7 +153,7 @@ class FrameMeter:
     def __call__(self, voltage: np.ndarray) -> Frames:
         """Measure the whole frames of (n_segments, n_contacts, n_samples)."""
         n_frames = voltage.shape[-1] // self.size
-        shape = (*voltage.shape[:2], n_frames)
+        shape = (len(voltage), voltage.shape[1], n_frames)
         used = voltage[..., : n_frames * self.size]
         with np.errstate(all="ignore"):
             # The offset goes first, in double precision: it can dwarf the signal.
@@ -184,12 +183,12 @@ class FrameMeter:
                 for values in measures:
                     values[void] = np.nan
                 coef[void.reshape(shape)] = 0
-            common = coef.reshape(*shape[:2], -1).mean(axis=1)
+            common = coef.reshape(*voltage.shape[:2], -1).mean(axis=1)
             shared = np.square(common.reshape(-1, len(self._means))) @ self._means
             clipped = _clipped(rows.reshape(-1, rows.shape[-1]), self.size) & ~flat
         return Frames(
             *(
-                values.reshape(shape[0], -1, n_frames).swapaxes(0, 1)
+                values.reshape(len(voltage), -1, n_frames).swapaxes(0, 1)
                 for values in (*measures, not_finite, flat, clipped, shared.sum(axis=1))
             )
         )

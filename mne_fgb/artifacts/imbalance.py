@@ -29,9 +29,7 @@ def describe_imbalance(
     if not (groups and lost.any()):
         return None
     counts = lost.sum(axis=1)
-    patterns, first = np.unique(
-        np.c_[lost, counts > np.median(counts)].T, axis=0, return_index=True
-    )
+    patterns = np.unique(np.c_[lost, counts > np.median(counts)].T, axis=0)
     members = np.array(list(groups.values()))
     hits = patterns.astype(float) @ members.T
     n, n_lost, sizes = len(lost), patterns.sum(axis=1)[:, None], members.sum(axis=1)
@@ -51,10 +49,10 @@ def describe_imbalance(
     alike = [
         n for n, x in zip(contacts, lost.T, strict=True) if all(x == patterns[row])
     ]
-    where = f"at {contacts[first[row]]}" if len(alike) == 1 else "at several contacts"
+    where = f"at {alike[0]}" if len(alike) == 1 else "at several contacts"
     inside, size = int(hits[row, column]), sizes[column]
     return (
-        f"{where}, {inside} of {size} trials of {list(groups)[column]} against "
+        f"{where}, {inside} of {size} trials of {list(groups)[int(column)]} against "
         f"{n_lost[row, 0] - inside} of the other {n - size}; corrected p = "
         f"{p[row, column]:.2g}"
     )

@@ -1,5 +1,6 @@
 """Which frames and contacts are marked. docs/artifacts.md gives each rule's reason."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -123,10 +124,10 @@ def _unlike_other_trials(
 ) -> np.ndarray:
     """Keep the suspects that clearly exceed what recurs at their contact and latency.
 
-    What recurs in over a third of the trials, and in at least four, is a response.
+    What recurs in 30 % of the trials, and in at least four, is a response.
     """
     suspect = np.ones(power.shape, bool) if suspect is None else suspect
-    rank = max(4, power.shape[1] // 3 + 1)
+    rank = max(4, math.ceil(0.3 * power.shape[1]))
     rows = suspect.any(axis=(1, 2))
     if power.shape[1] >= rank and rows.any():
         ordered = np.sort(np.fmax(_with_neighbours(power[rows]), 0), axis=1)

@@ -68,7 +68,7 @@ class TrialPower:
         kept = self._trials.kept
         kept = kept[(self._present[kept] & outputs).any(axis=1)]
         sample = np.linspace(0, len(kept) - 1, min(len(kept), _SPECTRUM_TRIALS))
-        total, grid = 0.0, None
+        spectra, grid = [], None
         for trial in kept[sample.astype(int)]:
             voltage = self._read(np.array([trial]))[0][
                 0, self._present[trial] & outputs
@@ -80,8 +80,10 @@ class TrialPower:
             # Power in each band of 1 Hz, so that a narrow line is not missed
             edges, step = np.r_[grid - 0.5, grid[-1:] + 0.5], freqs[1] - freqs[0]
             below = np.cumsum(power.mean(axis=1), axis=1) * step
-            total += np.diff([np.interp(edges, freqs + step / 2, row) for row in below])
-        before, after = 10 * np.log10(np.maximum(total / len(sample), 1e-300))
+            spectra.append(
+                np.diff([np.interp(edges, freqs + step / 2, x) for x in below])
+            )
+        before, after = 10 * np.log10(np.maximum(np.mean(spectra, axis=0), 1e-300))
         return {
             "freqs": np.asarray(grid, int).tolist(),
             "before": before.round(1).tolist(),

@@ -120,7 +120,7 @@ def select_quality(
     """
     wanted = set(samples)
     if not wanted <= set(quality["samples"]):
-        nothing = {"marks": {}, "dropped": {}, "imbalance": None}
+        nothing: Quality = {"marks": {}, "dropped": {}, "imbalance": None}
         return quality | {key: [] for key in _BY_TRIAL} | nothing
     trials = list(zip(quality["samples"], quality["conditions"], strict=True))
     conditions = {condition for sample, condition in trials if sample in wanted}

@@ -53,10 +53,10 @@ class Screening:
     serious: np.ndarray
     levels: np.ndarray
 
-    def columns(self, names: Sequence[str]) -> list[int]:
+    def columns(self, names: Sequence[str]) -> np.ndarray:
         """Return the place of each of ``names``."""
         index = {name: column for column, name in enumerate(self.names)}
-        return [index[name] for name in names]
+        return np.array([index[name] for name in names])
 
     def include(self, rows: np.ndarray, other: "Screening", theirs: np.ndarray) -> None:
         """Add to the trials ``rows`` the marks of the rows ``theirs`` of ``other``."""
@@ -89,7 +89,9 @@ class Screening:
         # Trials that the user marked, or that are lost to all, say nothing of it.
         judged = (marks < UNUSABLE) & (marks != CODES["common"])
         n_judged, n_marked = judged.sum(axis=0), (judged & (marks > 0)).sum(axis=0)
-        for row in np.flatnonzero(n_marked > np.maximum(n_judged / 2, FEW_TRIALS)):
+        for row in np.flatnonzero(
+            n_marked > np.maximum(n_judged / 2, FEW_TRIALS)
+        ).tolist():
             odd[row] = f"artefacts in {n_marked[row]} of {n_judged[row]} trials"
         return {names[row]: odd[row] for row in sorted(odd)}
 
