@@ -6,9 +6,16 @@ from matplotlib.colors import LinearSegmentedColormap, Normalize, to_hex
 
 from ._style import LEVEL
 
-EFFECT = LinearSegmentedColormap.from_list(
-    "effect", ["#0b3c91", "#3f8fd8", "#bdbdbd", "#ea6a4b", "#9c0a14"], N=255
-)
+EFFECT_STOPS = [
+    (0.0, "#0b3c91"),
+    (0.25, "#3f8fd8"),
+    (0.5, "#e4e4e4"),
+    (0.75, "#ea6a4b"),
+    (1.0, "#9c0a14"),
+]
+EFFECT = LinearSegmentedColormap.from_list("effect", EFFECT_STOPS, N=255)
+# The strong colours of Matplotlib's tab20, then its pale ones.
+CATEGORIES = [to_hex(colormaps["tab20"](i)) for i in np.r_[0:20:2, 1:20:2]]
 SMALLEST_P = 1e-4
 _EDGE = np.log10(LEVEL) / np.log10(SMALLEST_P)
 # Over -log10(p), with a step at the significance level so that no colour is in doubt.
@@ -35,17 +42,11 @@ def p_scale(p: np.ndarray) -> np.ndarray:
 
 def effect_limit(effects: np.ndarray, vmax: float | None = None) -> float:
     """Return the end of a colour scale that is symmetric about zero."""
-    if vmax is not None and not 0 < vmax < np.inf:
-        raise ValueError(f"vmax must be a positive number, got {vmax!r}.")
     return vmax or float(np.nanmax(np.abs(effects), initial=0)) or 1.0
 
 
 def subject_colors(labels: list[str]) -> dict[str, str]:
     """Give each subject a colour, or all the same if too many to tell apart."""
-    palette = [
-        *colormaps["tab20"](range(0, 20, 2)),
-        *colormaps["tab20"](range(1, 20, 2)),
-    ]
-    if not 1 < len(labels) <= len(palette):
+    if not 1 < len(labels) <= len(CATEGORIES):
         return dict.fromkeys(labels, "#1b9e77")
-    return {label: to_hex(c) for label, c in zip(labels, palette, strict=False)}
+    return dict(zip(labels, CATEGORIES, strict=False))

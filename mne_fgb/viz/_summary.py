@@ -32,6 +32,7 @@ class Subject:
     space: str | None
     settings: dict[str, Any]
     excluded: dict[str, str]
+    warnings: list[str]
     model: str
     n_trials: int
     times: np.ndarray
@@ -60,6 +61,17 @@ class Summary:
         """The window, in words."""
         return f"{self.window[0]:g} to {self.window[1]:g} s"
 
+    @property
+    def title(self) -> str:
+        """The effect and the window."""
+        return f"{self.effect}, {self.when}"
+
+    @property
+    def ranked(self) -> pd.DataFrame:
+        """The table by p, and where that ties at its least value, by effect."""
+        table = self.table
+        return table.iloc[np.lexsort((-table["effect"].abs(), table["p"]))]
+
 
 def load(source: Any) -> Any:
     """Return a Result, reading it first if ``source`` is a file."""
@@ -73,6 +85,17 @@ def load(source: Any) -> Any:
             f"its file, or a list or dict of them, got {type(source).__name__}."
         )
     return source
+
+
+def least_squares(result: Any, terms: Sequence[str]) -> np.ndarray:
+    """Return each electrode's unsmoothed curve for its term, from the trials it has."""
+    X, curves = np.asarray(result._design.X, float), []
+    inverse = np.linalg.pinv(X)
+    for trials, term in zip(result._fitted.trials, terms, strict=True):
+        kept = np.isfinite(trials).all(axis=1)
+        weights = inverse if kept.all() else np.linalg.pinv(X[kept])
+        curves.append(weights[result.terms.index(term)] @ trials[kept])
+    return np.array(curves)
 
 
 def _effect_name(result: Any, terms: list[str], term: str | None) -> str:
@@ -147,6 +170,7 @@ def summarize(
                 space=result.space,
                 settings=result.settings,
                 excluded=dict(result.excluded),
+                warnings=list(result.extra.get("warnings", [])),
                 model=result.describe_model(),
                 n_trials=result.n_trials,
                 times=np.array(result.times),

@@ -1,5 +1,6 @@
 """Joining names, and what is said of each subject, into readable text."""
 
+import html
 import re
 from collections.abc import Mapping, Sequence
 
@@ -13,6 +14,11 @@ def short_list(names: Sequence[str], limit: int = 20) -> str:
     """Join names with commas, counting those past ``limit``."""
     rest = f" and {len(names) - limit} more" if len(names) > limit else ""
     return ", ".join(names[:limit]) + rest
+
+
+def chart_text(name: str) -> str:
+    """Keep plotly from reading a name as HTML, TeX or a template."""
+    return html.escape(name, quote=False).replace("$", "&#36;").replace("%", "&#37;")
 
 
 def count(n: int, one: str, many: str = "") -> str:

@@ -18,7 +18,7 @@ from mne_fgb.viz import _colors
 from mne_fgb.viz._summary import summarize
 from mne_fgb.viz._words import merge_accounts
 from mne_fgb.viz.report.methods import describe_methods
-from mne_fgb.viz.report.parts import panel, plot_map
+from mne_fgb.viz.report.static import panel, plot_map
 
 SITES = {"down": [-67, -26, 0], "up": [-62, 5, 16], "null": [66, -20, 3]}
 TEST = {"window": (0.1, 0.4), "alternative": "less"}

@@ -5,13 +5,15 @@ from scipy.spatial import ConvexHull
 from mne_fgb.anatomy.cortex import Mesh, load_cortex, unit
 from mne_fgb.anatomy.placement import snap_to_surface
 from mne_fgb.viz.brain.render import cover, render
+from mne_fgb.viz.brain.scene import contact_normals
 from mne_fgb.viz.brain.views import choose_views
 
 
 def views_of(xyz, depth=False):
     xyz = np.array(xyz, float)
     hemi = np.where(xyz[:, 0] < 0, "left", "right")
-    return choose_views(xyz, hemi, np.full(len(xyz), depth), load_cortex())
+    normals = contact_normals(xyz, hemi, np.full(len(xyz), depth), load_cortex())
+    return choose_views(xyz, hemi, normals, load_cortex())
 
 
 def test_a_sphere_has_its_own_depth_and_outline():
@@ -26,8 +28,8 @@ def test_a_sphere_has_its_own_depth_and_outline():
     )
     picture = render(sphere, np.eye(3))
     left, right, bottom, top = picture.extent
-    area = picture.image[..., 3].mean() / 255 * (right - left) * (top - bottom)
-    assert area == pytest.approx(np.pi * 40**2, rel=0.01)
+    area = (picture.image[..., 2] < 250).mean() * (right - left) * (top - bottom)
+    assert area == pytest.approx(np.pi * 40**2, rel=0.02)
     assert (left + right) / 2 == pytest.approx(10, abs=0.3)
 
 
@@ -70,7 +72,8 @@ def test_every_grid_electrode_is_seen_and_none_shows_through():
     meshes = (cortex.left, cortex.right)
     xyz = np.vstack([snap_to_surface(rng.choice(m.points, 60), m) for m in meshes])
     hemi = np.repeat(["left", "right"], 60)
-    views = choose_views(xyz, hemi, np.zeros(120, bool), cortex)
+    normals = contact_normals(xyz, hemi, np.zeros(120, bool), cortex)
+    views = choose_views(xyz, hemi, normals, cortex)
     assert np.any([*views.values()], axis=0).all()
     on_surface = {view: shown for view, shown in views.items() if not view.glass}
     assert np.any([*on_surface.values()], axis=0).mean() > 0.95

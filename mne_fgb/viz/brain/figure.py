@@ -3,16 +3,15 @@
 import functools
 import os
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-import matplotlib.pyplot as plt
 import mne
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
+from matplotlib.colors import Normalize, to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
@@ -21,14 +20,17 @@ from ...anatomy.cortex import Mesh
 from .. import _colors
 from .._style import LEVEL, PLAIN
 from .._summary import Summary, summarize
-from .render import Picture, render
+from .options import check_figure_options
+from .render import Picture, PictureArtist, render
 from .scene import XYZ, Scene, build_scene, list_names
-from .views import View, choose_views, find_views
+from .views import View, choose_views, spacing
 
-_INCHES_PER_MM = 0.015
+_INCHES_PER_MM = 0.016
 # Margins in inches: row titles, colour bars, column titles, and between panels.
 _LEFT, _RIGHT, _TOP, _GAP = 0.5, 1.25, 0.32, 0.06
-_MARKER = 4.8  # mm across
+_SMALLEST, _MARKER = 3.2, 4.8  # mm across
+_SHRUNK = 0.8  # the size of a contact that does not survive the FDR
+_RING, _THIN = {"color": "#000000", "width": 0.7}, {"color": "#303030", "width": 0.3}
 
 
 def plot_brain(
@@ -50,8 +52,8 @@ def plot_brain(
 ) -> Figure:
     """Draw electrode sites, mean effects and p-values on a brain.
 
-    Views are chosen so that every grid electrode faces the viewer in at least one,
-    and appears in none that it does not face. Depth contacts get glass views.
+    The views are the fewest in which every grid electrode faces the viewer, and two
+    glass views hold the depth contacts. Those with FDR p < 0.05 are large and ringed.
 
     Parameters
     ----------
@@ -65,7 +67,7 @@ def plot_brain(
         The term to show. By default, the contrast or the only term. For a factor with
         several levels, each electrode shows its level with the largest effect.
     p_value : "p" | "p_fdr"
-        Which p-value the third row shows. The FDR is over all the results.
+        Which p-value colours the third row. The FDR is over all the results.
     vmax : float | None
         Where the effect's colour scale ends. By default, at the largest effect.
     views : str | list of str | None
@@ -99,10 +101,15 @@ def plot_brain(
     See Also
     --------
     view_brain : The same, to rotate in a browser.
+    make_report : This figure with tables, curves and a methods paragraph.
+
+    Examples
+    --------
+    >>> plot_brain(result, (0, 0.5), "less").savefig("brain.pdf")  # doctest: +SKIP
     """
-    if p_value not in _colors.P_LABELS:
-        raise ValueError(f"p_value must be 'p' or 'p_fdr', got {p_value!r}.")
-    wanted = None if views is None else find_views(views)
+    import matplotlib.pyplot as plt
+
+    wanted = check_figure_options(views, p_value, vmax)
     with mne.use_log_level(verbose):
         summary = summarize(results, window, alternative, term)
         scene = build_scene(
@@ -113,7 +120,9 @@ def plot_brain(
             subjects_dir=subjects_dir,
             snap=snap,
         )
-    figure = draw_brain(summary, scene, p_value=p_value, vmax=vmax, wanted=wanted)
+        figure = draw_brain(
+            summary, scene, p_value=p_value, vmax=vmax, wanted=wanted, new=plt.figure
+        )
     if show:
         plt.show()
     return figure
@@ -124,8 +133,8 @@ def _arrange(
 ) -> tuple[pd.DataFrame, dict[View, np.ndarray], str]:
     """Return the electrodes that are shown, each view's mask of them, and a caption."""
     rows, caption = scene.electrodes, scene.caption
-    xyz, hemi, depth = (rows[key].to_numpy() for key in (XYZ, "hemi", "depth"))
-    views = choose_views(xyz, hemi, depth, scene.cortex, wanted)
+    xyz, hemi = rows[XYZ].to_numpy(), rows["hemi"].to_numpy()
+    views = choose_views(xyz, hemi, scene.normals, scene.cortex, wanted)
     shown = np.any([*views.values()], axis=0)
     if not shown.any():
         raise ValueError("No electrode is seen in these views. Leave out views.")
@@ -150,8 +159,9 @@ def draw_brain(
     p_value: str = "p",
     vmax: float | None = None,
     wanted: Sequence[View] | None = None,
+    new: Callable[..., Figure] = Figure,
 ) -> Figure:
-    """Lay out the three rows, with every panel at the same scale."""
+    """Lay out three rows of panels, all at one scale, on a ``new`` figure."""
     rows, views, caption = _arrange(summary, scene, wanted)
     xyz = rows[XYZ].to_numpy()
     effect, p = rows["effect"].to_numpy(), rows[p_value].to_numpy()
@@ -159,22 +169,24 @@ def draw_brain(
     palette = _colors.subject_colors(list(dict.fromkeys(rows["subject"])))
     effects = ScalarMappable(Normalize(-limit, limit), _colors.EFFECT)
     p_values = ScalarMappable(_colors.P_NORM, _colors.P_VALUE)
+    survives = rows["p_fdr"].to_numpy() < LEVEL
     # Colours, and what decides which of two overlapping markers is on top.
     layers = (
-        (rows["subject"].map(palette).to_numpy(), None),
-        (effects.to_rgba(effect), np.abs(effect)),
+        (to_rgba_array(rows["subject"].map(palette).tolist()), None),
+        (effects.to_rgba(effect), np.abs(effect) + survives * 2 * np.abs(effect).max()),
         (p_values.to_rgba(_colors.p_scale(p)), -p),
     )
     pictures = {view: _picture(view, view.meshes(scene.cortex)) for view in views}
     boxes = {v: _box(pictures[v], xyz[shown] @ v.axes.T) for v, shown in views.items()}
     spans = np.array([np.ptp(box, axis=0) for box in boxes.values()])
-    scale = _INCHES_PER_MM * float(np.clip(900 / spans[:, 0].sum(), 0.7, 1))
+    scale = _INCHES_PER_MM
     widths, row_height = spans[:, 0] * scale, spans[:, 1].max() * scale + _GAP
     width = _LEFT + (widths + _GAP).sum() + _RIGHT
-    footnote = textwrap.wrap(caption, int(18 * (width - 0.3)))
+    ringed = f"Large, ringed contacts in the lower rows have FDR p < {LEVEL:g}."
+    footnote = textwrap.wrap(f"{ringed} {caption}", int(18 * (width - 0.3)))
     bottom = 0.12 + 0.125 * len(footnote)
     height = bottom + 3 * row_height + _TOP
-    figure = plt.figure(figsize=(width, height), dpi=150, layout="none", facecolor="w")
+    figure = new(figsize=(width, height), dpi=150, layout="none", facecolor="w")
 
     def place(
         x: float, y: float, w: float, h: float
@@ -182,28 +194,27 @@ def draw_brain(
         return x / width, y / height, w / width, h / height
 
     middles = bottom + row_height * np.array([2.5, 1.5, 0.5])
-    crowded = max(shown.sum() for shown in views.values()) > 150
     lefts = _LEFT + np.cumsum([0, *(widths + _GAP)])
     for left, span, (view, shown) in zip(
         lefts, spans * scale, views.items(), strict=False
     ):
         screen = xyz[shown] @ view.axes.T
-        size = 72 * scale * _MARKER * (0.8 if view.glass or crowded else 1)
+        size = 72 * scale * _diameter(screen)
         for middle, (colors, rank) in zip(middles, layers, strict=True):
             ax = figure.add_axes(
                 place(left, middle - span[1] / 2, *span), label=view.title
             )
+            _panel(ax, view, pictures[view], boxes[view])
             order = np.argsort(
                 screen[:, 2] if rank is None else rank[shown], kind="stable"
             )
-            _panel(ax, view, pictures[view], boxes[view])
+            marked = survives[shown][order] & (rank is not None)
             ax.scatter(
-                screen[order, 0],
-                screen[order, 1],
-                c=colors[shown][order].tolist(),
-                s=size**2,
-                edgecolors="#1a1a1a",
-                linewidths=0.45,
+                *screen[order, :2].T,
+                c=colors[shown][order],
+                s=(size * np.where(marked | (rank is None), 1, _SHRUNK)) ** 2,
+                edgecolors=np.where(marked, _RING["color"], _THIN["color"]).tolist(),
+                linewidths=np.where(marked, _RING["width"], _THIN["width"]),
                 clip_on=False,
             )
         centre = (left + span[0] / 2) / width
@@ -214,11 +225,13 @@ def draw_brain(
         if " " in summary.effect
         else summary.effect
     )
-    kind = "p" if p_value == "p" else "FDR p"
+    counts = f"{survives.sum()} with FDR p < {LEVEL:g}"
+    if p_value == "p":
+        counts = f"{(p < LEVEL).sum()} with p < {LEVEL:g}, {survives.sum()} after FDR"
     titles = (
         f"Electrodes\nn = {len(rows)}",
         f"{name}\n{summary.when}",
-        f"{name} {sign}\n{(p < LEVEL).sum()} with {kind} < {LEVEL:g}",
+        f"{name} {sign}\n{counts}",
     )
     for middle, title in zip(middles, titles, strict=True):
         longest = max(map(len, title.splitlines()))
@@ -242,6 +255,12 @@ def draw_brain(
     return figure
 
 
+def _diameter(screen: np.ndarray) -> float:
+    """Return the size (mm) of marker at which three in four touch no neighbour."""
+    gaps = np.minimum(spacing(screen[:, :2]), 2 * _MARKER) if len(screen) else [0]
+    return float(np.clip(0.95 * np.percentile(gaps, 25), _SMALLEST, _MARKER))
+
+
 def _box(picture: Picture, screen: np.ndarray) -> np.ndarray:
     """Return the corners of the box that holds a picture and its electrodes."""
     left, right, bottom, top = picture.extent
@@ -251,7 +270,7 @@ def _box(picture: Picture, screen: np.ndarray) -> np.ndarray:
 
 
 def _panel(ax: Axes, view: View, picture: Picture, box: np.ndarray) -> None:
-    ax.imshow(picture.image, extent=picture.extent, origin="lower")
+    ax.add_artist(PictureArtist(picture))
     ax.set(xlim=box[:, 0], ylim=box[:, 1])
     ax.set_axis_off()
     if len(view.hemis) == 2:

@@ -1,24 +1,23 @@
 """A brain to rotate in a browser."""
 
-import html
 import os
 import textwrap
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import mne
 import numpy as np
-import plotly.graph_objects as go
-from matplotlib.colors import to_hex
-from scipy import sparse
 
 from ...anatomy.cortex import Mesh
-from ...anatomy.placement import outward
 from .. import _colors
 from .._summary import Summary, summarize
+from .._words import chart_text
 from .scene import XYZ, Scene, build_scene
+from .surface import prepare_surface
 
-_CELL = 2.0  # mm: fine meshes are thinned to this, to keep the page small
+if TYPE_CHECKING:
+    import plotly.graph_objects as go
+
 _CLEARANCE = 4.0  # mm
 _ZOOM = 2.0  # the brain's length, in half-heights of the scene
 _RAISED = "Grid markers are raised clear of the cortex; hover for the true position."
@@ -39,7 +38,7 @@ def view_brain(
     subjects_dir: str | os.PathLike[str] | None = None,
     snap: bool = False,
     verbose: bool | str | int | None = None,
-) -> go.Figure:
+) -> "go.Figure":
     """Make a rotatable brain with labelled electrodes, coloured by effect or p.
 
     Parameters
@@ -56,7 +55,18 @@ def view_brain(
     figure : plotly.graph_objects.Figure
         It displays in a notebook, and ``figure.write_html("brain.html")`` saves a
         page that opens offline.
+
+    See Also
+    --------
+    plot_brain : The same, for print.
+    make_report : A brain that is linked to each electrode's curves.
+
+    Examples
+    --------
+    >>> view_brain(result, (0, 0.5)).write_html("brain.html")  # doctest: +SKIP
     """
+    import plotly.graph_objects as go
+
     with mne.use_log_level(verbose):
         summary = summarize(results, window, alternative, term)
         scene = build_scene(
@@ -67,46 +77,20 @@ def view_brain(
             subjects_dir=subjects_dir,
             snap=snap,
         )
-    return draw_interactive(summary, scene)
+    return go.Figure(draw_interactive(summary, scene))
 
 
-def _text(name: str) -> str:
-    """Keep plotly from reading a name as HTML, TeX or a template."""
-    return html.escape(name, quote=False).replace("$", "&#36;").replace("%", "&#37;")
-
-
-def _thinned(mesh: Mesh) -> Mesh:
-    if len(mesh.faces) <= 50_000:
-        return mesh
-    # The side that a vertex faces keeps the two banks of a sulcus apart.
-    side = np.argmax(np.hstack([mesh.normals, -mesh.normals]), axis=1) // 3
-    cells = np.column_stack([np.floor(mesh.points / _CELL), side]).astype(int)
-    _, index, counts = np.unique(cells, axis=0, return_inverse=True, return_counts=True)
-    points = np.stack([np.bincount(index, x) / counts for x in mesh.points.T], axis=1)
-    faces = index[mesh.faces]
-    return Mesh(points, faces[(faces != np.roll(faces, 1, axis=1)).all(axis=1)])
-
-
-def _convexity(mesh: Mesh) -> np.ndarray:
-    """Return how far (mm) each vertex stands out from a smoothed copy of the mesh."""
-    ends = (mesh.faces.ravel(), np.roll(mesh.faces, 1, axis=1).ravel())
-    edges = sparse.csr_array((np.ones(mesh.faces.size), ends), (len(mesh.points),) * 2)
-    smooth, degree = mesh.points, np.maximum(edges.sum(axis=1), 1)[:, None]
-    for _ in range(12):
-        smooth = edges @ smooth / degree
-    return np.vecdot(mesh.points - smooth, mesh.normals)
-
-
-def _surface(mesh: Mesh, name: str, opacity: float) -> go.Mesh3d:
-    mesh = _thinned(mesh)
-    return go.Mesh3d(
-        **dict(zip("xyz", mesh.points.T.astype(np.float32), strict=True)),
-        **dict(zip("ijk", mesh.faces.T.astype(np.int32), strict=True)),
+def _surface(mesh: Mesh, name: str, opacity: float) -> dict[str, Any]:
+    surface = prepare_surface(mesh)
+    return dict(
+        type="mesh3d",
+        **dict(zip("xyz", surface.points.T.astype(np.float32), strict=True)),
+        **dict(zip("ijk", surface.faces.T.astype(np.int32), strict=True)),
         name=name,
-        intensity=_convexity(mesh).astype(np.float32),
+        intensity=surface.exposure.astype(np.float32),
         colorscale=[[0, "#908e8b"], [1, "#f0eeea"]],
-        cmin=-4,
-        cmax=3,
+        cmin=0.5,
+        cmax=1,
         showscale=False,
         opacity=opacity,
         lighting={"ambient": 0.7, "diffuse": 0.35, "specular": 0.03},
@@ -120,12 +104,11 @@ def _raised(scene: Scene) -> tuple[np.ndarray, np.ndarray]:
     """Return where markers and labels go so that an opaque cortex hides neither."""
     rows = scene.electrodes
     markers = rows[XYZ].to_numpy(copy=True)
-    normals = np.zeros_like(markers)
+    hemi, depth = rows["hemi"].to_numpy(), rows["depth"].to_numpy()
+    normals = scene.normals
     for side in ("left", "right"):
         mesh = getattr(scene.cortex, side)
-        grid = np.flatnonzero((rows["hemi"] == side) & ~rows["depth"])
-        normals[grid] = outward(markers[grid], mesh)
-        for i in grid:
+        for i in np.flatnonzero((hemi == side) & ~depth):
             offsets = (
                 mesh.points[mesh.tree.query_ball_point(markers[i], 12)] - markers[i]
             )
@@ -140,16 +123,17 @@ def _menu(x: float, choices: dict[str, list[Any]], active: int = 0) -> dict[str,
     return {"buttons": buttons, "active": active, "x": x, "xanchor": "left", "y": 1}
 
 
-def draw_interactive(summary: Summary, scene: Scene) -> go.Figure:
-    """Build the plotly figure for electrodes that have been placed."""
+def draw_interactive(summary: Summary, scene: Scene) -> dict[str, Any]:
+    """Return the data and layout of a plotly figure of the placed electrodes."""
     rows = scene.electrodes
     xyz, effect = rows[XYZ].to_numpy(), rows["effect"].to_numpy()
     names = rows["ch_name"]
     if len(summary.subjects) > 1:
         names = rows["subject"] + " " + names
-    labels = [_text(name) for name in names]
+    labels = [chart_text(name) for name in names]
+    unit = chart_text(summary.unit)
     hover = [
-        f"<b>{label}</b><br>{row.effect:.2f} {_text(summary.unit)}<br>p = {row.p:.2g}, "
+        f"<b>{label}</b><br>{row.effect:.2f} {unit}<br>p = {row.p:.2g}, "
         f"FDR p = {row.p_fdr:.2g}<br>({at[0]:.0f}, {at[1]:.0f}, {at[2]:.0f}) mm"
         for label, row, at in zip(labels, rows.itertuples(), xyz, strict=True)
     ]
@@ -159,12 +143,10 @@ def draw_interactive(summary: Summary, scene: Scene) -> go.Figure:
         "Mean effect": marker
         | {
             "color": effect.tolist(),
-            "colorscale": [
-                [x, to_hex(_colors.EFFECT(x))] for x in np.linspace(0, 1, 5)
-            ],
+            "colorscale": [list(stop) for stop in _colors.EFFECT_STOPS],
             "cmin": -limit,
             "cmax": limit,
-            "colorbar": {"title": {"text": _text(summary.unit)}, "len": 0.6},
+            "colorbar": {"title": {"text": unit}, "len": 0.6},
         }
     }
     for column, title in _colors.P_LABELS.items():
@@ -182,7 +164,8 @@ def draw_interactive(summary: Summary, scene: Scene) -> go.Figure:
         }
     crowded = len(rows) > _MAX_LABELS
     marker_at, label_at = _raised(scene)
-    electrodes = go.Scatter3d(
+    electrodes = dict(
+        type="scatter3d",
         **dict(zip("xyz", marker_at.T, strict=True)),
         name="Electrodes",
         mode="markers",
@@ -191,7 +174,8 @@ def draw_interactive(summary: Summary, scene: Scene) -> go.Figure:
         hoverinfo="text",
         showlegend=False,
     )
-    tags = go.Scatter3d(
+    tags = dict(
+        type="scatter3d",
         **dict(zip("xyz", label_at.T, strict=True)),
         name="Labels",
         mode="text",
@@ -212,12 +196,11 @@ def draw_interactive(summary: Summary, scene: Scene) -> go.Figure:
     cortex = scene.cortex.left.points, scene.cortex.right.points
     extent = np.ptp(np.vstack([*cortex, marker_at, label_at]), axis=0)
     caption = scene.caption + f" {_RAISED}" * (not rows["depth"].all())
-    subtitle = "<br>".join(map(_text, textwrap.wrap(caption, 140)))
-    figure = go.Figure([*surfaces, electrodes, tags])
-    figure.update_layout(
-        template="none",
+    subtitle = "<br>".join(map(chart_text, textwrap.wrap(caption, 140)))
+    layout = dict(
+        template={},
         title={
-            "text": f"{_text(summary.effect)}, {summary.when} ({summary.alternative})",
+            "text": f"{chart_text(summary.title)} ({summary.alternative})",
             "subtitle": {"text": subtitle, "font": {"size": 11}},
         },
         margin={"l": 10, "r": 10, "t": 85 + 15 * subtitle.count("<br>"), "b": 10},
@@ -250,4 +233,4 @@ def draw_interactive(summary: Summary, scene: Scene) -> go.Figure:
             ),
         ],
     )
-    return figure
+    return {"data": [*surfaces, electrodes, tags], "layout": layout}

@@ -1,5 +1,6 @@
 """Tested electrodes placed on one brain, with an account of those that are not."""
 
+import functools
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,10 +12,12 @@ from mne.utils import logger
 
 from ..._warn import warn
 from ...anatomy.coordinates import to_cortex
-from ...anatomy.cortex import Cortex, load_cortex
-from ...anatomy.placement import FAR, LOST, locate, snap_to_surface, strays
+from ...anatomy.cortex import Cortex, Mesh, load_cortex, unit
+from ...anatomy.placement import FAR, LOST, locate, outward, snap_to_surface, strays
 from .._summary import Summary
 from .._words import merge_accounts, short_list
+from .surface import prepare_surface
+from .views import neighbours
 
 XYZ = ["x", "y", "z_mm"]  # the table's own z is a test statistic
 _CHECK_SIDE = "Check which hemisphere they faced, and correct their x if need be."
@@ -35,10 +38,35 @@ class Scene:
     methods: list[str]
     counts: list[str]
 
+    @functools.cached_property
+    def normals(self) -> np.ndarray:
+        """The direction that each electrode faces; zero for depth contacts."""
+        rows = self.electrodes
+        xyz, hemi, depth = (rows[key].to_numpy() for key in (XYZ, "hemi", "depth"))
+        return contact_normals(xyz, hemi, depth, self.cortex)
+
     @property
     def caption(self) -> str:
         """All that a figure must say of the positions."""
         return " ".join(self.methods + self.counts)
+
+
+def contact_normals(
+    xyz: np.ndarray, hemi: np.ndarray, is_depth: np.ndarray, cortex: Cortex
+) -> np.ndarray:
+    """Return the direction that each grid contact faces, and zero for the others.
+
+    A grid bridges the fissures beneath it, so neighbours share their directions.
+    """
+    normals = np.zeros_like(xyz)
+    for side in ("left", "right"):
+        own = ~is_depth & (hemi == side)
+        if own.any():
+            surface = prepare_surface(getattr(cortex, side))
+            alone = outward(xyz[own], Mesh(surface.points, surface.faces))
+            groups = neighbours(xyz[own])
+            normals[own] = unit(np.array([alone[near].sum(axis=0) for near in groups]))
+    return normals
 
 
 def _per_subject(
@@ -168,3 +196,13 @@ def build_scene(
     rows[XYZ] = xyz
     problems = rows.loc[~drawn | far | stray, ["subject", "ch_name", "reason"]]
     return Scene(cortex, rows[drawn].reset_index(drop=True), problems, methods, counts)
+
+
+def try_scene(summary: Summary, **anatomy: Any) -> tuple[Scene | None, str]:
+    """Return the scene, or else warn why there is none, and return that reason."""
+    try:
+        return build_scene(summary, strict=False, **anatomy), ""
+    except (ValueError, OSError) as error:
+        message = f"The brain was not drawn. {error}"
+        warn(message)
+        return None, message

@@ -1,18 +1,23 @@
 """Choosing the fewest views in which every electrode faces the viewer."""
 
+import functools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ...anatomy.cortex import Cortex, Mesh
-from ...anatomy.placement import outward
 from .render import cover
 
-_FACING = 0.4  # the cosine of the steepest angle at which an electrode counts as seen
-_SUNK = 8.0  # mm of cortex in front of an electrode that template error may explain
-_BURIED = 15.0  # mm beyond which it is treated as a depth contact
+_FACING = 0.35  # the cosine of the steepest angle at which a contact counts as seen
+BURIED = 15.0  # mm of cortex in front of a contact that template error may explain
+_SHEET = 15.0  # mm
+_GRID = 9  # contacts: three by three
+_MIDLINE = 10.0  # mm from it within which a contact needs no view of its own side
+_APART = 2.5  # mm on the screen at which two markers can be told apart
 
 
 @dataclass(frozen=True)
@@ -58,7 +63,7 @@ def find_views(names: str | Sequence[str]) -> list[View]:
     known = {_key(view.title): view for view in (*_SURFACE, *_GLASS)}
     keys = [_key(name) for name in ([names] if isinstance(names, str) else names)]
     if not keys or not known.keys() >= set(keys):
-        raise ValueError(f"views must be among {list(known)}, got {names!r}.")
+        raise ValueError(f"views (--views) must be among {list(known)}, got {names!r}.")
     return [known[key] for key in keys]
 
 
@@ -66,43 +71,84 @@ def _key(title: object) -> str:
     return " ".join(re.findall("[a-z]+", str(title).lower()))
 
 
+def neighbours(xyz: np.ndarray) -> Sequence[list[int]]:
+    """Return, for each contact, those near enough to lie on one sheet with it."""
+    return KDTree(xyz).query_ball_point(xyz, _SHEET)
+
+
+def spacing(points: np.ndarray) -> np.ndarray:
+    """Return each point's distance from the nearest other one."""
+    return KDTree(points).query(points, [2])[0][:, 0]
+
+
 def choose_views(
     xyz: np.ndarray,
     hemi: np.ndarray,
-    is_depth: np.ndarray,
+    normals: np.ndarray,
     cortex: Cortex,
     wanted: Sequence[View] | None = None,
 ) -> dict[View, np.ndarray]:
-    """Map each view that is needed, or ``wanted``, to a mask of what it shows."""
-    facing = np.full((len(_SURFACE), len(xyz)), -1.0)
-    hidden = np.full(facing.shape, np.inf)
-    normals = np.zeros_like(xyz)
-    for side in ("left", "right"):
-        own = ~is_depth & (hemi == side)
-        normals[own] = outward(xyz[own], getattr(cortex, side))
-    for i, view in enumerate(_SURFACE):
-        own = np.isin(hemi, view.hemis) & ~is_depth & (normals @ view.towards > 0.1)
-        if own.any():
-            facing[i, own] = normals[own] @ view.towards
-            hidden[i, own] = cover(view.meshes(cortex), view.axes, xyz[own])
-    seen = (facing >= _FACING) & (hidden <= _SUNK)
-    # A little under the template's surface, or on a fold: take the least bad view.
-    score = np.where(hidden <= _BURIED, facing - hidden / _BURIED, -np.inf)
-    awkward = np.flatnonzero(~seen.any(axis=0) & np.isfinite(score).any(axis=0))
-    seen[score[:, awkward].argmax(axis=0), awkward] = True
+    """Map each view that is needed, or ``wanted``, to a mask of what it shows.
+
+    ``normals`` are the directions that contacts face, and zero for depth contacts.
+    """
+    facing = {v: np.isin(hemi, v.hemis) * (normals @ v.towards) for v in _SURFACE}
+
+    @functools.cache
+    def seen(view: View) -> np.ndarray:
+        mask = facing[view] >= _FACING
+        if mask.any():
+            clear = cover(view.meshes(cortex), view.axes, xyz[mask]) <= BURIED
+            # A grid stays whole where its edge slips under another lobe.
+            mask[mask] = clear | [
+                clear[near].sum() > max(len(near), _GRID) / 2
+                for near in neighbours(xyz[mask])
+            ]
+        return mask
+
     if wanted is not None:
-        shown = {v: seen[_SURFACE.index(v)] for v in wanted if not v.glass}
+        shown = {view: seen(view) for view in wanted if not view.glass}
         rest = ~np.any([np.zeros(len(xyz), bool), *shown.values()], axis=0)
         return {v: shown.get(v, rest & np.isin(hemi, v.hemis)) for v in wanted}
-    chosen, waiting = [], seen.any(axis=0)
-    while waiting.any():
-        # Views that are some electrode's only one come first, then the fullest.
-        only = (seen & waiting & (seen.sum(axis=0) == 1)).any(axis=1)
-        gain = np.where(seen & waiting, facing, 0).sum(axis=1)
-        chosen.append(int(np.argmax(gain + only * len(xyz))))
-        waiting &= ~seen[chosen[-1]]
-    views = {_SURFACE[i]: seen[i] for i in sorted(chosen)}
-    for view in _GLASS:
-        if (within := ~seen.any(axis=0) & np.isin(hemi, view.hemis)).any():
-            views[view] = within
-    return views
+    chosen, untried, waiting = [], list(_SURFACE), np.ones(len(xyz), bool)
+    while untried:
+        gains = [(facing[v] * (facing[v] >= _FACING))[waiting].sum() for v in untried]
+        if not max(gains):
+            break
+        view = untried.pop(int(np.argmax(gains)))
+        if (seen(view) & waiting).any():
+            chosen.append(view)
+            waiting &= ~seen(view)
+    for view in chosen[::-1]:
+        others = [seen(other) for other in chosen if other is not view]
+        if others and np.any(others, axis=0)[seen(view)].all():
+            chosen.remove(view)
+    # A later view repeats a contact only if it shows it better, and so no stray edges.
+    masks, best = {}, np.zeros(len(xyz))
+    for view in chosen:
+        masks[view] = seen(view) & (facing[view] > best)
+        best = np.where(masks[view], facing[view], best)
+    views = {view: masks[view] for view in _SURFACE if view in masks}
+    return views | (_glass_views(xyz, hemi, waiting) if waiting.any() else {})
+
+
+def _glass_views(
+    xyz: np.ndarray, hemi: np.ndarray, within: np.ndarray
+) -> dict[View, np.ndarray]:
+    """Return the two directions in which the most contacts stand apart.
+
+    Two fix a contact's place, and from the side each hemisphere needs its own view.
+    """
+    *sides, behind, above = _GLASS
+    masks = {view: within & np.isin(hemi, view.hemis) for view in _GLASS}
+    lateral = [v for v in sides if (np.abs(xyz[masks[v], 0]) > _MIDLINE).any()]
+
+    def apart(views: list[View]) -> tuple[int, int]:
+        clear = np.zeros(len(xyz), bool)
+        for view in views:
+            clear[masks[view]] |= spacing(xyz[masks[view]] @ view.axes[:2].T) > _APART
+        return int(clear.sum()), -len(views)
+
+    directions = filter(None, (lateral, [above], [behind]))
+    best = max((a + b for a, b in combinations(directions, 2)), key=apart)
+    return {view: masks[view] for view in _GLASS if view in best}

@@ -1,6 +1,7 @@
 """One electrode: its trials, and its coefficient curve."""
 
 from collections.abc import Mapping, Sequence
+from itertools import cycle
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -12,6 +13,7 @@ from mne.viz.utils import plt_show
 
 from .._style import CONDITION_COLORS, LEVEL, PLAIN
 
+_ESTIMATE = "#14285a"
 _MOST_TRIALS = 150  # drawn in a panel; its mean is of all
 
 
@@ -29,7 +31,11 @@ def plot_curves(
     phases: Sequence[float],
     show: bool,
 ) -> Figure:
-    """Draw a panel of trials for each group, above the term's curve."""
+    """Draw a panel of trials for each group, above the term's curve.
+
+    A trial that is NaN is left out. ``intervals`` has the columns of
+    ``Result.intervals``.
+    """
     figure = plt.figure(figsize=(7.2, 5.6), layout="constrained")
     figure.suptitle(title, weight="bold", **PLAIN)
     grid = figure.add_gridspec(2, 1, height_ratios=(1, 1.4))
@@ -39,7 +45,7 @@ def plot_curves(
     ax = figure.add_subplot(grid[1])
     ax.fill_between(times, *band, color="#c9d7e8", lw=0, label="95% simultaneous band")
     ax.plot(times, least_squares, color="0.45", lw=0.7, label="Pointwise least squares")
-    ax.plot(times, coef, color="#14285a", lw=2, label="Group bridge", zorder=4)
+    _draw_estimate(ax, times, coef, intervals)
     _draw_intervals(ax, intervals, times)
     ax.set_ylabel(f"{term} ({unit})", **PLAIN)
     for axes in (*top, ax):
@@ -57,9 +63,12 @@ def plot_curves(
 def _draw_trials(
     axes: Any, times: np.ndarray, groups: Mapping[str, np.ndarray]
 ) -> None:
-    for ax, color, (name, trials) in zip(
-        axes, CONDITION_COLORS, groups.items(), strict=False
-    ):
+    for ax, color, (name, every) in zip(axes, cycle(CONDITION_COLORS), groups.items()):
+        trials = every[np.isfinite(every).all(axis=1)]
+        joint = "\n" if len(groups) > 3 else ": "
+        ax.set_title(f"{name}{joint}{len(trials)} trials", size=9, color=color, **PLAIN)
+        if not len(trials):
+            continue
         shown = trials[:: -(-len(trials) // _MOST_TRIALS)]
         lines = np.stack(np.broadcast_arrays(times, shown), axis=-1)
         opacity = min(0.5, 1.2 / np.sqrt(len(shown)))
@@ -67,37 +76,63 @@ def _draw_trials(
             LineCollection(list(lines), color=color, lw=0.4, alpha=opacity)
         )
         ax.plot(times, trials.mean(axis=0), color="black", lw=1.3)
-        joint = "\n" if len(groups) > 3 else ": "
-        ax.set_title(f"{name}{joint}{len(trials)} trials", size=9, color=color, **PLAIN)
     axes[0].set_ylabel("Trials and mean (dB)")
+
+
+def _draw_estimate(
+    ax: Any, times: np.ndarray, coef: np.ndarray, intervals: pd.DataFrame
+) -> None:
+    """Draw the estimate: thick in a significant interval, and thin elsewhere."""
+    ax.plot(times, coef, color=_ESTIMATE, lw=1, label="Group bridge", zorder=4)
+    for row in intervals[intervals["p"] < LEVEL].itertuples():
+        inside = (times >= row.onset) & (times <= row.offset)
+        ax.plot(times[inside], coef[inside], color=_ESTIMATE, lw=2.6, zorder=4)
 
 
 def _draw_intervals(ax: Any, intervals: pd.DataFrame, times: np.ndarray) -> None:
     """Mark the support with bars under the curve, and give the largest ones their p."""
     low, high = ax.get_ylim()
-    ax.set_ylim(low - 0.2 * (high - low), high)
+    ax.set_ylim(low - 0.25 * (high - low), high)
     place, half = ax.get_xaxis_transform(), (times[1] - times[0]) / 2
     seen, taken = set(), [-np.inf]
-    widest_first = np.argsort((intervals["onset"] - intervals["offset"]).to_numpy())
-    for row in intervals.iloc[widest_first].itertuples():
-        clear = row.p < LEVEL
-        label = f"Support, p {'<' if clear else chr(0x2265)} {LEVEL:g}"
-        ax.fill_between(
-            [row.onset - half, row.offset + half],
-            0.025,
-            0.06,
-            transform=place,
-            color="#e69f00" if clear else "0.7",
-            lw=0,
-            label=None if label in seen else label,
-        )
+
+    def once(label: str) -> str | None:
+        is_new = label not in seen
         seen.add(label)
+        return label if is_new else None
+
+    widest_first = np.argsort((intervals["onset"] - intervals["offset"]).to_numpy())
+    for row in intervals.iloc[widest_first].to_dict("records"):
+        clear = row["p"] < LEVEL
+        ax.fill_between(
+            [row["onset"] - half, row["offset"] + half],
+            0.02,
+            0.09,
+            transform=place,
+            facecolor="#e69f00" if clear else "white",
+            edgecolor="#e69f00" if clear else "0.55",
+            lw=0.7,
+            label=once(f"Support, p {'<' if clear else chr(0x2265)} {LEVEL:g}"),
+        )
+        # The onset's limits lie above the offset's, as the two can overlap.
+        for edge, height in (("onset", 0.071), ("offset", 0.039)):
+            limits = [row.get(f"{edge}_{end}", np.nan) for end in ("low", "high")]
+            if np.isfinite(limits).all():
+                ax.plot(
+                    limits,
+                    [height, height],
+                    "|-",
+                    transform=place,
+                    color="black" if clear else "0.55",
+                    lw=0.9,
+                    ms=4,
+                    label=once("95% limits of onset and offset"),
+                )
         room = 0.07 * np.ptp(times)
         middle = np.clip(
-            (row.onset + row.offset) / 2, times[0] + room, times[-1] - room
+            (row["onset"] + row["offset"]) / 2, times[0] + room, times[-1] - room
         )
         if np.abs(middle - np.array(taken)).min() > 2 * room:
             taken.append(middle)
-            ax.text(
-                middle, 0.08, f"p = {row.p:.2g}", transform=place, ha="center", size=8
-            )
+            text = f"p = {row['p']:.2g}"
+            ax.text(middle, 0.11, text, transform=place, ha="center", size=8)

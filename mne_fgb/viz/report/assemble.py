@@ -1,22 +1,24 @@
-"""The HTML report, and the figure files of a study."""
+"""The report as an ``mne.Report``, to which users can add."""
 
 import html
 import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import matplotlib.pyplot as plt
 import mne
 import numpy as np
-import pandas as pd
 
-from ..._warn import warn
 from .. import _colors
+from .._answer import describe_answer
 from .._style import LEVEL
-from .._summary import Summary, load, summarize
+from .._summary import Summary, least_squares, load, summarize
 from ..brain.figure import draw_brain
-from ..brain.scene import Scene, build_scene
-from . import parts
-from .methods import describe_methods
+from ..brain.scene import Scene, try_scene
+from . import parts, sections, static
+from .page import explore_page
+
+_EDGES = ("onset", "onset_low", "onset_high", "offset", "offset_low", "offset_high")
 
 
 def make_report(
@@ -35,6 +37,8 @@ def make_report(
     verbose: bool | str | int | None = None,
 ) -> mne.Report:
     """Gather the brain, tables, curves and a methods paragraph in one report.
+
+    It opens with the answer, and a brain to turn that is linked to every electrode.
 
     Parameters
     ----------
@@ -56,12 +60,22 @@ def make_report(
     report : mne.Report
         Add to it if you wish, then ``report.save("report.html", open_browser=False)``.
         The page needs no network.
+
+    See Also
+    --------
+    plot_brain : The brain figure alone.
+    run_study : From recordings to a report, in one call.
+
+    Examples
+    --------
+    >>> report = make_report(result, (0, 0.5), "less")  # doctest: +SKIP
+    >>> report.save("report.html", open_browser=False)  # doctest: +SKIP
     """
     if max_curves is not None and (not isinstance(max_curves, int) or max_curves < 0):
         raise ValueError(f"max_curves must be a count or None, got {max_curves!r}.")
     with mne.use_log_level(verbose):
-        summary = summarize(results, window, alternative, term)
-        scene, brain = _try_scene(
+        summary = summarize(results, window, alternative, term, intervals=True)
+        scene, no_brain = try_scene(
             summary,
             space=space,
             trans=trans,
@@ -69,92 +83,69 @@ def make_report(
             subjects_dir=subjects_dir,
             snap=snap,
         )
-        if scene is not None:
-            brain = parts.image(draw_brain(summary, scene), "The brain figure", 150)
-        return _assemble(summary, scene, brain, title, {}, max_curves)
-
-
-def _try_scene(summary: Summary, **anatomy: Any) -> tuple[Scene | None, str]:
-    """Return the scene, or else a paragraph that says why there is none."""
-    try:
-        return build_scene(summary, strict=False, **anatomy), ""
-    except (ValueError, OSError) as error:
-        message = f"The brain was not drawn. {error}"
-        warn(message)
-        return None, parts.paragraph(message)
+        return _assemble(summary, scene, no_brain, title or summary.title, max_curves)
 
 
 def _assemble(
     summary: Summary,
     scene: Scene | None,
-    brain: str,
-    title: str | None,
-    failures: Mapping[str, str],
+    no_brain: str,
+    title: str,
     max_curves: int | None,
 ) -> mne.Report:
-    methods, sources = describe_methods(summary, scene.methods if scene else [])
-    references = "".join(f"<li>{html.escape(source)}</li>" for source in sources)
+    page = html.escape(explore_page(summary, scene, title=title, no_brain=no_brain))
     description = (
         "The estimate at each electrode. White is exactly zero, and the dashed box is "
         f"the tested window. Black marks on the right are FDR p < {LEVEL:g}."
     )
-    sections = {
-        "Summary": _counts(summary, failures),
-        "Brain": brain,
+    content = {
+        "Summary": parts.paragraph(describe_answer(summary)) + sections.counts(summary),
+        # In a frame, neither its styles nor MNE's reach the other.
+        "Explore": f'<iframe class="fgb-explore" srcdoc="{page}"></iframe>',
+        "Brain": parts.paragraph(no_brain)
+        if scene is None
+        else parts.image(draw_brain(summary, scene), "The brain figure", 150),
         "Electrodes": _electrodes(summary),
+        "Intervals": _intervals(summary),
         "Electrodes by time": parts.paragraph(description)
-        + parts.image(parts.plot_map(summary), "Electrodes by time", 130),
-        "Left out": _left_out(summary, scene, failures),
-        "Methods": f"{''.join(map(parts.paragraph, methods))}<ul>{references}</ul>",
+        + parts.image(static.plot_map(summary), "Electrodes by time", 130),
+        "Cautions": sections.cautions(sections.list_cautions(summary)),
+        "Recordings": sections.recordings(summary),
+        "Left out": sections.left_out(summary, scene, {}),
+        "Methods": sections.methods(summary, scene),
         **_curves(summary, max_curves),
     }
     # MNE's templates escape the title themselves.
-    report = mne.Report(
-        title=title or f"{summary.effect}, {summary.when}", verbose="error"
-    )
-    report.add_custom_css(parts.CSS)
-    report.add_custom_js(parts.SCRIPT)
-    for heading, content in sections.items():
-        report.add_html(content, heading, tags=(heading.lower().replace(" ", "-"),))
+    report = mne.Report(title=title, verbose="error")
+    report.add_custom_css(parts.asset("mne.css"))
+    report.add_custom_js(parts.asset("parts.js"))
+    for heading, text in content.items():
+        if text:
+            report.add_html(text, heading, tags=(heading.lower().replace(" ", "-"),))
     return report
 
 
-def _counts(summary: Summary, failures: Mapping[str, str]) -> str:
-    rows = summary.table
-    hits = (rows[["p", "p_fdr"]] < LEVEL).groupby(rows["subject"]).sum()
-    text = (
-        f"{summary.effect}, {summary.when}, alternative "
-        f"\u201c{summary.alternative}\u201d: {hits['p'].sum()} of {len(rows)} "
-        f"electrodes have p < {LEVEL:g}, corrected over time, and "
-        f"{hits['p_fdr'].sum()} remain after FDR correction over all of them."
-    )
-    if failures:
-        text += f" Subjects that failed (see \u201cLeft out\u201d): {len(failures)}."
-    return parts.paragraph(text) + parts.table(
-        ("Subject", "Trials", "Electrodes", f"p < {LEVEL:g}", f"FDR p < {LEVEL:g}"),
-        [
-            (s.label, s.n_trials, len(s.coef), *hits.loc[s.label])
-            for s in summary.subjects
-        ],
-    )
-
-
-def _ranked(summary: Summary) -> pd.DataFrame:
-    """Return the table by p, and where that ties at its least value, by effect."""
-    table = summary.table
-    return table.iloc[np.lexsort((-table["effect"].abs(), table["p"]))]
+def _intervals(summary: Summary) -> str:
+    table = summary.intervals.sort_values("p", kind="stable")
+    numbers = [c for c in (*_EDGES, "peak", "p") if c in table]
+    rows = table[["subject", "ch_name", "term", *numbers]].itertuples(index=False)
+    return parts.paragraph(
+        "The stretches in which an estimate is not zero, in seconds. An interval's p "
+        "is two-sided and allows for the whole epoch, but not for the number of "
+        "electrodes, so it differs from the window's p."
+    ) + parts.table(("Subject", "Electrode", "Term", *numbers), rows)
 
 
 def _electrodes(summary: Summary) -> str:
     subjects = summary.subjects
     limit = _colors.effect_limit(np.array([np.abs(s.coef).max() for s in subjects]))
     lines = [
-        parts.sparkline(s.times, curve, summary.window, limit)
+        static.sparkline(s.times, curve, summary.window, limit)
         for s in subjects
         for curve in s.coef
     ]
-    columns = ["subject", "ch_name", "effect", "z", "p", "p_fdr", "p_uncorrected"]
-    rows = _ranked(summary)[columns]
+    columns = ["subject", "ch_name", "effect", "z", "p", "p_fdr"]
+    rows = summary.ranked[columns]
     headings = (
         "Subject",
         "Electrode",
@@ -165,51 +156,19 @@ def _electrodes(summary: Summary) -> str:
     return parts.paragraph(
         "Click a heading to sort. The effect is the mean over the window. p is "
         "corrected for the search over time, and p_fdr across electrodes as well. "
-        "p_uncorrected is the original paper's value, which is too small to be read as "
-        f"a p-value. Curves span the epoch and \u00b1{limit:.3g} {summary.unit}, with "
+        f"Curves span the epoch and \u00b1{limit:.3g} {summary.unit}, with "
         "the window shaded."
     ) + parts.table(headings, [(*row[1:], lines[row[0]]) for row in rows.itertuples()])
 
 
-def _left_out(
-    summary: Summary, scene: Scene | None, failures: Mapping[str, str]
-) -> str:
-    rows = [
-        (str(label), "Whole subject", "Analysis", why)
-        for label, why in failures.items()
-    ]
-    for item in summary.subjects:
-        rows += [
-            (item.label, name, "Analysis", why) for name, why in item.excluded.items()
-        ]
-        record = item.settings.get("preprocessing") or {}
-        for count, why in (
-            (record.get("n_dropped_trials"), "dropped while computing high gamma"),
-            (item.settings.get("n_dropped"), "missing values in the model"),
-        ):
-            if count:
-                rows.append((item.label, f"Trials: {count}", "Analysis", why))
-    if scene is not None:
-        for (label, why), group in scene.problems.groupby(
-            ["subject", "reason"], sort=False
-        ):
-            rows.append((label, ", ".join(group["ch_name"]), "Brain figure", why))
-    if not rows:
-        return parts.paragraph(
-            "No subject, electrode or trial was left out of the analysis."
-        )
-    return parts.table(("Subject", "What", "Concerns", "Why"), rows)
-
-
 def _curves(summary: Summary, max_curves: int | None) -> dict[str, str]:
     """Return the sections with full figures of some electrodes and panels of all."""
-    chosen, n = _ranked(summary).index[:max_curves], len(summary.table)
+    chosen, n = summary.ranked.index[:max_curves], len(summary.table)
     figures, panels = {}, []
     for item in summary.subjects:
         result, terms = load(item.source), set(item.terms)
         bands = {term: result.get_band(term=term) for term in terms}
-        # A pointwise band is centred on least squares.
-        plain = {t: np.mean(result.get_band(0.95, False, t), axis=0) for t in terms}
+        plain = least_squares(result, item.terms)
         rows = summary.table[summary.table["subject"] == item.label].itertuples()
         for i, (row, term) in enumerate(zip(rows, item.terms, strict=True)):
             name = f"{item.label} " * (len(summary.subjects) > 1) + row.ch_name
@@ -218,14 +177,17 @@ def _curves(summary: Summary, max_curves: int | None) -> dict[str, str]:
                 f"<b>{html.escape(name)}</b>: p = {row.p:.2g}, FDR p = {row.p_fdr:.2g}"
             )
             band = bands[term][0][i], bands[term][1][i]
-            curves = item.times, item.coef[i], band, plain[term][i]
-            panels.append(f"<div>{caption}{parts.panel(*curves, summary.window)}</div>")
+            curves = item.times, item.coef[i], band, plain[i]
+            panels.append(
+                f"<div>{caption}{static.panel(*curves, summary.window)}</div>"
+            )
             if row.Index in chosen:
                 figure = result.plot(row.ch_name, term=term, show=False)
                 figures[row.Index] = (
                     f"<figure><figcaption>{caption}</figcaption>"
                     f"{parts.image(figure, name, 110)}</figure>"
                 )
+                plt.close(figure)
         del result
     text = (
         f"The {len(chosen)} of {n} electrodes with the smallest p. For any other, use "

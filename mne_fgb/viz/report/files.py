@@ -4,17 +4,20 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import matplotlib.pyplot as plt
+import matplotlib
 
 from ..._files import atomic_write
+from ..._warn import record_warnings, warn
 from .._summary import Summary
+from .._words import count
 from ..brain.figure import draw_brain
 from ..brain.interactive import draw_interactive
 from ..brain.options import check_figure_options
-from . import parts
-from .assemble import _assemble, _try_scene
+from ..brain.scene import Scene, try_scene
+from . import sections
+from .page import explore_page, figure_page
 
-FILES = ("brain.png", "brain.html", "report.html")
+FILES = ("brain.png", "brain.pdf", "brain.html", "report.html")
 
 
 def write_figures(
@@ -26,25 +29,89 @@ def write_figures(
     cautions: Sequence[str] = (),
     command: str = "",
     inputs: Mapping[str, Sequence[str]] | None = None,
+    more_sections: Mapping[str, str] | None = None,
     views: str | Sequence[str] | None = None,
     p_value: str = "p_fdr",
     vmax: float | None = None,
     **anatomy: Any,
 ) -> None:
-    """Write a study's ``FILES`` in ``out``."""
-    png, page, report = (out / name for name in FILES)
+    """Write a study's ``FILES`` in the folder ``out``.
+
+    Positions that are missing or in an unknown space cost only the brains, with a
+    warning.
+
+    Parameters
+    ----------
+    summary : Summary
+        The study's tests and intervals. Its files are read one at a time.
+    out : pathlib.Path
+        The folder.
+    title : str | None
+        The page's title. By default, the contrast and the window.
+    failures : dict | None
+        Why each subject that has no result failed.
+    cautions : list of str
+        Warnings about the whole study. Each subject's own are in its result.
+    command, inputs
+        How the study was started, and each subject's files.
+    more_sections : dict | None
+        HTML by heading, to come first under the electrodes.
+    views, p_value, vmax, **anatomy
+        As in :func:`plot_brain`.
+    """
+    title, failures = title or summary.title, failures or {}
     wanted = check_figure_options(views, p_value, vmax)
-    scene, brain = _try_scene(summary, **anatomy)
-    if scene is not None:
-        figure = draw_brain(summary, scene, p_value=p_value, vmax=vmax, wanted=wanted)
-        try:
-            with atomic_write(png, overwrite=True) as partial:
-                figure.savefig(partial, dpi=300)
-            brain = parts.image(figure, "The brain figure", 150)
-        finally:
-            plt.close(figure)
-        with atomic_write(page, overwrite=True) as partial:
-            draw_interactive(summary, scene).write_html(partial)
-    content = _assemble(summary, scene, brain, title, failures or {}, 12)
-    with atomic_write(report, overwrite=True) as partial:
-        content.save(partial, open_browser=False, verbose="error")
+    with record_warnings() as caught:
+        scene, no_brain = try_scene(summary, **anatomy)
+        if scene is not None:
+            _write_still(summary, scene, out, p_value=p_value, vmax=vmax, wanted=wanted)
+            _write(
+                out / "brain.html", figure_page(draw_interactive(summary, scene), title)
+            )
+    messages = [str(warning.message) for warning in caught]
+    listed = sections.list_cautions(summary, [*cautions, *messages])
+    written = sorted(p.name for p in (*out.glob("*.tsv"), *out.glob("brain.*")))
+    content = {
+        **(more_sections or {}),
+        "Cautions": sections.cautions(listed),
+        "Subjects": sections.counts(summary) + sections.recordings(summary),
+        "Left out": sections.left_out(summary, scene, failures),
+        "Methods": sections.methods(summary, scene),
+        "Input and versions": sections.provenance(command, inputs or {}, written),
+    }
+    content = {heading: html for heading, html in content.items() if html}
+    notices = {
+        "Left out": failures and f"{count(len(failures), 'subject')} failed",
+        "Cautions": listed and f"{count(len(listed), 'caution')} to read",
+    }
+    notice = " \u00b7 ".join(
+        f'<a href="#section-{list(content).index(heading) + 1}">{text}</a>'
+        for heading, text in notices.items()
+        if text
+    )
+    page = explore_page(
+        summary, scene, title=title, no_brain=no_brain, notice=notice, sections=content
+    )
+    _write(out / "report.html", page)
+    for message in messages:
+        warn(message)
+
+
+def _write_still(summary: Summary, scene: Scene, out: Path, **options: Any) -> None:
+    try:
+        figure = draw_brain(summary, scene, **options)
+    except ValueError as error:  # the views that were asked for show no electrode
+        warn(f"The brain figure was not drawn. {error}")
+        return
+    with atomic_write(out / "brain.png", overwrite=True) as partial:
+        figure.savefig(partial, dpi=200, pil_kwargs={"compress_level": 1})
+    with (
+        atomic_write(out / "brain.pdf", overwrite=True) as partial,
+        matplotlib.rc_context({"pdf.compression": 1}),
+    ):
+        figure.savefig(partial, metadata={"CreationDate": None})
+
+
+def _write(path: Path, page: str) -> None:
+    with atomic_write(path, overwrite=True) as partial:
+        partial.write_bytes(page.encode("utf-8", "replace"))

@@ -1,0 +1,312 @@
+// The brain: turning it, the contacts on it, and the time slider.
+
+const BOTH = ["left", "right"];
+// Azimuth and elevation in degrees, and the hemispheres that are drawn.
+const VIEWS = {
+  "Left": [180, 0, ["left"]],
+  "Right": [0, 0, ["right"]],
+  "L medial": [0, 0, ["left"]],
+  "R medial": [180, 0, ["right"]],
+  "Above": [-90, 90, BOTH],
+  "Below": [90, -90, BOTH],
+  "Front": [90, 0, BOTH],
+  "Behind": [-90, 0, BOTH],
+};
+const SECONDS_TO_PLAY = 8;
+
+function startBrain() {
+  const [stage, canvas, plot, glass, names] = ["stage", "cortex", "contacts", "glass", "names"].map(byId);
+  const meshes = { left: decodeMesh(data.cortex.left), right: decodeMesh(data.cortex.right) };
+  const camera = { name: "", azimuth: 0, elevation: 0, hemis: BOTH, zoom: 1, focus: data.cortex.centre };
+  let view, heightAt, drawn = [], drag = null, frame = 0, cortexIsStale = true;
+
+  /** Return the axes, the pixels to a millimetre, and the pixel of the origin. */
+  function project() {
+    const axes = screenAxes(camera.azimuth, camera.elevation);
+    const width = stage.clientWidth, height = stage.clientHeight;
+    const [left, top] = width < 560 ? [0, 44] : [70, 0], right = 70;
+    const { size, centre } = data.cortex;
+    const tall = size[2] + (size[1] - size[2]) * Math.abs(Math.sin(camera.elevation));
+    const scale = 0.96 * camera.zoom * Math.min((width - left - right) / size[1], (height - top) / tall);
+    const middle = centre.map((c, k) => c + (camera.focus[k] - c) * (1 - 1 / camera.zoom ** 2));
+    const x = (width + left - right) / 2 - scale * dot(axes[0], middle);
+    return { axes, width, height, scale, x, y: (height + top) / 2 + scale * dot(axes[1], middle) };
+  }
+
+  /** Return a contact's pixel, and whether the viewer sees it, through the cortex or not. */
+  function locate(e) {
+    const [right, up, z] = view.axes.map((axis) => dot(axis, e.xyz));
+    const x = view.x + view.scale * right, y = view.y - view.scale * up;
+    const cover = heightAt(x, y) - z;
+    const facing = e.depth || cover < 3 || (dot(e.normal, view.axes[2]) > 0 && cover < data.cortex.buried);
+    const inView = camera.hemis.includes(e.hemi) && x >= 0 && x < view.width && y >= 0 && y < view.height;
+    return { e, x, y, z, facing, seen: inView && (facing || glass.checked) };
+  }
+
+  function trace(contacts, marker) {
+    return {
+      type: "scatter",
+      mode: "markers",
+      x: contacts.map((c) => c.x),
+      y: contacts.map((c) => c.y),
+      hovertext: contacts.map(describe),
+      hoverinfo: "text",
+      showlegend: false,
+      marker: {
+        size: contacts.map((c) => c.size),
+        symbol: contacts.map((c) => (c.e.depth ? "square" : "circle")),
+        opacity: contacts.map((c) => (c.facing ? 1 : 0.3)),
+        line: { color: contacts.map((c) => (c.clear ? "#000" : "#555")), width: contacts.map((c) => (c.clear ? 1.4 : 0.6)) },
+        ...marker,
+      },
+    };
+  }
+
+  function describe({ e, words }) {
+    const lines = [e.region, words, `Window: ${amount(e.effect)} ${data.unit}, FDR p = ${pValue(e.p_fdr)}`];
+    return [`<b>${plain(fullName(e))}</b>`, ...lines.filter(Boolean).map(plain)].join("<br>");
+  }
+
+  function traces() {
+    const mode = MODES[state.mode];
+    drawn = state.shown.filter((e) => e.xyz).map(locate).filter((c) => c.seen);
+    for (const c of drawn) {
+      Object.assign(c, mode.read(c.e));
+      c.size = Math.max(c.e.diameter * view.scale * (c.clear ? 1.1 : 0.7), c.clear ? 8 : 4.5) * (c.e.depth ? 0.88 : 1);
+    }
+    drawn.sort((a, b) => a.facing - b.facing || a.clear - b.clear || a.z - b.z);
+    const all = [trace(drawn.filter((c) => c.value === null), { color: "#fff" })];
+    const valued = drawn.filter((c) => c.value !== null);
+    if (mode.categories) {
+      all.push(trace(valued, { color: valued.map((c) => mode.categories.get(c.value)) }));
+      for (const name of distinct(valued.map((c) => c.value))) {
+        const marker = { color: mode.categories.get(name), size: 9 };
+        all.push({ x: [null], y: [null], mode: "markers", name: plain(name), marker });
+      }
+    } else {
+      const bar = colorbar(mode.title, { x: 1 - 72 / view.width, xpad: 4, len: 0.72, y: 0.46, ...mode.ticks });
+      all.push(trace(valued, { ...mode.scale, color: valued.map((c) => c.value), showscale: true, colorbar: bar }));
+    }
+    if (names.checked) {
+      const text = drawn.map((c) => plain(c.e.name));
+      const textfont = { size: 10, shadow: "auto" };
+      all.push({ ...trace(drawn), mode: "text", text, textfont, textposition: "top center", hoverinfo: "skip" });
+    }
+    return all;
+  }
+
+  function layout() {
+    const annotations = [];
+    const label = (text, x, y, more) => annotations.push({ text, x, y, showarrow: false, ...more });
+    // Name the two ends of whichever anatomical axis runs most nearly across the screen.
+    const k = Math.abs(view.axes[0][0]) > Math.abs(view.axes[0][1]) ? 0 : 1;
+    const ends = k ? ["back", "front"] : ["left", "right"];
+    if (view.axes[0][k] < 0) ends.reverse();
+    const side = camera.hemis.length === 1 ? `${camera.hemis[0]} hemisphere: ` : "";
+    const corner = { xanchor: "right", yanchor: "bottom", font: { size: 11, color: "#5b6675" } };
+    label(`${side}${ends[0]} \u2194 ${ends[1]}`, view.width - 2, view.height, corner);
+    if (state.mode === "time") {
+      label(`${seconds(state.time)} s`, view.width - 2, view.width < 560 ? 26 : 2, { xanchor: "right", yanchor: "top", font: { size: 16 } });
+    }
+    const axis = { visible: false, fixedrange: true };
+    return {
+      ...LAYOUT,
+      width: view.width,
+      height: view.height,
+      margin: { l: 0, r: 0, t: 0, b: 0, autoexpand: false },
+      xaxis: { ...axis, range: [0, view.width] },
+      yaxis: { ...axis, range: [view.height, 0] },
+      showlegend: Boolean(MODES[state.mode].categories),
+      legend: { x: 1, xanchor: "right", y: 0.5, font: { size: 10 }, bgcolor: "#fffc", itemclick: false, itemdoubleclick: false },
+      dragmode: false,
+      hoverdistance: 8,
+      annotations,
+    };
+  }
+
+  function drawSurface(on, ratio) {
+    return drawCortex(on, camera.hemis.map((hemi) => meshes[hemi]), view, ratio, glass.checked);
+  }
+
+  function refreshCortex() {
+    view = project();
+    heightAt = drawSurface(canvas, drag?.moved ? 1 : 2);
+    cortexIsStale = false;
+  }
+
+  function draw() {
+    frame = 0;
+    if (!stage.clientWidth) return;
+    if (cortexIsStale) refreshCortex();
+    const figure = { data: traces(), layout: layout(), config: { ...CONFIG, responsive: false } };
+    const chosen = drawn.find((c) => c.e === state.chosen);
+    if (chosen) {
+      const marker = { symbol: "circle-open", size: chosen.size + 9, color: "#00a651", line: { width: 2.5 } };
+      figure.data.push({ x: [chosen.x], y: [chosen.y], mode: "markers", marker, hoverinfo: "skip", showlegend: false, name: "chosen" });
+    }
+    Plotly.react(plot, figure);
+    press(byId("modes"), "mode", state.mode);
+    press(byId("views"), "view", camera.name);
+    const unseen = state.shown.filter((e) => e.xyz).length - drawn.length;
+    const unplaced = state.shown.length - drawn.length - unseen;
+    byId("brain-key").textContent = [
+      MODES[state.mode].key,
+      drawn.some((c) => c.e.depth) && "Squares are depth contacts, seen through the cortex.",
+      drawn.some((c) => !c.facing) && "Faint ones are on the far side.",
+      unseen && `${unseen} more in other views: drag to turn.`,
+      unplaced && `${unplaced} could not be placed.`,
+    ].filter(Boolean).join(" ");
+  }
+
+  function redraw() {
+    frame ||= requestAnimationFrame(draw);
+  }
+
+  function move(changes) {
+    Object.assign(camera, changes);
+    cortexIsStale = true;
+    redraw();
+  }
+
+  function look(name) {
+    const [azimuth, elevation, hemis] = VIEWS[name];
+    move({ name, azimuth: (azimuth * Math.PI) / 180, elevation: (elevation * Math.PI) / 180, hemis });
+  }
+
+  /** Turn to the chosen contact, unless it can be seen already. */
+  function reveal() {
+    const e = state.chosen;
+    if (!e.xyz || !stage.clientWidth) return redraw();
+    if (cortexIsStale) refreshCortex();
+    const { seen, facing } = locate(e);
+    if (seen && facing) return redraw();
+    move({ focus: e.xyz });
+    look(bestView(e));
+    refreshCortex();
+    glass.checked ||= !locate(e).facing;
+    move({});
+  }
+
+  function bestView(e) {
+    if (e.depth) return e.hemi === "left" ? "Left" : "Right";
+    const score = (name) => {
+      const [azimuth, elevation, hemis] = VIEWS[name];
+      const towards = screenAxes((azimuth * Math.PI) / 180, (elevation * Math.PI) / 180)[2];
+      // A lateral view is the most familiar, so it wins a near tie.
+      return hemis.includes(e.hemi) ? dot(e.normal, towards) + 0.25 * (hemis.length === 1) : -Infinity;
+    };
+    return Object.keys(VIEWS).reduce((best, name) => (score(name) > score(best) ? name : best));
+  }
+
+  function zoom(factor) {
+    const focus = camera.zoom === 1 ? state.chosen?.xyz ?? data.cortex.centre : camera.focus;
+    move({ zoom: clamp(camera.zoom * factor, 1, 6), focus });
+  }
+
+  function chooseAt(event) {
+    const box = stage.getBoundingClientRect();
+    const distance = (c) => Math.hypot(c.x + box.left - event.clientX, c.y + box.top - event.clientY);
+    const [nearest] = drawn.filter((c) => distance(c) < c.size / 2 + 6).sort((a, b) => distance(a) - distance(b));
+    if (nearest) update({ chosen: nearest.e });
+  }
+
+  plot.addEventListener("pointerdown", (event) => {
+    if (event.button || event.target.closest(".legend")) return;
+    event.preventDefault();
+    plot.setPointerCapture(event.pointerId);
+    drag = { x: event.clientX, y: event.clientY, azimuth: camera.azimuth, elevation: camera.elevation, moved: false };
+  });
+  plot.addEventListener("pointermove", (event) => {
+    if (!drag) return;
+    const dx = event.clientX - drag.x, dy = event.clientY - drag.y;
+    if (!(drag.moved ||= Math.hypot(dx, dy) > 4)) return;
+    const elevation = clamp(drag.elevation + dy / 130, -Math.PI / 2, Math.PI / 2);
+    // A brain turned from its side is whole, but a medial view must stay open.
+    const hemis = camera.name.includes("medial") || !camera.name ? camera.hemis : BOTH;
+    move({ name: "", azimuth: drag.azimuth - dx / 130, elevation, hemis });
+  });
+  for (const type of ["pointerup", "pointercancel"]) {
+    plot.addEventListener(type, (event) => {
+      if (drag?.moved) move({});
+      else if (drag && type === "pointerup") chooseAt(event);
+      drag = null;
+    });
+  }
+  stage.addEventListener("wheel", (event) => {
+    if (!event.ctrlKey && !event.metaKey) return; // a plain wheel scrolls the page
+    event.preventDefault();
+    zoom(Math.exp(-clamp(event.deltaY, -30, 30) / 150));
+  }, { passive: false });
+
+  for (const name of Object.keys(VIEWS)) {
+    const button = element("button", { onclick: () => look(name) }, name);
+    button.dataset.view = name;
+    byId("views").append(button);
+  }
+  for (const [sign, title, factor] of [["+", "Zoom in", 1.4], ["\u2212", "Zoom out", 1 / 1.4]]) {
+    byId("views").append(element("button", { className: "half", title, onclick: () => zoom(factor) }, sign));
+  }
+  for (const button of byId("modes").children) {
+    button.onclick = () => update({ mode: button.dataset.mode });
+    button.hidden = MODES[button.dataset.mode].categories?.size < 2;
+  }
+  const placed = electrodes.filter((e) => e.xyz);
+  glass.checked = placed.filter((e) => e.depth).length > placed.length / 2;
+  glass.onchange = () => move({});
+  names.onchange = redraw;
+  new ResizeObserver(() => view?.width === stage.clientWidth && view?.height === stage.clientHeight || move({})).observe(stage);
+  look(placed.filter((e) => e.hemi === "left").length >= placed.length / 2 ? "Left" : "Right");
+  listen(["shown", "mode", "time"], redraw);
+  listen(["chosen"], reveal);
+
+  offerToSave("brain", () => {
+    const sharp = element("canvas");
+    drawSurface(sharp, 4);
+    const images = [{ source: sharp.toDataURL(), x: 0, y: 1, sizex: 1, sizey: 1, sizing: "stretch", layer: "below" }];
+    return { name: `brain-${state.mode}`, data: traces(), layout: { ...layout(), images }, width: view.width, height: view.height };
+  });
+  startSlider();
+}
+
+function startSlider() {
+  const [slider, play] = ["time", "play"].map(byId);
+  const step = Math.min(...subjects.map((s) => (s.times.at(-1) - s.times[0]) / (s.times.length - 1)));
+  const last = Math.round((epoch[1] - epoch[0]) / step);
+  const show = (i) => update({ mode: "time", time: epoch[0] + i * step });
+  let frame = 0;
+
+  function pause() {
+    cancelAnimationFrame(frame);
+    frame = 0;
+    play.textContent = "Play";
+    play.setAttribute("aria-pressed", false);
+  }
+
+  function follow() {
+    slider.value = Math.round((state.time - epoch[0]) / step);
+    byId("now").value = `${seconds(epoch[0] + slider.value * step)} s`;
+    slider.setAttribute("aria-valuetext", byId("now").value);
+    if (state.mode !== "time") pause();
+  }
+
+  play.onclick = () => {
+    if (frame) return pause();
+    const first = +slider.value < last ? +slider.value : 0, started = performance.now();
+    const advance = () => {
+      const i = Math.min(first + Math.round((last * (performance.now() - started)) / (1000 * SECONDS_TO_PLAY)), last);
+      show(i);
+      if (i < last) frame = requestAnimationFrame(advance);
+      else pause();
+    };
+    play.textContent = "Pause";
+    play.setAttribute("aria-pressed", true);
+    advance();
+  };
+  Object.assign(slider, { min: 0, max: last, step: 1 });
+  slider.oninput = () => {
+    pause();
+    show(+slider.value);
+  };
+  listen(["time", "mode"], follow);
+  follow();
+}

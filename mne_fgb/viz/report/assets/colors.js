@@ -1,0 +1,56 @@
+// What the contacts on the brain are coloured by. For an electrode, `read` gives the
+// value (null if it has none), whether it is `clear`, and so drawn large, and words for it.
+
+const peakLimit = Math.max(...electrodes.map((e) => e.peak)) || 1;
+const effectLimit = Math.max(...electrodes.map((e) => Math.abs(e.effect ?? 0))) || 1;
+const onsets = electrodes.filter((e) => significant(e.p_fdr) && e.onset != null).map((e) => e.onset);
+const SURVIVORS = `Large, ringed contacts have FDR p < ${level}.`;
+
+function byCategory(names, nameOf) {
+  const palette = data.colors.categories;
+  return {
+    key: SURVIVORS,
+    categories: new Map(names.map((name, i) => [name, palette[i % palette.length]])),
+    read: (e) => ({ value: nameOf(e) ?? null, clear: significant(e.p_fdr), words: "" }),
+  };
+}
+
+const MODES = {
+  effect: {
+    key: `The estimate's mean from ${data.windowText}. ${SURVIVORS}`,
+    scale: { colorscale: data.colors.effect, cmin: -effectLimit, cmax: effectLimit },
+    title: `Mean ${data.effect} (${data.unit})`,
+    read: (e) => ({ value: e.effect, clear: significant(e.p_fdr), words: "" }),
+  },
+  time: {
+    key: `The estimate at one moment. Large, ringed contacts are within an interval with p < ${level}, before the FDR.`,
+    scale: { colorscale: data.colors.effect, cmin: -peakLimit, cmax: peakLimit },
+    title: `${data.effect} (${data.unit})`,
+    read(e) {
+      const now = estimateAt(e, state.time);
+      return { ...now, words: `${amount(now.value)} ${data.unit} at ${seconds(state.time)} s` };
+    },
+  },
+  onset: {
+    key: `The start of the first significant interval that reaches into the window, at contacts with FDR p < ${level}.`,
+    scale: {
+      colorscale: "Viridis",
+      cmin: Math.min(...(onsets.length ? onsets : data.window)) - 0.005,
+      cmax: Math.max(...(onsets.length ? onsets : data.window)) + 0.005,
+    },
+    title: "Onset (s)",
+    read(e) {
+      const clear = significant(e.p_fdr) && e.onset != null;
+      return { value: clear ? e.onset : null, clear, words: clear ? `Onset ${seconds(e.onset)} s` : "" };
+    },
+  },
+  p_fdr: {
+    key: SURVIVORS,
+    scale: data.colors.p.scale,
+    ticks: data.colors.p.ticks,
+    title: "FDR p in the window",
+    read: (e) => ({ value: e.pColor, clear: significant(e.p_fdr), words: "" }),
+  },
+  subject: byCategory(subjects.map((s) => s.label), (e) => subjectOf(e).label),
+  region: byCategory(distinct(electrodes.map((e) => e.region)), (e) => e.region),
+};

@@ -1,0 +1,186 @@
+// One electrode: its tests, condition means, trials, estimate and intervals.
+
+const MARGIN = { l: 58, r: 62, t: 28, b: 42, autoexpand: false };
+// Where each panel lies, from the bottom (0) to the top (1).
+const PANELS = { means: [0.735, 1], trials: [0.45, 0.71], estimate: [0.075, 0.375], intervals: [0, 0.06] };
+const [NAVY, ORANGE, GREY] = ["#14285a", "#e69f00", "#8d96a1"];
+
+function line(x, y, yaxis, name, style, more) {
+  const hovertemplate = "%{y:.3g}";
+  return { type: "scatter", mode: "lines", x, y, yaxis, name: plain(name), line: style, hovertemplate, hoverlabel: { namelength: -1 }, ...more };
+}
+
+function ribbon(x, lower, upper, yaxis, fillcolor, more) {
+  const edge = { type: "scatter", mode: "lines", x, yaxis, line: { width: 0 }, hoverinfo: "skip", showlegend: false };
+  return [{ ...edge, y: lower }, { ...edge, y: upper, fill: "tonexty", fillcolor, ...more }];
+}
+
+function meanTraces(e, curves) {
+  const { times, groups } = subjectOf(e);
+  const ribbons = [], lines = [];
+  groups[e.term].forEach(({ name }, k) => {
+    const color = conditionColor(k), [mean, error] = curves.slice(2 * k);
+    const limit = (sign) => mean.map((m, i) => (m === null ? null : m + sign * error[i]));
+    ribbons.push(...ribbon(times, limit(-1), limit(1), "y", `${color}33`));
+    lines.push(line(times, mean, "y", `${name} (${e.counts[k]} trials)`, { color, width: 1.8 }));
+  });
+  return [...ribbons, ...lines];
+}
+
+const conditionColor = (k) => data.colors.conditions[k % data.colors.conditions.length];
+
+function trialTrace(e) {
+  const { columns } = subjectOf(e), bytes = decode(e.image, Uint8Array), [low, high] = e.range;
+  const z = [];
+  for (let i = 0; i < bytes.length; i += columns.length) {
+    z.push(Array.from(bytes.subarray(i, i + columns.length), (v) => (v === 255 ? null : low + (v / 254) * (high - low))));
+  }
+  const [bottom, top] = PANELS.trials;
+  return {
+    type: "heatmap", name: "Trials", x: columns, z, yaxis: "y2", zmin: low, zmax: high, hoverinfo: "skip",
+    colorscale: low === -high ? data.colors.trials : "Viridis",
+    colorbar: colorbar(data.responseUnit, { y: bottom, yanchor: "bottom", len: top - bottom, ypad: 0, x: 1.012, xpad: 2 }),
+  };
+}
+
+function estimateTraces(e, [estimate, raw, lower, upper]) {
+  const { times } = subjectOf(e), legend = "legend2";
+  const clear = times.map((t) => isClearAt(e, t));
+  // A stretch runs on to the zero at either end, so that the line is unbroken.
+  const only = (keep) => estimate.map((v, i) => (keep(i) || (v === 0 && (keep(i - 1) || keep(i + 1))) ? v : null));
+  const weak = (i) => Boolean(estimate[i]) && !clear[i];
+  const stretch = (keep, name, style) => line(times, only(keep), "y3", name, style, { legend, hoverinfo: "skip", hovertemplate: null });
+  return [
+    ...ribbon(times, lower, upper, "y3", "#dbe4f0", { name: "95% band", showlegend: true, legend, legendrank: 1002 }),
+    line(times, raw, "y3", data.rawName, { color: "#7d8792", width: 0.9 }, { legend, legendrank: 1001 }),
+    line(times, estimate, "y3", "Estimate", { color: NAVY, width: 0.8 }, { showlegend: false }),
+    stretch((i) => clear[i], `Estimate, p < ${level}`, { color: NAVY, width: 3 }),
+    ...(times.some((_, i) => weak(i)) ? [stretch(weak, "Not significant", { color: NAVY, width: 2, dash: "2px,3px" })] : []),
+  ];
+}
+
+function intervalTraces(e) {
+  const half = subjectOf(e).step / 2;
+  const shared = { type: "scatter", yaxis: "y4", showlegend: false, hoverinfo: "skip" };
+  return e.intervals.filter((v) => v.term === e.term).flatMap((v) => {
+    const clear = significant(v.p), [start, stop] = [v.onset - half, v.offset + half];
+    const bar = {
+      ...shared, name: "Interval", mode: "lines", x: [start, stop, stop, start, start], y: [-0.9, -0.9, 0.9, 0.9, -0.9],
+      fill: "toself", fillcolor: clear ? ORANGE : "#fff", line: { color: clear ? ORANGE : GREY, width: 1 },
+    };
+    // The onset's limits lie above the offset's, as the two can overlap.
+    const limits = [[v.onset_low, v.onset_high, 0.4], [v.offset_low, v.offset_high, -0.4]].filter(([low]) => low != null);
+    const color = clear ? INK : GREY;
+    return [bar, ...limits.map(([low, high, y]) => ({
+      ...shared, name: "Limits", mode: "lines+markers", x: [low, high], y: [y, y], line: { color, width: 1.2 },
+      marker: { symbol: "line-ns-open", size: 6, color },
+    }))];
+  });
+}
+
+function electrodeFigure(e, width) {
+  const subject = subjectOf(e), curves = curvesOf(e), groups = subject.groups[e.term];
+  const across = (panel, x0, x1, more) => ({ xref: "x", yref: "paper", x0, x1, y0: panel[0], y1: panel[1], ...more });
+  const shapes = [PANELS.means, PANELS.estimate].map((panel) =>
+    across(panel, ...data.window, { type: "rect", fillcolor: "#f8f3e3", line: { width: 0 }, layer: "below" }));
+  for (const t of subject.phases) {
+    for (const panel of [PANELS.means, PANELS.trials, PANELS.estimate]) {
+      shapes.push(across(panel, t, t, { type: "line", line: { color: "#777", width: 0.7, dash: "4px,3px" } }));
+    }
+  }
+  let top = -0.5;
+  const middles = groups.map(({ rows }, k) => {
+    const at = { xref: "paper", yref: "y2", y0: top };
+    shapes.push({ ...at, type: "rect", x0: -0.014, x1: -0.002, y1: top + rows, fillcolor: conditionColor(k), line: { width: 0 } });
+    if (k) shapes.push({ ...at, type: "line", x0: 0, x1: 1, y1: top, line: { color: INK, width: 1 } });
+    return (top += rows) - rows / 2;
+  });
+  const title = (text) => ({ text: plain(text), font: { size: 11 }, standoff: 6 });
+  const values = { ...AXIS, zeroline: true, zerolinecolor: "#b9c0c8", fixedrange: true, nticks: 6 };
+  const legend = { orientation: "h", x: 0, yanchor: "bottom", font: { size: width < 480 ? 9 : 11 }, itemwidth: 30, traceorder: "normal" };
+  const brief = (name) => plain(name.length > 7 ? `${name.slice(0, 6)}\u2026` : name);
+  return {
+    data: [...meanTraces(e, curves.slice(4)), trialTrace(e), ...estimateTraces(e, curves), ...intervalTraces(e)],
+    layout: {
+      ...LAYOUT,
+      margin: MARGIN,
+      shapes,
+      hovermode: "x unified",
+      legend: { ...legend, y: 1, ...(groups.length > 3 && { y: 1.05, yanchor: "top", bgcolor: "#fffc" }) },
+      legend2: { ...legend, y: PANELS.estimate[1] },
+      xaxis: { ...AXIS, anchor: "y4", title: title("Time (s)"), range: [subject.times[0], subject.times.at(-1)], hoverformat: ".3~f" },
+      yaxis: { ...values, domain: PANELS.means, title: title(`Mean \u00b1 SEM (${data.responseUnit})`) },
+      yaxis2: {
+        ...AXIS, domain: PANELS.trials, range: [top, -0.5], fixedrange: true, showline: false, tickcolor: "#fff0", ticklen: 7,
+        tickvals: middles, ticktext: groups.map((g) => brief(g.name)), tickfont: { size: 11 },
+      },
+      yaxis3: { ...values, domain: PANELS.estimate, title: title(`${data.isFactor ? e.term : data.effect} (${data.unit})`) },
+      yaxis4: { domain: PANELS.intervals, range: [-1.4, 1.1], visible: false, fixedrange: true },
+    },
+  };
+}
+
+/** Explain tests that differ in their verdict, as they ask different questions. */
+function reconcile(e) {
+  const clear = e.intervals.some((v) => significant(v.p));
+  if (significant(e.p) && e.onset == null) {
+    return "The window is significant, but no interval in it is. An interval must stand out " +
+      "against the whole epoch, in either direction, which takes more evidence.";
+  }
+  if (significant(e.p) && !significant(e.p_fdr)) {
+    return `Significant by itself, but not once all ${electrodes.length} electrodes are allowed for.`;
+  }
+  if (!significant(e.p) && clear) {
+    return e.onset == null
+      ? "The window is not significant. What is significant lies outside it, or in the direction that was not tested."
+      : "The window is not significant, though an interval reaches into it: an interval's p also counts the times beyond the window.";
+  }
+  return "";
+}
+
+function startElectrode() {
+  const plot = byId("curves"), cursor = byId("cursor");
+  const table = new Table(byId("electrode-intervals"), INTERVAL_COLUMNS, { weak: (row) => !significant(row.p) });
+
+  function placeCursor() {
+    const [start, stop] = plot.layout?.xaxis.range ?? epoch, share = (state.time - start) / (stop - start);
+    cursor.hidden = state.mode !== "time" || share < 0 || share > 1;
+    cursor.style.left = `calc(${MARGIN.l}px + ${share} * (100% - ${MARGIN.l + MARGIN.r}px))`;
+  }
+
+  function draw() {
+    const e = state.chosen, subject = subjectOf(e);
+    const p = (name, value) => element(significant(value) ? "b" : "span", {}, `${name} = ${pValue(value)}`);
+    byId("electrode-name").textContent = fullName(e);
+    const position = e.xyz && `(${e.xyz.map((x) => minus(x.toFixed(0))).join(", ")}) mm on ${data.cortex.name}`;
+    byId("electrode-place").textContent = [e.region, position].filter(Boolean).join(" \u00b7 ");
+    byId("electrode-tests").replaceChildren(
+      element("dt", {}, windowText),
+      element("dd", {}, `${amount(e.effect)} ${data.unit}, `, p("p", e.p), ", ", p("FDR p", e.p_fdr)),
+      ...(e.p_epoch == null ? [] : [element("dt", {}, "Whole epoch, two-sided"), element("dd", {}, p("p", e.p_epoch))]),
+    );
+    const why = reconcile(e);
+    Object.assign(byId("electrode-why"), { textContent: why, hidden: !why });
+    table.show(e.intervals.map((v) => ({ ...v, e })));
+    byId("electrode-intervals").hidden = !e.intervals.length;
+    byId("electrode-note").textContent = [
+      !e.intervals.length && "The estimate is zero throughout, so there is no interval.",
+      hasLimits && e.intervals.length && "Whiskers are the 95% limits of each onset and offset.",
+      "The tested window is shaded. The band holds for all times at once. Drag to zoom, and double-click to return.",
+      subject.thinning,
+    ].filter(Boolean).join(" ");
+    Plotly.react(plot, { ...electrodeFigure(e, plot.clientWidth), config: CONFIG });
+    plot.removeAllListeners("plotly_relayout");
+    plot.on("plotly_relayout", placeCursor);
+    placeCursor();
+  }
+
+  listen(["chosen"], draw);
+  listen(["time", "mode"], placeCursor);
+  offerToSave("electrode", () => {
+    const e = state.chosen, { data: traces, layout } = electrodeFigure(e, 600);
+    layout.xaxis.range = plot.layout.xaxis.range;
+    const title = { text: `<b>${plain(fullName(e))}</b>`, font: { size: 14 }, y: 0.98 };
+    return { name: fullName(e), data: traces, layout: { ...layout, title, margin: { ...MARGIN, t: 58 } }, width: 600, height: 680 };
+  });
+}

@@ -1,0 +1,251 @@
+"""What the page draws from: each electrode's numbers, curves and trials, as JSON."""
+
+from collections.abc import Sequence
+from math import ceil
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...anatomy.cortex import Cortex, Mesh
+from .. import _colors
+from .._answer import tested_intervals
+from .._style import CONDITION_COLORS, LEVEL
+from .._summary import Subject, Summary, least_squares, load
+from .._words import minus
+from ..brain.scene import XYZ, Scene
+from ..brain.surface import prepare_surface
+from ..brain.views import BURIED, spacing
+from .parts import to_base64
+
+# With plotly.js and the cortex, and a third more as text, these come to under 30 MB.
+_TRIAL_BYTES, _CURVE_BYTES = 9e6, 5e6
+# However many electrodes there are, none is drawn coarser than this.
+_FEWEST_COLUMNS, _FEWEST_ROWS, _FEWEST_TIMES = 50, 24, 100
+_MOST_TIMES = 800  # about the pixels across a panel
+_KEYS = ["subject", "ch_name"]
+_TESTS = ("effect", "p", "p_fdr", "p_epoch", "region")
+_TRIAL_COLORS = ("#2166ac", "#92c5de", "#f7f7f7", "#f4a582", "#b2182b")
+
+
+def page_data(summary: Summary, scene: Scene | None) -> dict[str, Any]:
+    """Return all that the page's scripts read, with the electrodes in order of p."""
+    table = summary.table
+    electrodes = table[[c for c in _TESTS if c in table]].astype(object)
+    electrodes = electrodes.where(electrodes.notna(), None).to_dict("records")
+    rows = dict(zip(map(tuple, table[_KEYS].to_numpy()), electrodes, strict=True))
+    colors = _colors.p_scale(table["p_fdr"].to_numpy())
+    for ((_, name), electrode), color in zip(rows.items(), colors, strict=True):
+        electrode.update(name=name, pColor=color, intervals=[])
+    for interval in summary.intervals.to_dict("records"):
+        key = interval.pop("subject"), interval.pop("ch_name")
+        rows[key]["intervals"].append(interval)
+    for key, onset in tested_intervals(summary).groupby(_KEYS)["onset"].min().items():
+        rows[key]["onset"] = onset
+    if scene is not None:
+        for key, place in _places(scene).items():
+            rows[key].update(place)
+    subjects = []
+    for number, item in enumerate(summary.subjects):
+        subject, signals = _signals(item, len(table))
+        subjects.append(subject)
+        for name, signal in zip(item.info["ch_names"], signals, strict=True):
+            rows[item.label, name].update(signal, subject=number)
+    is_contrast = all(s.settings["kind"] == "contrast" for s in summary.subjects)
+    return {
+        "level": LEVEL,
+        "effect": summary.effect,
+        "unit": summary.unit,
+        "responseUnit": summary.unit.removesuffix(" per unit"),
+        "rawName": "Raw difference" if is_contrast else "Least squares",
+        "isFactor": summary.is_factor,
+        "window": summary.window,
+        "windowText": minus(summary.when),
+        "alternative": summary.alternative,
+        "timeDecimals": 2 + any(_is_finer(s.times, 2) for s in summary.subjects),
+        "colors": _color_scales(),
+        "subjects": subjects,
+        "electrodes": [electrodes[i] for i in summary.ranked.index],
+        "cortex": scene and _cortex(scene.cortex),
+    }
+
+
+def _is_finer(times: np.ndarray, decimals: int) -> bool:
+    return not np.allclose(times, times.round(decimals), rtol=0, atol=1e-6)
+
+
+def _color_scales() -> dict[str, Any]:
+    ticks = {"tickvals": -np.log10([*_colors.P_TICKS.values()])}
+    return {
+        "effect": _colors.EFFECT_STOPS,
+        "trials": [(i / 4, color) for i, color in enumerate(_TRIAL_COLORS)],
+        "conditions": CONDITION_COLORS,
+        "categories": _colors.CATEGORIES,
+        "p": {
+            "scale": {
+                "colorscale": _colors.P_STOPS,
+                "cmin": 0,
+                "cmax": _colors.P_NORM.vmax,
+            },
+            "ticks": ticks | {"ticktext": [*_colors.P_TICKS]},
+        },
+    }
+
+
+def _places(scene: Scene) -> dict[tuple[str, str], dict[str, Any]]:
+    rows = scene.electrodes
+    xyz, normals = rows[XYZ].to_numpy(), scene.normals
+    gaps = pd.Series(np.inf, rows.index)
+    for _, implant in rows.groupby(["subject", "depth"]):
+        gaps[implant.index] = np.median(spacing(implant[XYZ].to_numpy()))
+    return {
+        (row.subject, row.ch_name): {
+            "xyz": at.round(2),
+            "normal": normal.round(2),
+            "hemi": row.hemi,
+            "depth": row.depth,
+            "diameter": round(float(np.clip(gap, 3, 4.5)), 2),
+        }
+        for row, at, normal, gap in zip(
+            rows.itertuples(), xyz, normals, gaps, strict=True
+        )
+    }
+
+
+def _cortex(cortex: Cortex) -> dict[str, Any]:
+    points = np.vstack([cortex.left.points, cortex.right.points])
+    return {
+        "name": cortex.name,
+        "left": _mesh(cortex.left),
+        "right": _mesh(cortex.right),
+        "size": np.ptp(points, axis=0),
+        "centre": (points.min(axis=0) + points.max(axis=0)) / 2,
+        "buried": BURIED,
+    }
+
+
+def _mesh(mesh: Mesh) -> dict[str, Any]:
+    surface = prepare_surface(mesh)
+    step, wide = np.abs(surface.points).max() / 32767, len(surface.points) > 2**16
+    return {
+        "step": step,
+        "wide": wide,
+        "points": to_base64(np.rint(surface.points / step), "<i2"),
+        "normals": to_base64(np.rint(127 * surface.normals), "i1"),
+        "exposure": to_base64(np.rint(255 * surface.exposure), "u1"),
+        "faces": to_base64(surface.faces, "<u4" if wide else "<u2"),
+    }
+
+
+def _signals(
+    item: Subject, n_electrodes: int
+) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+    """Return a subject's axes, and each electrode's curves and image of trials.
+
+    The curves are the estimate, least squares, the band's two limits, and then each
+    group's mean and its standard error. ``n_electrodes`` share the page's size.
+    """
+    result, times, terms = load(item.source), item.times, set(item.terms)
+    groups = {term: _groups(result, term) for term in terms}
+    bands = {term: result.get_band(term=term) for term in terms}
+    n_curves = 4 + 2 * max(map(len, groups.values()))
+    room = _CURVE_BYTES / (2 * n_curves * n_electrodes)
+    stride = ceil(len(times) / np.clip(room, _FEWEST_TIMES, _MOST_TIMES))
+    tall, wide = _block(item.n_trials, len(times), _TRIAL_BYTES / n_electrodes)
+    raw, signals = least_squares(result, item.terms), []
+    for i, (term, trials) in enumerate(
+        zip(item.terms, result._fitted.trials, strict=True)
+    ):
+        kept = np.isfinite(trials).all(axis=1)
+        curves = [item.coef[i], raw[i], *(limit[i] for limit in bands[term])]
+        members = list(groups[term].values())
+        for rows in members:
+            curves += _mean_and_error(trials[rows[kept[rows]]])
+        image = [_block_means(trials[rows], kept[rows], tall, wide) for rows in members]
+        signals.append(
+            {
+                "term": term,
+                "peak": np.abs(item.coef[i]).max(),
+                "counts": [kept[rows].sum() for rows in members],
+                **_pack_curves(np.array(curves)[:, ::stride]),
+                **_pack_image(np.vstack(image)),
+            }
+        )
+    step = times[1] - times[0]
+    subject = {
+        "label": item.label,
+        "times": times[::stride],
+        "step": step,
+        "columns": times[::wide] + (wide - 1) * step / 2,
+        "phases": item.settings["phases"],
+        "groups": {
+            term: [{"name": k, "rows": ceil(len(v) / tall)} for k, v in named.items()]
+            for term, named in groups.items()
+        },
+        "thinning": _describe_thinning(tall, wide, stride),
+    }
+    return subject, signals
+
+
+def _groups(result: Any, term: str) -> dict[str, np.ndarray]:
+    """Return the trials of each condition, or of each group that a term makes."""
+    labels = np.array(result._design.groups[term])
+    order = list(result.settings["conditions"]) or sorted(set(labels.tolist()))
+    return {name: np.flatnonzero(labels == name) for name in order}
+
+
+def _block(n_trials: int, n_times: int, room: float) -> tuple[int, int]:
+    """Return how many trials and times to average, so that an image fits its room."""
+    wide = ceil(n_times / np.clip(room / n_trials, _FEWEST_COLUMNS, _MOST_TIMES / 2))
+    return ceil(n_trials / max(room / ceil(n_times / wide), _FEWEST_ROWS)), wide
+
+
+def _block_means(
+    trials: np.ndarray, kept: np.ndarray, tall: int, wide: int
+) -> np.ndarray:
+    """Average blocks of trials and times, without the trials that are not ``kept``."""
+    rows, columns = (
+        np.arange(0, n, k) for n, k in zip(trials.shape, (tall, wide), strict=True)
+    )
+    sums = np.where(kept[:, None], trials, 0)
+    sums = np.add.reduceat(sums, rows) if tall > 1 else sums
+    sums = np.add.reduceat(sums, columns, axis=1) if wide > 1 else sums
+    counts = np.add.reduceat(kept.astype(float), rows)
+    counts[counts == 0] = np.nan
+    return sums / np.outer(counts, np.diff(columns, append=trials.shape[1]))
+
+
+def _mean_and_error(trials: np.ndarray) -> Sequence[np.ndarray]:
+    n, n_times = trials.shape
+    if n < 2:
+        return [trials[0] if n else np.full(n_times, np.nan), np.zeros(n_times)]
+    return [trials.mean(axis=0), trials.std(axis=0, ddof=1) / np.sqrt(n)]
+
+
+def _pack_curves(curves: np.ndarray) -> dict[str, Any]:
+    """Store each curve in 16 bits, in which zero is exact and -32768 is no value."""
+    finite = np.isfinite(curves)
+    scales = np.abs(curves).max(axis=1, where=finite, initial=0) / 32767
+    steps = np.rint(curves / np.where(scales > 0, scales, 1)[:, None])
+    packed = to_base64(np.where(finite, steps, -32768), "<i2")
+    return {"curves": packed, "scales": scales}
+
+
+def _pack_image(image: np.ndarray) -> dict[str, Any]:
+    """Store an image in 8 bits over its colour scale, in which 255 is no value."""
+    finite = np.isfinite(image)
+    values = image[finite]
+    low, high = np.percentile(values[:: len(values) // 2000 | 1], [1, 99])
+    if low < 0 < high:
+        low, high = -max(-low, high), max(-low, high)
+    high = high if high > low else low + 1
+    steps = np.rint(np.clip((image - low) * (254 / (high - low)), 0, 254))
+    packed = to_base64(np.where(finite, steps, 255), "u1")
+    return {"image": packed, "range": [low, high]}
+
+
+def _describe_thinning(tall: int, wide: int, stride: int) -> str:
+    blocks = [f"{tall} trials"] * (tall > 1) + [f"{wide} samples"] * (wide > 1)
+    clauses = [f"a pixel of the image averages {' by '.join(blocks)}"] * bool(blocks)
+    clauses += [f"curves show one sample in {stride}"] * (stride > 1)
+    return f"To keep this page small, {' and '.join(clauses)}." * bool(clauses)

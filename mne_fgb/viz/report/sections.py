@@ -1,0 +1,131 @@
+"""The written sections that both reports share, each as HTML or "" if it is empty."""
+
+import html
+import platform
+from collections.abc import Mapping, Sequence
+from importlib.metadata import version
+
+from ... import __version__
+from ...preprocessing.summary import describe_summary
+from .._style import LEVEL
+from .._summary import Subject, Summary
+from .._words import count
+from ..brain.scene import Scene
+from . import parts
+from .methods import describe_methods
+
+_LIBRARIES = ("mne", "numpy", "scipy", "pandas", "matplotlib", "plotly")
+
+
+def counts(summary: Summary) -> str:
+    """Count each subject's trials and significant electrodes."""
+    rows = summary.table
+    hits = (rows[["p", "p_fdr"]] < LEVEL).groupby(rows["subject"]).sum()
+    text = (
+        f"{summary.effect}, {summary.when}, alternative "
+        f"\u201c{summary.alternative}\u201d: {hits['p'].sum()} of {len(rows)} "
+        f"electrodes have p < {LEVEL:g}, corrected over time, and "
+        f"{hits['p_fdr'].sum()} remain after FDR correction over all of them."
+    )
+    return parts.paragraph(text) + parts.table(
+        ("Subject", "Trials", "Electrodes", f"p < {LEVEL:g}", f"FDR p < {LEVEL:g}"),
+        [
+            (s.label, s.n_trials, len(s.coef), *hits.loc[s.label])
+            for s in summary.subjects
+        ],
+    )
+
+
+def _record(item: Subject) -> Mapping:
+    return item.settings.get("preprocessing") or {}
+
+
+def list_cautions(summary: Summary, more: Sequence[str] = ()) -> list[tuple[str, str]]:
+    """Return each warning, after the subjects that it concerns."""
+    owners: dict[str, dict[str, None]] = {text: {} for text in more}
+    for item in summary.subjects:
+        read = _record(item).get("recording", {}).get("cautions", [])
+        for text in (*read, *item.warnings):
+            owners.setdefault(text, {})[item.label] = None
+    return [(", ".join(labels) or "All", text) for text, labels in owners.items()]
+
+
+def cautions(listed: Sequence[tuple[str, str]]) -> str:
+    """Repeat the warnings, which a reader of the report never saw."""
+    return parts.table(("Subject", "Warning"), listed) if listed else ""
+
+
+def recordings(summary: Summary) -> str:
+    """Say what was found in each subject's recording."""
+    records = {s.label: _record(s).get("recording") for s in summary.subjects}
+    return "".join(
+        parts.folded(
+            label,
+            parts.table(("What", "Found"), describe_summary(record)),
+            opened=len(records) == 1,
+        )
+        for label, record in records.items()
+        if record
+    )
+
+
+def left_out(summary: Summary, scene: Scene | None, failures: Mapping[str, str]) -> str:
+    """List the subjects, electrodes and trials that are missing, and why."""
+    rows = [
+        (str(label), "Whole subject", "Analysis", why)
+        for label, why in failures.items()
+    ]
+    for item in summary.subjects:
+        rows += [
+            (item.label, name, "Analysis", why) for name, why in item.excluded.items()
+        ]
+        for n, why in (
+            (
+                _record(item).get("n_dropped_trials"),
+                "dropped while computing high gamma",
+            ),
+            (item.settings.get("n_dropped"), "missing values in the model"),
+        ):
+            if n:
+                rows.append((item.label, f"Trials: {n}", "Analysis", why))
+    for label, tests in summary.table.groupby("subject", sort=False):
+        most = next(s.n_trials for s in summary.subjects if s.label == label)
+        if "n_trials" in tests and (n := int((tests["n_trials"] < most).sum())):
+            what = f"Up to {count(most - int(tests['n_trials'].min()), 'trial')}"
+            why = "missing at that electrode alone"
+            rows.append((label, f"{what} at {count(n, 'electrode')}", "Analysis", why))
+    if scene is not None:
+        for (label, why), group in scene.problems.groupby(
+            ["subject", "reason"], sort=False
+        ):
+            rows.append((label, ", ".join(group["ch_name"]), "Brain figure", why))
+    if not rows:
+        return parts.paragraph(
+            "No subject, electrode or trial was left out of the analysis."
+        )
+    return parts.table(("Subject", "What", "Concerns", "Why"), rows)
+
+
+def methods(summary: Summary, scene: Scene | None) -> str:
+    """Give the methods paragraphs and their references."""
+    paragraphs, sources = describe_methods(summary, scene.methods if scene else [])
+    references = "".join(f"<li>{html.escape(source)}</li>" for source in sources)
+    return f"{''.join(map(parts.paragraph, paragraphs))}<ul>{references}</ul>"
+
+
+def provenance(
+    command: str, inputs: Mapping[str, Sequence[str]], written: Sequence[str]
+) -> str:
+    """State the command, its inputs, the versions, and the files beside the page."""
+    versions = [f"mne_fgb {__version__}", f"Python {platform.python_version()}"]
+    versions += [f"{name} {version(name)}" for name in _LIBRARIES]
+    links = [f'<a href="{name}">{name}</a>' for name in map(html.escape, written)]
+    return (
+        f"<h3>Command</h3><p><code>{html.escape(command)}</code></p><h3>Input</h3>"
+        + parts.table(
+            ("Subject", "File"),
+            [(label, file) for label, files in inputs.items() for file in files],
+        )
+        + f"<h3>Versions</h3>{parts.paragraph(', '.join(versions))}"
+        + f"<h3>In this folder</h3><p>{', '.join(links)}</p>"
+    )
