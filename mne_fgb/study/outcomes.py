@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from mne.utils import logger
 
+from .._progress import shared_stages
 from .._warn import warn
 from .dispatch import run_jobs
 from .folder import StudyFolder
@@ -16,16 +17,21 @@ def collect(
     """Return each job's outcome and the warnings given, or raise if all failed."""
     folder.claim()
     finished, messages, total = {}, [], len(jobs)
-    for outcome in run_jobs(jobs):
-        finished[outcome.subject] = outcome
-        for message in outcome.warnings:
-            messages.append(f"{outcome.subject}: {message}" if total > 1 else message)
-            warn(messages[-1])
-        if outcome.error is not None:
-            status = f"failed: {outcome.error}" if total > 1 else "failed"
-        else:
-            status = "unchanged, resumed" if outcome.resumed else "done"
-        logger.info(f"[{len(finished)}/{total}] {outcome.subject}: {status}")
+    with shared_stages(total) as stages:
+        for outcome in run_jobs(jobs):
+            stages.clear()
+            finished[outcome.subject] = outcome
+            for message in outcome.warnings:
+                messages.append(
+                    f"{outcome.subject}: {message}" if total > 1 else message
+                )
+                warn(messages[-1])
+            if outcome.error is not None:
+                status = f"failed: {outcome.error}" if total > 1 else "failed"
+            else:
+                status = "unchanged, resumed" if outcome.resumed else "done"
+            logger.info(f"[{len(finished)}/{total}] {outcome.subject}: {status}")
+            stages.finish_subject()
     outcomes = [finished[job.source.subject] for job in jobs]
     if all(outcome.error is not None for outcome in outcomes):
         folder.release()

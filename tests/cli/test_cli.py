@@ -55,7 +55,7 @@ def test_all_outputs_despite_broken_and_unplaced_electrodes(capsys):
     assert run("--electrodes xyz.csv --space MNI152") == 0
     assert {path.name for path in Path("out").iterdir()} == {
         *("electrodes.tsv", "intervals.tsv", "subjects.tsv", "study.json"),
-        *("brain.png", "brain.html", "report.html", "a-fgb.h5"),
+        *("brain.png", "brain.pdf", "brain.html", "report.html", "a-fgb.h5"),
     }
     assert "Left out flat (flat in 16 of 16 trials), holed" in capsys.readouterr().err
     assert list(read_tsv("out/electrodes.tsv")["ch_name"]) == ["G1", "G2", "G3"]
