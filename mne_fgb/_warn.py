@@ -48,7 +48,9 @@ def record_warnings() -> Iterator[list[warnings.WarningMessage]]:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", RuntimeWarning)
         _recorders.append(caught)
+        token = _cautions.set(())
         try:
             yield caught
         finally:
+            _cautions.reset(token)
             _recorders.pop()

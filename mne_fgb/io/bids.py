@@ -1,31 +1,23 @@
-"""Finding and opening the iEEG recordings of a BIDS data set."""
+"""Finding the iEEG recordings of a BIDS data set, and their sidecars."""
 
-import json
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from types import ModuleType
 
-import mne
-
-from .tables import read_table
+from .formats.reading import import_extra
 
 _EXTENSIONS = (".vhdr", ".edf", ".bdf", ".set", ".mefd", ".nwb", ".fif")
-
-
-def _mne_bids() -> ModuleType:
-    try:
-        import mne_bids
-    except ImportError:
-        raise ImportError(
-            "Reading BIDS needs mne-bids. Install it with: pip install mne-bids"
-        ) from None
-    return mne_bids
+_KEYS = {"subject": "sub", "session": "ses", "acquisition": "acq"}
+_KEYS |= {"processing": "proc", "description": "desc"}
+# Recordings that differ in none of these are versions of the same trials.
+_RUN_KEYS = ("sub", "ses", "task", "acq", "run", "split")
 
 
 def entities(path: Path) -> dict[str, str]:
     """Return the key-value pairs in a BIDS file's name."""
-    return dict(re.findall(r"([a-z]+)-([^_.]+)", path.name))
+    mne_bids = import_extra("mne_bids", "bids", "BIDS")
+    found = mne_bids.get_entities_from_fname(path.name, on_error="ignore")
+    return {_KEYS.get(key, key): value for key, value in found.items() if value}
 
 
 def is_bids_root(path: Path) -> bool:
@@ -41,7 +33,8 @@ def in_bids(path: Path) -> bool:
     return (
         path.stem.endswith("_ieeg")
         and folders[:1] == ["ieeg"]
-        and f"sub-{entities(path).get('sub')}" in folders
+        and path.name.startswith("sub-")
+        and path.name.partition("_")[0] in folders
     )
 
 
@@ -52,9 +45,11 @@ def find_runs(
     task: str | None = None,
     session: str | None = None,
     acquisition: str | None = None,
+    variant: str | None = None,
 ) -> dict[str, list[Path]]:
     """List each subject's recordings of one task, keyed ``sub-<label>``."""
-    _mne_bids()
+    # mne-bids' find_matching_paths would silently pass over MEF folders, links whose
+    # content is not downloaded, and names with an entity that it does not know.
     files = sorted(
         path
         for pattern in ("sub-*/ieeg/sub-*_ieeg.*", "sub-*/ses-*/ieeg/sub-*_ieeg.*")
@@ -77,6 +72,13 @@ def find_runs(
     ]:
         if wanted is not None:
             files = _select(files, key, option, wanted)
+    if variant is not None:
+        variants = sorted({_variant(path) for path in files})
+        if not (files := [path for path in files if _variant(path) == variant]):
+            raise ValueError(
+                f"variant (--variant) {variant!r} matches no recording. Choose from "
+                f"{', '.join(variants)}."
+            )
     if len(tasks := _labels(files, "task")) > 1:
         raise ValueError(
             f"{root} has several tasks: {', '.join(tasks)}. Choose one with task "
@@ -92,12 +94,32 @@ def find_runs(
                 f"{subject} has several acquisitions: {', '.join(kinds)}. Choose one "
                 "with acquisition (--acquisition)."
             )
-        if len({path.stem for path in paths}) < len(paths):
-            raise ValueError(
-                f"{subject} has a run in two formats, which would count its trials "
-                f"twice: {', '.join(path.name for path in paths)}. Keep one of each."
-            )
+        _check_distinct(subject, paths)
     return runs
+
+
+def _variant(path: Path) -> str:
+    """Return the entities that name a version of a run, such as ``desc-clean``."""
+    own = entities(path)
+    return "_".join(f"{k}-{own[k]}" for k in own if k not in _RUN_KEYS) or "none"
+
+
+def _check_distinct(subject: str, paths: Sequence[Path]) -> None:
+    """Refuse to join two copies of a run, which would count its trials twice."""
+    seen: dict[tuple[str, ...], Path] = {}
+    for path in paths:
+        own = entities(path)
+        key = (own.get("ses", ""), re.sub(r"^0+(?=\d)", "", own.get("run", "")))
+        if (other := seen.setdefault(key, path)) == path:
+            continue
+        what, remedy = "formats", "Keep one of each."
+        if (first := _variant(other)) != (second := _variant(path)):
+            what = "versions"
+            remedy = f"Choose {first} or {second} with variant (--variant)."
+        raise ValueError(
+            f"{subject} has a run in two {what}, which would count its trials twice: "
+            f"{other.name}, {path.name}. {remedy}"
+        )
 
 
 def _labels(files: Sequence[Path], key: str) -> list[str]:
@@ -127,46 +149,26 @@ def run_label(path: Path, all_paths: Sequence[Path]) -> str:
     return "_".join([*(own[key] for key in keys), own.get("run", "01")])
 
 
-def _sidecar(path: Path, suffix: str, extension: str) -> Path | None:
-    bids_path = _mne_bids().get_bids_path_from_fname(
-        path.absolute(), check=False, verbose="error"
-    )
-    return bids_path.find_matching_sidecar(suffix, extension, on_error="ignore")
+def sidecars(path: Path, ending: str) -> list[Path]:
+    """List the files, such as ``ieeg.json``, that apply to a recording, nearest first.
+
+    By the inheritance principle, those are in its folder or above, and have no entity
+    that it lacks. ``space`` is a table's own.
+    """
+    own, found = entities(path), []
+    folders = path.absolute().parents
+    for folder in folders[: 4 if folders[1].name.startswith("ses-") else 3]:
+        files = [*folder.glob(f"[!.]*_{ending}"), *folder.glob(ending)]
+        named = {file: entities(file) for file in sorted(files)}
+        found += [
+            file
+            for file in sorted(named, key=lambda file: -len(named[file]))
+            if all(own.get(k) == v for k, v in named[file].items() if k != "space")
+            and (named[file] or file.name == ending)
+        ]
+    return found
 
 
 def events_file(path: Path) -> Path | None:
     """Return the ``events.tsv`` that applies to a recording, if it has one."""
-    return _sidecar(path, "events", ".tsv") if in_bids(path) else None
-
-
-def _fields(path: Path) -> dict[str, object]:
-    sidecar = _sidecar(path, "ieeg", ".json")
-    return json.loads(sidecar.read_bytes()) if sidecar else {}
-
-
-def apply_essential_sidecars(inst: mne.io.BaseRaw, path: Path) -> None:
-    """Set the channel types, bad channels and line frequency from the sidecars."""
-    if isinstance(line_freq := _fields(path).get("PowerLineFrequency"), int | float):
-        inst.info["line_freq"] = float(line_freq)
-    if (file := _sidecar(path, "channels", ".tsv")) is None:
-        return
-    table = read_table(file, required=["name", "type"], aliases={"status": []})
-    if strays := sorted(set(table["name"]) ^ set(inst.ch_names), key=str):
-        raise ValueError(f"{file.name} and the recording differ in channels {strays}")
-    kinds = table["type"].str.lower().replace("trig", "stim")
-    kinds = kinds.where(kinds.isin(["ecog", "seeg", "dbs", "eeg", "stim"]), "misc")
-    types = dict(zip(table["name"], kinds, strict=True))
-    inst.set_channel_types(types, on_unit_change="ignore")
-    if "status" in table:
-        inst.info["bads"] = table["name"][table["status"].str.lower() == "bad"].tolist()
-
-
-def read_bids_run(path: Path) -> mne.io.BaseRaw | mne.BaseEpochs:
-    """Open one recording with what its sidecars say."""
-    mne_bids = _mne_bids()
-    epoched = _fields(path).get("RecordingType") == "epoched" and path.suffix == ".set"
-    read = mne_bids.read_epochs_bids if epoched else mne_bids.read_raw_bids
-    # Its warnings are of participants, positions and events: the first are not used,
-    # and the others are read and checked again by this package.
-    with mne.use_log_level("ERROR"):
-        return read(mne_bids.get_bids_path_from_fname(path.absolute(), check=False))
+    return next(iter(sidecars(path, "events.tsv")), None) if in_bids(path) else None

@@ -1,6 +1,7 @@
 """What a recording's files say that MNE's ``Info`` has no field for."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
@@ -26,6 +27,8 @@ class Facts:
         Why each channel that could have been a contact was not declared one.
     untyped : bool
         Whether the contacts' type was given to all channels alike.
+    line_freq : float | None
+        The line frequency, for a Raw that was opened without its sidecars.
     space : str | None
         The space of the positions.
     cautions : list of str
@@ -38,8 +41,16 @@ class Facts:
     rates: dict[str, float] = field(default_factory=dict)
     sensors: dict[str, str] = field(default_factory=dict)
     untyped: bool = False
+    line_freq: float | None = None
     space: str | None = None
     cautions: list[str] = field(default_factory=list)
+
+    def rename(self, names: Mapping[str, str]) -> None:
+        """Follow a renaming of channels."""
+        for key in ("groups", "bands", "rates", "sensors"):
+            setattr(
+                self, key, {names.get(n, n): v for n, v in getattr(self, key).items()}
+            )
 
     def limit_band(self, name: str, low: float, high: float) -> None:
         """Note that the channel ``name`` holds nothing outside ``low`` to ``high``."""

@@ -1,45 +1,71 @@
-"""Opening any file that MNE reads as Raw or Epochs."""
+"""The one route from a file to a Raw or Epochs, with its channels and time right."""
 
 import os
 import re
-import warnings
+from dataclasses import replace
 from pathlib import Path
+from typing import TypeAlias
 
 import mne
 from mne.utils import logger
 
-from .._warn import warn
-from .bids import apply_essential_sidecars, in_bids, read_bids_run
+from .._warn import keep_cautions, record_warnings, warn
+from . import bids
+from .bids_sidecars import apply_sidecars
+from .channel_names import bare_names, named_sensors
+from .electrodes import read_bids_electrodes, set_positions
+from .events import apply_bids_events
+from .facts import Facts, read_facts, write_facts
+from .formats import ReadingError, main_file, open_signal
+from .formats.edf import mend_time
+from .formats.segments import SegmentedRaw
 
 CH_TYPES = ("ecog", "seeg", "dbs")
-# Clinical systems store these beside the contacts, all with the same type.
-_NOT_BRAIN = re.compile(
-    r"(POL )?(E[CKMO]G|[HV]EOG|TRIG|STI\b|STATUS|MARK|EVENT|SPO2|OSAT|PLETH|PULSE|RESP"
-    r"|PHOTO|AUDIO|DC0\d)",
-    re.IGNORECASE,
-)
-_BRAINVISION_HEADERS = (".vhdr", ".ahdr")
+Recording: TypeAlias = mne.io.BaseRaw | mne.BaseEpochs
+# The formats whose headers hold more than MNE keeps.
+_RICH_HEADERS = re.compile(r"\.(edf|bdf|ns\d)", re.IGNORECASE)
 
 
 def read_recording(
-    path: str | os.PathLike[str], *, ch_type: str | None = None
+    path: str | os.PathLike[str],
+    *,
+    ch_type: str | None = None,
+    stream: str | None = None,
+    verbose: bool | str | int | None = None,
 ) -> mne.io.BaseRaw | mne.BaseEpochs:
     """Open a recording, continuous or epoched, without loading its signal.
 
     Parameters
     ----------
     path : path-like
-        Any file that MNE reads as Raw or Epochs. One inside a BIDS data set gets its
-        channel types, bad channels, line frequency and events from its sidecars.
+        Any file that MNE reads as Raw or Epochs, a Blackrock ``.ns1`` to ``.ns6``
+        file, an NWB file or a Neuralynx folder. One inside a BIDS data set gets its
+        channels, line frequency, events and positions from its sidecars.
     ch_type : "ecog" | "seeg" | "dbs" | None
-        Declare that the channels which read as EEG, as all do from EDF and BrainVision
-        files, are of this type. Those named like an ECG, EMG, EOG, trigger or DC input
-        are left alone.
+        The type of the contacts, where the file does not store it, as EDF and
+        BrainVision files do not. Channels named like an ECG, a trigger, an analog
+        input or a scalp electrode are left alone.
+    stream : str | None
+        Which of a file's signals to read: the name of an NWB series or of a FieldTrip
+        variable, or the rate in Hz of a Neuralynx folder's channels.
+    verbose : bool | str | int | None
+        The logging level, as in MNE.
 
     Returns
     -------
     inst : mne.io.Raw | mne.Epochs
-        The recording, for :func:`compute_high_gamma`.
+        The recording. Pauses are filled with zeros and annotated ``BAD_ACQ_SKIP``.
+        What ``info`` has no field for, such as BIDS groups, is kept on a line of
+        ``info["description"]``.
+
+    See Also
+    --------
+    compute_high_gamma : Takes what this returns.
+    inspect_study : Shows what an analysis of the file would use.
+
+    Examples
+    --------
+    >>> raw = read_recording("patient.edf", ch_type="seeg")  # doctest: +SKIP
     """
     if ch_type not in (None, *CH_TYPES):
         raise ValueError(
@@ -48,11 +74,39 @@ def read_recording(
     path = Path(path).expanduser()
     if not path.exists():
         raise FileNotFoundError(f"{path} does not exist. Give a recording's file.")
-    if path.suffix in (".eeg", ".vmrk") and path.with_suffix(".vhdr").exists():
-        path = path.with_suffix(".vhdr")
+    path = main_file(path)
+    with mne.use_log_level(verbose), keep_cautions() as cautions:
+        inst, facts = _open(path, stream)
+        _declare(inst, facts, ch_type)
+        if bids.in_bids(path):
+            _bids_events_and_positions(inst, path, facts)
+    facts.cautions = list(dict.fromkeys(facts.cautions + cautions))
+    write_facts(inst.info, facts)
+    return inst
+
+
+def _bids_events_and_positions(inst: Recording, path: Path, facts: Facts) -> None:
+    if isinstance(inst, mne.io.BaseRaw):
+        apply_bids_events(inst, path)
     try:
-        inst = _read_bids(path) if in_bids(path) else _read(path)
-    except ImportError:
+        montage, facts.space = read_bids_electrodes(path)
+        if montage is not None:
+            set_positions(inst, montage)
+    except (ValueError, OSError) as error:
+        warn(f"We could not read a sidecar, so there are no positions. {error}")
+
+
+def _open(path: Path, stream: str | None = None) -> tuple[Recording, Facts]:
+    """Open the signal, with what its header and sidecars say of channels and time."""
+    facts = Facts()
+    try:
+        inst = open_signal(path, facts, stream)
+        # A FIF file may have been saved from an earlier reading.
+        if (earlier := read_facts(inst.info)) is not None:
+            facts = replace(earlier, sensors={}, untyped=False)
+        if bids.in_bids(path):
+            apply_sidecars(inst, path, facts)
+    except (ImportError, ReadingError):
         raise
     except Exception as error:
         # MNE's readers fail on a damaged file in whatever way they happen to.
@@ -60,60 +114,90 @@ def read_recording(
             f"Cannot read {path} as a recording ({type(error).__name__}: {error}). "
             "Check that the file is complete and in a format that MNE reads."
         ) from error
-    if ch_type is not None:
-        _declare(inst, ch_type)
-    return inst
+    # Most channels have no filter to speak of.
+    if all(
+        low < 1 and high >= inst.info["sfreq"] / 2 for low, high in facts.bands.values()
+    ):
+        facts.bands = {}
+    return inst, facts
 
 
-def _read_bids(path: Path) -> mne.io.BaseRaw | mne.BaseEpochs:
-    try:
-        return read_bids_run(path)
-    except ImportError:
-        raise
-    except Exception as error:
-        # mne-bids gives up over any sidecar, even those of positions or participants.
-        inst = _read(path)
-        apply_essential_sidecars(inst, path)
-        warn(
-            f"mne-bids could not read a sidecar of {path.name} ({error}), so only "
-            "channel types, bad channels and the line frequency were taken from them."
-        )
-        return inst
-
-
-def _read(path: Path) -> mne.io.BaseRaw | mne.BaseEpochs:
-    name = path.name.lower()
-    with warnings.catch_warnings(), mne.use_log_level("WARNING"):
-        warnings.filterwarnings("ignore", ".*does not conform to MNE naming")
-        if name.endswith((".fif", ".fif.gz")) and mne.what(path) == "epochs":
-            return mne.read_epochs(path, preload=False)
-        try:
-            raw = mne.io.read_raw(path)
-        except (TypeError, RuntimeError):
-            if name.endswith(".set"):
-                return mne.read_epochs_eeglab(path)
-            if name.endswith(".mat"):
-                return mne.read_epochs_fieldtrip(path, None)
-            raise
-    if name.endswith(_BRAINVISION_HEADERS):
-        # The prefix would rename conditions, and hide BAD annotations from MNE.
-        texts = map(str, set(raw.annotations.description))
-        raw.annotations.rename({t: t.removeprefix("Comment/") for t in texts})
-    return raw
-
-
-def _declare(inst: mne.io.BaseRaw | mne.BaseEpochs, ch_type: str) -> None:
+def _declare(inst: Recording, facts: Facts, ch_type: str | None) -> None:
+    """Give ``ch_type`` to the channels of unknown type, but for other sensors."""
     types = dict(zip(inst.ch_names, inst.get_channel_types(), strict=True))
-    present = set(types.values())
-    # Data without units, such as power in dB, read as misc.
-    untyped = "eeg" if present & {"eeg", *CH_TYPES} else "misc"
-    names = [name for name, kind in types.items() if kind == untyped]
-    if others := [name for name in names if _NOT_BRAIN.match(name)]:
-        logger.info(f"Not declared {ch_type}, for their names: {', '.join(others)}")
-    inst.set_channel_types(
-        {name: ch_type for name in names if name not in others},
-        on_unit_change="ignore",
-    )
+    # Some readers call every channel sEEG. Data without units, as in dB, read as misc.
+    unknown = {"eeg" if {*types.values()} & {"eeg", *CH_TYPES} else "misc"}
+    unknown = (unknown if ch_type else set()) | ({"seeg"} if facts.untyped else set())
+    sensors, _ = named_sensors(inst.ch_names)
+    bare = bare_names(inst.ch_names)
+    changes = {}
+    for name in (name for name, kind in types.items() if kind in unknown):
+        # DC1 may be the first of a shaft, which compute_high_gamma judges.
+        if name in sensors and not re.fullmatch(r"DC[1-9]", bare[name]):
+            facts.sensors.setdefault(name, f"named like {sensors[name]}")
+        if name not in facts.sensors:
+            changes[name] = ch_type or types[name]
+        elif types[name] in CH_TYPES:
+            changes[name] = "misc"
+    facts.untyped = bool(changes)
+    if facts.sensors:
+        logger.info(f"Not taken for contacts: {', '.join(facts.sensors)}")
+    inst.set_channel_types(changes, on_unit_change="ignore", verbose="error")
+
+
+def with_facts(inst: Recording) -> tuple[Recording, Facts]:
+    """Return a recording with its facts, also if MNE or mne-bids opened it.
+
+    The input is never changed. If its file has pauses or mixed rates, the result is
+    a second Raw that reads from it.
+    """
+    if (facts := read_facts(inst.info)) is not None:
+        return inst, facts
+    files = [main_file(Path(name)) for name in getattr(inst, "filenames", ()) if name]
+    if not files or not (
+        bids.in_bids(files[0]) or _RICH_HEADERS.fullmatch(files[0].suffix)
+    ):
+        return inst, Facts()
+    try:
+        with record_warnings(), keep_cautions() as cautions:
+            opened, facts = _open(files[0])
+    except (OSError, ImportError) as error:
+        logger.info(f"The recording's file could not be consulted: {error}")
+        return inst, Facts()
+    for caution in dict.fromkeys(cautions):
+        warn(caution)
+    facts.line_freq = opened.info["line_freq"]
+    _warn_of_unheeded(inst, opened, facts, files[0])
+    if isinstance(opened, SegmentedRaw) and not isinstance(inst, SegmentedRaw):
+        if len(files) > 1 or files[0].suffix.lower() not in (".edf", ".bdf"):
+            raise ValueError(
+                f"MNE misplaces the samples of {files[0].name}, which has pauses or "
+                "mixed rates. Open it with read_recording."
+            )
+        with record_warnings():
+            inst = mend_time(inst, files[0], facts)
+    return inst, facts
+
+
+def _warn_of_unheeded(
+    inst: Recording, opened: Recording, facts: Facts, path: Path
+) -> None:
+    """Name the user's contacts that the file calls bad, or something else."""
+    stated = dict(zip(opened.ch_names, opened.get_channel_types(), strict=True))
+    others = {n for n, kind in stated.items() if kind not in (*CH_TYPES, "eeg")}
+    doubted = {
+        *opened.info["bads"],
+        *facts.sensors,
+        *(others if bids.in_bids(path) else ()),
+    }
+    doubted -= {*inst.info["bads"], *named_sensors(inst.ch_names)[0]}
+    kinds = zip(inst.ch_names, inst.get_channel_types(), strict=True)
+    if names := [name for name, kind in kinds if kind in CH_TYPES and name in doubted]:
+        warn(
+            f"{', '.join(names)} are used as contacts, though the header or sidecars "
+            f"of {path.name} call them bad or something else. Add them to "
+            "info['bads'], or open the file with read_recording."
+        )
 
 
 def data_files(inst: mne.io.BaseRaw | mne.BaseEpochs, path: Path) -> list[Path]:

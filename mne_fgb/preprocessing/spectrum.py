@@ -31,10 +31,11 @@ def check_spectrum(
     """Warn of what contradicts the metadata; return the line frequency to remove."""
     info, survey = trials.info, choice.survey
     _check_band(info, facts, choice.usable, survey, band)
-    _check_rate(survey, info["sfreq"], line_freq or info["line_freq"])
+    declared = line_freq or info["line_freq"] or facts.line_freq
+    _check_rate(survey, info["sfreq"], declared)
     if not notch:
         return None
-    if declared := line_freq or info["line_freq"]:
+    if declared:
         return _check_mains(survey, declared, given=line_freq is not None)
     return find_line_freq(trials, choice.usable)
 
@@ -48,8 +49,14 @@ def _check_band(
 ) -> None:
     """Warn if a filter, declared or only seen in the spectrum, cuts into ``band``."""
     limits = [facts.bands[name] for name in names if name in facts.bands]
-    highpass = max([info["highpass"] or 0, *(low for low, _ in limits)])
-    lowpass = min([info["lowpass"] or np.inf, *(high for _, high in limits)])
+    # Readers put the narrowest filter of any channel in info, even an ECG's.
+    lows, highs = np.reshape([*facts.bands.values()], (-1, 2)).T
+    if not np.isclose(lows, info["highpass"]).any():
+        limits.append([info["highpass"], np.inf])
+    if info["lowpass"] and not np.isclose(highs, info["lowpass"]).any():
+        limits.append([0, info["lowpass"]])
+    highpass = max((low for low, _ in limits), default=0)
+    lowpass = min((high for _, high in limits), default=np.inf)
     remedy = "Use unfiltered data, or change band (--band)."
     if lowpass < band[1]:
         warn(

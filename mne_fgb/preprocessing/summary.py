@@ -1,5 +1,6 @@
 """What was read and used, for the result, the report and ``mne-fgb inspect``."""
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -10,6 +11,8 @@ from ..io.facts import Facts
 from .channels import TYPE_NAMES, known_positions
 from .selection import ChannelChoice
 from .trials import Trials
+
+_BREAK = re.compile("BAD.(acq_skip|boundary|new segment|discontinuity)", re.IGNORECASE)
 
 
 def summarise(
@@ -31,7 +34,7 @@ def summarise(
     return {
         "sfreq": float(inst.info["sfreq"]),
         "duration": float(inst.duration) if is_raw else None,
-        "n_breaks": sum(m in ("BAD_break", "BAD boundary") for m in marks),
+        "n_breaks": sum(bool(_BREAK.match(mark)) for mark in marks),
         "line_freq": None if line_freq is None else float(line_freq),
         "contacts": contacts,
         "other_channels": {

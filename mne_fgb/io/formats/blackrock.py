@@ -1,0 +1,95 @@
+"""Blackrock's ``.ns1`` to ``.ns6`` files, with the digital events of their ``.nev``."""
+
+import struct
+from functools import partial
+from pathlib import Path
+
+import mne
+import numpy as np
+
+from ..._warn import warn
+from ..facts import Facts
+from .neo_streams import NeoStreams
+from .reading import add_marks, import_extra
+from .segments import GAP
+
+_TOP = struct.Struct("<8s2xI272xII16xI")
+_CHANNEL = struct.Struct("<30x16sI6xI6x")
+_CLOCK_RATE = 30_000
+
+
+def read_blackrock(path: Path, facts: Facts) -> mne.io.BaseRaw:
+    """Open a continuous file, through Neo where MNE would misread its clock."""
+    with path.open("rb") as stream:
+        top = stream.read(_TOP.size).ljust(_TOP.size, b"\0")
+        kind, header_bytes, _, clock_rate, count = _TOP.unpack(top)
+        has_channels = kind in (b"NEURALCD", b"BRSMPGRP")
+        size = _CHANNEL.size * count * has_channels
+        channels = list(_CHANNEL.iter_unpack(stream.read(size)))
+    raw, start = None, 0.0
+    # Version 2.1 has no such header, and a PTP clock stamps every sample.
+    if kind != b"NEURALSG" and (clock_rate == _CLOCK_RATE or not has_channels):
+        raw = _read_with_mne(path, header_bytes)
+    if raw is not None:
+        start = raw.first_time
+    else:
+        rawio = import_extra("neo.rawio", "neo", f"this kind of {path.suffix} file")
+        options = {"nsx_to_load": int(path.suffix[-1]), "load_nev": False}
+        streams = NeoStreams(
+            partial(
+                rawio.BlackrockRawIO,
+                str(path.absolute()),
+                gap_tolerance_ms=1.0,
+                **options,
+            )
+        )
+        raw, start = streams.to_raw(path), streams.starts[0]
+        annotations = raw.annotations
+        if len(resets := annotations.onset[annotations.duration == 0]):
+            warn(
+                f"The clock of {path.name} was reset at {resets[-1]:g} s. Its parts "
+                f"were joined and marked {GAP}. Onsets in events (--events) must count "
+                "from the first part's start."
+            )
+            start = np.nan
+
+    facts.untyped = True
+    for name, (unit, low, high) in zip(raw.ch_names, channels, strict=False):
+        facts.limit_band(name, low / 1e3, high / 1e3 or raw.info["sfreq"] / 2)
+        # The amplifier's channels are in microvolts.
+        if unit.startswith(b"mV") and any(c[0].startswith(b"uV") for c in channels):
+            facts.sensors[name] = "an analog input"
+    events = path.with_suffix(".nev")
+    if events.is_file() and np.isfinite(start):
+        times, codes = _digital_events(events)
+        add_marks(raw, times - start, [str(code) for code in codes])
+    return raw
+
+
+def _read_with_mne(path: Path, header_bytes: int) -> mne.io.BaseRaw | None:
+    """Return None if the file's segments overlap, as they do after a clock's reset."""
+    try:
+        raw = mne.io.read_raw_nsx(path)
+    except AssertionError:
+        return None
+    n_bytes = 2 * len(raw.ch_names) * raw.n_times + 13 * (len(raw.annotations) + 1)
+    overlap = (raw.annotations.duration < 0).any()
+    return None if overlap or path.stat().st_size > header_bytes + n_bytes else raw
+
+
+def _digital_events(path: Path) -> tuple[np.ndarray, np.ndarray]:
+    """Return the times, in seconds, and the values of the digital port's changes."""
+    with path.open("rb") as stream:
+        major, offset, size, clock_rate = struct.unpack("<8xB3xIII", stream.read(24))
+    stamp = 8 if major >= 3 else 4
+    packet = {
+        "names": ["time", "electrode", "reason", "value"],
+        "formats": [f"<u{stamp}", "<u2", "u1", "<u2"],
+        "offsets": [0, stamp, stamp + 2, stamp + 4],
+        "itemsize": size,
+    }
+    count = (path.stat().st_size - offset) // size
+    packets = np.memmap(path, np.dtype(packet), "r", offset, count)  # type: ignore[call-overload]
+    chosen = packets[(packets["electrode"] == 0) & (packets["reason"] & 1 > 0)]
+    chosen = chosen[chosen["value"] > 0]
+    return chosen["time"] / clock_rate, chosen["value"]

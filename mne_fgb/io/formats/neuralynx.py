@@ -1,0 +1,89 @@
+"""A Neuralynx folder: one ``.ncs`` file a channel, and events in ``.nev`` files.
+
+MNE's reader loads whole channels for each trial, takes one rate only, and omits the
+events. So Neo, on which it rests, is called directly.
+"""
+
+import re
+from collections import defaultdict
+from functools import partial
+from pathlib import Path
+
+import mne
+import numpy as np
+
+from ..facts import Facts
+from .neo_streams import NeoStreams
+from .reading import ReadingError, add_marks, choose_stream, import_extra
+
+_HEADER_BYTES = 16384
+# Above this lie microwires, and below it nothing that holds high gamma.
+_MACRO_RATES = (400, 10_000)
+
+
+def read_neuralynx(folder: Path, facts: Facts, stream: str | None) -> mne.io.BaseRaw:
+    """Open the channels of one rate, which ``stream`` may give in Hz."""
+    headers, by_rate, events = {}, defaultdict(list), []
+    for file in sorted(folder.iterdir()):
+        # Channels that were not recorded leave a header alone.
+        if file.name.startswith(".") or file.stat().st_size <= _HEADER_BYTES:
+            continue
+        if file.suffix.lower() == ".nev":
+            events.append(file.name)
+        elif file.suffix.lower() == ".ncs":
+            with file.open("rb") as content:
+                text = content.read(_HEADER_BYTES).decode("latin-1")
+            headers[file.name] = dict(re.findall(r"-(\w+)[ \t]+([^\r\n\0]*)", text))
+            rate = float(headers[file.name]["SamplingFrequency"])
+            by_rate[f"{rate:g}"].append(file.name)
+    if not by_rate:
+        raise ReadingError(
+            f"{folder} is a folder without Neuralynx signals (.ncs files). Give a "
+            "recording's file."
+        )
+    ranked = sorted(
+        by_rate,
+        key=lambda r: (
+            not _MACRO_RATES[0] <= float(r) <= _MACRO_RATES[1],
+            -len(by_rate[r]),
+        ),
+    )
+    chosen = choose_stream(folder, ranked, stream, is_clear=len(ranked) == 1)
+    rawio = import_extra("neo.rawio", "neo", "a Neuralynx folder")
+    streams = NeoStreams(
+        partial(
+            rawio.NeuralynxRawIO,
+            dirname=str(folder.absolute()),
+            include_filenames=by_rate[chosen] + events,
+            gap_tolerance_ms=1.5e3 / float(chosen),
+        )
+    )
+    raw = streams.to_raw(folder)
+    facts.untyped = True
+    for header in (headers[name] for name in by_rate[chosen]):
+        low, high = (
+            float(header.get(f"Dsp{side}CutFrequency", 0))
+            * (header.get(f"DSP{side}CutFilterEnabled", "").strip() == "True")
+            for side in ("Low", "High")
+        )
+        facts.limit_band(
+            header.get("AcqEntName", "").strip(), low, high or float(chosen)
+        )
+
+    reader = streams.reader
+    for channel in range(reader.event_channels_count()):
+        for segment in range(len(streams.starts)):
+            stamps, _, labels = reader.get_event_timestamps(0, segment, channel)
+            times = reader.rescale_event_timestamp(stamps, "float64", channel)
+            names = np.array([_event_name(label) for label in labels], object)
+            add_marks(
+                raw, times[names != ""] - streams.starts[0], list(names[names != ""])
+            )
+    return raw
+
+
+def _event_name(label: str) -> str:
+    """Name a TTL by its value; its return to 0 and the recorder's notes get none."""
+    if ttl := re.search(r"TTL.*\((0x[0-9A-Fa-f]+)\)", label):
+        return str(int(ttl[1], 16) or "")
+    return "" if re.match(r"(Starting|Stopping) Recording", label) else label.strip()
