@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from .._warn import keep_cautions, warn
 from ..io.electrodes import find_space
 from ..io.events import EventOptions, resolve_events, retype_trigger
-from ..io.facts import Facts, read_facts, write_facts
+from ..io.facts import write_facts
+from ..io.recordings import with_facts
 from . import timing
 from .output import make_epochs
 from .power import TrialPower
@@ -22,7 +23,7 @@ from .rejection import Rejection
 from .screening import check_reject
 from .selection import ChannelChoice
 from .spectrum import check_spectrum
-from .summary import summarise
+from .summary import count_conditions, summarise
 from .timing import Interval
 from .trials import Trials, match_trials, trials_of_epochs, trials_of_raw
 from .wavelets import Wavelets, make_wavelets
@@ -145,7 +146,7 @@ def compute_high_gamma(
     reject = check_reject(reject)
     info, baseline = inst.info, timing.check_baseline(baseline)
     with mne.use_log_level(verbose), keep_cautions() as cautions:
-        facts = read_facts(info) or Facts()
+        inst, facts = with_facts(inst)
         choice = ChannelChoice(info, facts, reference, picks, contacts, shafts)
         wavelets = make_wavelets(band, freqs, n_cycles, info["sfreq"])
         timing.check_cycles(wavelets)
@@ -241,9 +242,15 @@ def compute_high_gamma(
             "separate_baseline": baseline_epochs is not None,
             "excluded": choice.excluded,
             "quality": quality | {"spectrum": power.spectrum(~cancelled)},
-            "space": (space := find_space(inst)),
+            "space": (space := find_space(inst) or facts.space),
             "recording": summarise(
-                inst, facts, choice, trials, line_freq, space, cautions
+                inst,
+                facts,
+                choice,
+                count_conditions(trials),
+                line_freq,
+                space,
+                cautions,
             ),
         }
         epochs = make_epochs(data, times[0], trials, plan, record)

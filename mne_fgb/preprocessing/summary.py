@@ -15,11 +15,17 @@ from .trials import Trials
 _BREAK = re.compile("BAD.(acq_skip|boundary|new segment|discontinuity)", re.IGNORECASE)
 
 
+def count_conditions(trials: Trials) -> dict[str, int]:
+    """Return the number of kept trials in each condition."""
+    counts = Counter(trials.epochs.events[trials.kept, 2].tolist())
+    return {str(name): counts[code] for name, code in trials.epochs.event_id.items()}
+
+
 def summarise(
     inst: mne.io.BaseRaw | mne.BaseEpochs,
     facts: Facts,
     choice: ChannelChoice,
-    trials: Trials,
+    conditions: Mapping[str, int],
     line_freq: float | None,
     space: str | None,
     cautions: Sequence[str],
@@ -28,7 +34,6 @@ def summarise(
     contacts = choice.contacts
     types = dict(zip(inst.ch_names, inst.get_channel_types(), strict=True))
     reasons = facts.sensors | choice.excluded
-    counts = Counter(trials.epochs.events[trials.kept, 2].tolist())
     is_raw = isinstance(inst, mne.io.BaseRaw)
     marks = inst.annotations.description if is_raw else []
     return {
@@ -43,9 +48,7 @@ def summarise(
             if name not in contacts
         },
         "shafts": choice.shafts.group(contacts),
-        "conditions": {
-            str(name): counts[code] for name, code in trials.epochs.event_id.items()
-        },
+        "conditions": dict(conditions),
         "n_positions": len(known_positions(inst.info).keys() & contacts.keys()),
         "space": space,
         "cautions": list(dict.fromkeys([*facts.cautions, *cautions])),
