@@ -39,7 +39,9 @@ def test_groups_and_inherited_mains_by_every_route(tmp_path, opener):
     path = write_run(tmp_path, names=names, fields=fields, group=[*"AAAABBBB"])
     (tmp_path / "task-t_ieeg.json").write_text('{"PowerLineFrequency": "50 Hz"}')
     (tmp_path / "task-u_ieeg.json").write_text('{"PowerLineFrequency": 60}')
-    hg = compute_high_gamma(opener(path), reference="bipolar", freqs=[80])
+    hg = compute_high_gamma(
+        opener(path), reference="bipolar", freqs=[80], reject="ignore"
+    )
     assert hg.ch_names == [f"Ch{i}-Ch{i + 1}" for i in (1, 2, 3, 5, 6, 7)]
     summary = read_record(hg.info)["recording"]
     assert summary["shafts"] == {"A": names[:4], "B": names[4:]}

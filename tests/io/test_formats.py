@@ -114,7 +114,7 @@ def test_only_the_contacts_filters_count(tmp_path):
     for raw in (read_recording(path, ch_type="seeg"), by_mne(path)):
         compute_high_gamma(raw, **QUICK)
         with pytest.warns(RuntimeWarning, match="low-pass filtered at 200"):
-            compute_high_gamma(raw, freqs=[220], notch=False)
+            compute_high_gamma(raw, **QUICK | {"freqs": [220]})
 
 
 def test_edf_labels_and_notes(tmp_path):

@@ -10,7 +10,7 @@ import pybv
 NAMES = [f"LA{i}" for i in range(1, 9)]
 ONSETS = 2.0 + 3.5 * np.arange(8)
 LABELS = ["A", "B"] * 4
-QUICK = dict(freqs=[80, 130], notch=False)
+QUICK = dict(freqs=[80, 130], notch=False, reject="ignore")
 
 
 def microvolts(sfreq=500, seconds=32):
