@@ -1,5 +1,6 @@
 from . import simulation as simulation
 from .anatomy.fetch import fetch_n27 as fetch_n27
+from .anatomy.regions import label_electrodes as label_electrodes
 from .artifacts.find import find_artifacts as find_artifacts
 from .core.estimator import GroupBridgeFit as GroupBridgeFit
 from .core.estimator import group_bridge as group_bridge

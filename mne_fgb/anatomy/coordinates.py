@@ -1,6 +1,8 @@
 """From the positions in an ``mne.Info`` to a brain's own coordinates."""
 
 import os
+import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +12,18 @@ from mne.io.constants import FIFF
 from mne.transforms import apply_trans
 
 from .._warn import warn
-from ..io.spaces import TEMPLATE_SPACES, check_space, known_space
-from .cortex import Cortex, find_subject, surface_to_fsaverage, surface_to_scanner
+from ..io.spaces import TEMPLATE_SPACES, check_space, is_near_mni, known_space
+from .bids_templates import surface_to_template, template_files
+from .cortex import (
+    Brain,
+    Cortex,
+    find_subject,
+    surface_to_fsaverage,
+    surface_to_scanner,
+)
 
 # FreeSurfer's CoordinateSystems page, item 8.
-_FSAVERAGE_TO_MNI152 = np.array(
+FSAVERAGE_TO_MNI152 = np.array(
     [
         [0.9975, -0.0073, 0.0176, -0.0429],
         [0.0146, 1.0009, -0.0024, 1.5496],
@@ -33,9 +42,9 @@ _MNI152_TO_TALAIRACH = np.array(
 )
 _FROM_FSAVERAGE = {
     "fsaverage": np.eye(4),
-    "MNI152": _FSAVERAGE_TO_MNI152,
-    "Colin27": _FSAVERAGE_TO_MNI152,
-    "Talairach": _MNI152_TO_TALAIRACH @ _FSAVERAGE_TO_MNI152,
+    "MNI152": FSAVERAGE_TO_MNI152,
+    "Colin27": FSAVERAGE_TO_MNI152,
+    "Talairach": _MNI152_TO_TALAIRACH @ FSAVERAGE_TO_MNI152,
 }
 _LABELS = {
     FIFF.FIFFV_MNE_COORD_MNI_TAL: "fsaverage",
@@ -103,14 +112,49 @@ def _undo_head(fiducials: np.ndarray, folder: Path | None) -> np.ndarray | None:
         if (folder / "mri" / "transforms" / "talairach.xfm").is_file():
             to_subject = np.linalg.inv(surface_to_fsaverage(folder))
             known.append(apply_trans(to_subject, _fsaverage_fiducials()))
-    for points in known:
-        if points is None:
-            continue
-        lpa, nasion, rpa = points
-        to_head = mne.transforms.get_ras_to_neuromag_trans(nasion, lpa, rpa)
-        if np.abs(apply_trans(to_head, points) - fiducials).max() < _FIDUCIAL_TOLERANCE:
-            return np.linalg.inv(to_head)
+    undone = (_from_head(points, fiducials) for points in known)
+    return next((affine for affine in undone if affine is not None), None)
+
+
+def _from_head(points: np.ndarray | None, fiducials: np.ndarray) -> np.ndarray | None:
+    """Return head space to that of ``points``, if moving them gives ``fiducials``."""
+    if points is None:
+        return None
+    lpa, nasion, rpa = points
+    to_head = mne.transforms.get_ras_to_neuromag_trans(nasion, lpa, rpa)
+    if np.abs(apply_trans(to_head, points) - fiducials).max() < _FIDUCIAL_TOLERANCE:
+        return np.linalg.inv(to_head)
     return None
+
+
+def _undo_template(
+    fiducials: np.ndarray, named: str | None, trans: Any
+) -> tuple[np.ndarray, str] | None:
+    """Return head space to a BIDS template, and its name, if it has these points."""
+    found = {}
+    for name, path in template_files():
+        points = _cardinal(mne.io.read_fiducials(path, verbose="error")[0])
+        if (undo := _from_head(points, fiducials)) is not None:
+            found[name] = undo, surface_to_template(path) @ undo
+    # Some templates' fiducials differ only by a shift, which head space forgets.
+    chosen = [name for name in found if name.lower() == (named or "").lower()]
+    if found and not chosen and trans is not None:
+        given = _read_trans(trans)[0]
+        chosen = [
+            n
+            for n in found
+            if np.allclose(found[n][0], given, atol=_FIDUCIAL_TOLERANCE)
+        ]
+    if not (chosen := chosen or list(found)):
+        return None
+    affine = found[chosen[0]][1]
+    if not all(np.allclose(found[name][1], affine, atol=1) for name in chosen):
+        raise ValueError(
+            f"The positions were moved to head space from one of {', '.join(chosen)}. "
+            "Name it with space (--space), or give the trans (--trans) that "
+            "template_to_head returned."
+        )
+    return affine, chosen[0]
 
 
 def _fsaverage_fiducials() -> np.ndarray | None:
@@ -145,11 +189,58 @@ def _read_trans(trans: Any) -> tuple[np.ndarray, str]:
     return affine, target
 
 
+def _frame(info: mne.Info) -> str | None:
+    """Return the space that MNE's own label names."""
+    frames = {_LABELS.get(point["coord_frame"]) for point in info["dig"] or []}
+    return frames.pop() if len(frames) == 1 else None
+
+
+def space_of(info: mne.Info, stated: str | None) -> str | None:
+    """Name the space of the numbers that ``info`` holds now, if it is known."""
+    label = _frame(info)
+    if label in ("head", None) and _fiducials(info) is not None:
+        return "head"
+    return stated or (None if label == "head" else label)
+
+
+def per_subject(
+    name: str, option: Any, labels: list[str], strict: bool = True
+) -> dict[str, Any]:
+    """Return an option's value for each subject, given one for all or a dict."""
+    # A Transform is itself a mapping, with these keys.
+    if not isinstance(option, Mapping) or option.keys() == {"from", "to", "trans"}:
+        return dict.fromkeys(labels, option)
+    given = {str(key): value for key, value in option.items()}
+    # A study also has entries for the subjects that failed.
+    if strict and (unknown := [key for key in given if key not in labels]):
+        raise ValueError(
+            f"{name} has entries for {unknown}, but the subjects are {labels}."
+        )
+    return given
+
+
 def _still_as_read(info: mne.Info, label: str | None, recorded: str | None) -> bool:
     """Tell whether the montage may be the one that mne-bids read in that space."""
     space = known_space(recorded)
     expected = "fsaverage" if space in TEMPLATE_SPACES else space
-    return label in (expected, "head", None) and _cardinal(info["dig"] or []) is None
+    # To the spaces that mne-bids labels unknown, MNE adds fiducials of its own.
+    unlabelled = re.match(
+        r"(?i)ixi|icbm|nihpd|oasis|unc|fslr|fsaverage.|fsnative|t1w|indiv|other",
+        recorded or "",
+    )
+    moved = _fiducials(info) if unlabelled else _cardinal(info["dig"] or [])
+    return label in (expected, "head", None) and moved is None
+
+
+def _remark(name: str | None) -> str:
+    """Warn if a template only resembles the space that it is taken for."""
+    if not is_near_mni(name):
+        return ""
+    warn(
+        f"Positions in {name} are taken as MNI152, though that template is of another "
+        "size, so they are only approximate. Register them to MNI152 to be exact."
+    )
+    return f" (approximately: they were in {name})"
 
 
 def _resolve(
@@ -161,16 +252,31 @@ def _resolve(
     owner: Path | None,
 ) -> tuple[np.ndarray, str, str]:
     """Return an affine, the space into which it takes the positions, and a remark."""
-    frames = {_LABELS.get(point["coord_frame"]) for point in info["dig"] or []}
-    label = frames.pop() if len(frames) == 1 else None
+    label = _frame(info)
     if declared is None and _still_as_read(info, label, recorded):
         declared = recorded
     stated = known_space(declared) if space is None else check_space(space)
     in_head = label in ("head", None) or stated == "head"
     fiducials = _fiducials(info) if in_head else None
     as_read = space is None and stated not in (None, "head") and fiducials is None
+    if (
+        fiducials is not None
+        and _undo_head(fiducials, None) is None
+        and (
+            template := _undo_template(fiducials, space or declared or recorded, trans)
+        )
+    ):
+        # Any trans is passed over: it leads to surface RAS, which no space names.
+        undo, declared = template
+        named = stated if space is not None and stated in TEMPLATE_SPACES else None
+        if (target := named or known_space(declared)) is not None:
+            return undo, target, _remark(declared)
+        fiducials = trans = stated = None
     if trans is not None and in_head and not as_read:
         affine, target = _read_trans(trans)
+        undo = None if fiducials is None else _undo_head(fiducials, None)
+        if undo is not None and np.allclose(undo, affine, atol=_FIDUCIAL_TOLERANCE):
+            target = "fsaverage"  # whose own transform this is
         return affine, target if stated in (None, "head") else stated, ""
     if fiducials is not None:
         for folder in (None, owner):
@@ -186,11 +292,11 @@ def _resolve(
             "its fiducials and name its space (--space)."
         )
     if stated is not None:
-        return np.eye(4), stated, ""
+        return np.eye(4), stated, _remark(space or declared)
     if declared is not None:
         raise ValueError(
-            f"The positions are declared as {declared!r}, which does not say where "
-            f"they are. {_SAY_SPACE}"
+            f"The positions are declared as {declared!r}, from which no transform to "
+            f"a brain is known. {_SAY_SPACE}"
         )
     if label is None or label == "head":
         raise ValueError(
@@ -211,7 +317,7 @@ def _resolve(
 
 def to_cortex(
     info: mne.Info,
-    cortex: Cortex,
+    cortex: Cortex | Brain,
     *,
     space: str | None = None,
     declared: str | None = None,
@@ -227,7 +333,7 @@ def to_cortex(
     ----------
     info : mne.Info
         The channels.
-    cortex : Cortex
+    cortex : Cortex | Brain
         The brain to draw on.
     space, declared, recorded : str | None
         The space according to the caller, the result and the preprocessing record.

@@ -2,7 +2,6 @@
 
 import functools
 import os
-import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -11,7 +10,7 @@ import nibabel as nib
 import numpy as np
 from scipy.spatial import KDTree
 
-from .fetch import SURFACES, cache_dir
+from .fetch import SURFACES, cache_dir, package_folder
 
 _VOLUMES = ("orig", "T1", "brain", "brainmask", "aseg", "aparc+aseg")
 
@@ -57,6 +56,15 @@ class Cortex:
     chosen: bool = True
 
 
+@dataclass(frozen=True)
+class Brain:
+    """A ``Cortex`` without its surfaces, which is enough to convert positions."""
+
+    name: str
+    folder: Path | None = None
+    chosen: bool = True
+
+
 def unit(vectors: np.ndarray) -> np.ndarray:
     """Scale vectors along the last axis to length one; zeros stay zero."""
     return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-12)
@@ -70,9 +78,15 @@ def _mesh(points: np.ndarray, faces: np.ndarray) -> Mesh:
 
 @functools.cache
 def _bundled() -> Cortex:
-    from nilearn.datasets import fetch_surf_fsaverage  # slow to import
+    # nilearn.datasets takes longer to import than a figure does to draw.
+    folder = package_folder("nilearn") / "datasets" / "data" / "fsaverage5"
+    files = {
+        f"pial_{side}": folder / f"pial_{side}.gii.gz" for side in ("left", "right")
+    }
+    if not all(path.is_file() for path in files.values()):
+        from nilearn.datasets import fetch_surf_fsaverage
 
-    files = fetch_surf_fsaverage("fsaverage5")
+        files = fetch_surf_fsaverage("fsaverage5")
     left, right = (
         _mesh(*nib.GiftiImage.from_filename(files[f"pial_{side}"]).agg_data())
         for side in ("left", "right")
@@ -89,7 +103,14 @@ def find_subject(
     folders = [Path(root).expanduser() / name for name in names if root and name]
     if subject == "N27":
         folders.append(cache_dir() / subject)
-    return next((folder for folder in folders if (folder / "surf").is_dir()), None)
+    return next(
+        (
+            folder
+            for folder in folders
+            if any((folder / part).is_dir() for part in ("surf", "mri"))
+        ),
+        None,
+    )
 
 
 def load_cortex(
@@ -109,6 +130,16 @@ def load_cortex(
     cortex : Cortex
         Its pial surfaces, or else their smoothed outer envelopes.
     """
+    brain = find_brain(subject, subjects_dir)
+    if (folder := brain.folder) is None:
+        return replace(_bundled(), chosen=brain.chosen)
+    return Cortex(folder.name, _read(folder, "lh"), _read(folder, "rh"), folder)
+
+
+def find_brain(
+    subject: str | None, subjects_dir: str | os.PathLike[str] | None
+) -> Brain:
+    """Return the FreeSurfer subject that the caller named, or the bundled fsaverage."""
     if subject is not None and not isinstance(subject, str):
         raise TypeError(f"subject must be a name such as 'N27', got {subject!r}.")
     if subjects_dir is not None and not Path(subjects_dir).expanduser().is_dir():
@@ -117,9 +148,9 @@ def load_cortex(
         )
     folder = None if subject is None else find_subject(subject, subjects_dir)
     if folder is not None:
-        return Cortex(folder.name, _read(folder, "lh"), _read(folder, "rh"), folder)
+        return Brain(folder.name, folder)
     if subject in (None, "fsaverage"):
-        return replace(_bundled(), chosen=subject is not None)
+        return Brain("fsaverage", chosen=subject is not None)
     download = (
         ', or download it once: python -c "import mne_fgb; mne_fgb.fetch_n27()"'
         if subject == "N27"
@@ -175,10 +206,10 @@ def surface_to_fsaverage(folder: Path | None) -> np.ndarray:
             f"{path} is missing, and is needed to go between {folder.name} and a "
             "template. Copy it from the FreeSurfer output."
         )
-    text = path.read_text(errors="replace")
-    found = re.search(r"Linear_Transform\s*=([^;]*);", text)
     try:
-        rows = np.array(found[1].split() if found else [], float).reshape(3, 4)
+        # mne.read_talxfm adds the volume's header to this, but only that of an
+        # orig.mgz or T1.mgz, which shared subjects often leave out for privacy.
+        rows = mne.transforms.read_ras_mni_t(folder.name, folder.parent)["trans"]
     except ValueError:
         raise ValueError(f"{path} holds no 3 x 4 transform. Copy it again.") from None
-    return np.vstack([rows, [0, 0, 0, 1]]) @ surface_to_scanner(folder)
+    return rows @ surface_to_scanner(folder)

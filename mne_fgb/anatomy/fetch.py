@@ -1,5 +1,6 @@
-"""Downloading the N27 template, on request only."""
+"""Where templates are: in installed packages, or downloaded on request."""
 
+import importlib.util
 import os
 import tempfile
 import zipfile
@@ -19,6 +20,14 @@ def cache_dir() -> Path:
     return Path(
         os.environ.get("MNE_FGB_DATA") or pooch.os_cache("mne_fgb")
     ).expanduser()
+
+
+def package_folder(name: str) -> Path:
+    """Return an installed package's folder, without importing the package."""
+    spec = importlib.util.find_spec(name)
+    if spec is None or spec.origin is None:
+        raise ModuleNotFoundError(f"No module named {name!r}")
+    return Path(spec.origin).parent
 
 
 def _is_complete(folder: Path) -> bool:
@@ -63,18 +72,22 @@ def fetch_n27(
     # Unpacked beside the target and renamed, so an interruption leaves no half subject.
     with tempfile.TemporaryDirectory(dir=root) as scratch, mne.use_log_level(verbose):
         logger.info(f"Downloading N27 from {url}")
-        archive, unpacked = Path(scratch) / "N27.zip", Path(scratch) / "unpacked"
+        unpacked = Path(scratch) / "unpacked"
         try:
-            pooch.HTTPDownloader(timeout=30)(url, str(archive), None)
+            pooch.retrieve(
+                url,
+                known_hash=None,
+                fname="N27.zip",
+                path=scratch,
+                processor=pooch.Unzip(extract_dir=unpacked.name),
+                downloader=pooch.HTTPDownloader(timeout=30),
+            )
         except OSError as error:
             raise ConnectionError(
                 f"Could not download N27 from {url} ({type(error).__name__}). If this "
                 f"machine is offline, {by_hand}. The default brain, fsaverage, needs "
                 "no download."
             ) from error
-        try:
-            with zipfile.ZipFile(archive) as content:
-                content.extractall(unpacked)
         except (zipfile.BadZipFile, zlib.error) as error:
             raise OSError(
                 f"{url} did not give a whole zip archive. Try again, or {by_hand}."

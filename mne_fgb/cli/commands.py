@@ -108,6 +108,8 @@ def _translate(options: dict[str, Any]) -> None:
             )
     for group, names in GROUPS.items():
         options[group] = {name: options.pop(name) for name in names if name in options}
+    if "region_source" in options["regions"]:
+        options["regions"]["source"] = options["regions"].pop("region_source")
 
 
 @contextmanager

@@ -23,6 +23,7 @@ GROUPS = {
         *("sfreq", "line_freq", "notch", "reference", "picks"),
     ),
     "model": ("n_permutations", "n_basis", "lam", "alpha", "covariance", "solver"),
+    "regions": ("table", "region_source", "column", "atlas", "max_distance"),
     "brain": ("space", "trans", "subject", "subjects_dir", "snap", "views", "p_value"),
 }
 
@@ -93,6 +94,7 @@ def make_parser() -> argparse.ArgumentParser:
     _add_reading(run.add_argument_group("reading"))
     _add_high_gamma(run.add_argument_group("high gamma"))
     _add_model(run.add_argument_group("the model"))
+    _add_regions(run.add_argument_group("regions"))
     _add_brain(run.add_argument_group("the brain and the report"))
     running = run.add_argument_group("running")
     _add_running(running, n_jobs=1)
@@ -244,6 +246,30 @@ def _add_model(group: Any) -> None:
         help="local_linear is the paper's (default: auto)",
     )
     add("--solver", choices=["cd", "admm"], help="admm is the paper's (default: cd)")
+
+
+def _add_regions(group: Any) -> None:
+    add = group.add_argument
+    add(
+        "--region-source",
+        choices=["auto", "table", "freesurfer", "template"],
+        help="auto takes the first of the others that labels an electrode",
+    )
+    add(
+        "--regions",
+        dest="table",
+        metavar="FILE",
+        help="a table with name and region (default: --electrodes, or BIDS); for "
+        "several subjects, with a column subject or {subject} in its path",
+    )
+    add("--region-column", dest="column", metavar="NAME", help="its column of regions")
+    add("--atlas", choices=["desikan", "destrieux"], help="default: desikan")
+    add(
+        "--max-distance",
+        type=float,
+        metavar="MM",
+        help="how far an electrode may be from its region (default: 10)",
+    )
 
 
 def _add_brain(group: Any) -> None:

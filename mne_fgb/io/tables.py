@@ -152,7 +152,7 @@ class Cells:
 
 
 def read_cells(
-    path: str | os.PathLike[str],
+    path: str | os.PathLike[str] | pd.DataFrame,
     *,
     required: Sequence[str],
     aliases: Mapping[str, Sequence[str]] | None = None,
@@ -160,8 +160,12 @@ def read_cells(
     units: Mapping[str, Mapping[str, float]] | None = None,
 ) -> Cells:
     """Read a table as text. The parameters are those of :func:`read_table`."""
-    file, sheet = split_sheet(path)
-    texts, guessed = _read_texts(file, sheet)
+    if isinstance(path, pd.DataFrame):
+        text = path.to_csv(sep="\t", index=any(path.index.names))
+        file, texts, guessed = Path("The DataFrame"), {"": text}, False
+    else:
+        file, sheet = split_sheet(path)
+        texts, guessed = _read_texts(file, sheet)
     known = {
         name: [name, *(aliases or {}).get(name, ())]
         for name in (*required, *(aliases or {}), *numeric)

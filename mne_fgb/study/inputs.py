@@ -29,7 +29,9 @@ def input_patterns(
             patterns += [pattern(path, p) for p in ("*.json", "*.tsv", "sub-*/**")]
     for item in sources:
         patterns += [
-            pattern(split_sheet(t)[0]) for t in (item.events, item.electrodes) if t
+            pattern(split_sheet(t)[0])
+            for t in (item.events, item.electrodes, item.regions)
+            if t
         ]
         for run in item.runs:
             patterns += _beside(run)

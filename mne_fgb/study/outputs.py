@@ -33,7 +33,16 @@ def write_outputs(
 ) -> tuple[Study, list[str]]:
     """Write the joint files; return the study and the warnings that were given."""
     study, test = gather(outcomes, jobs), asdict(jobs[0].test)
+    implants = [
+        outcome.implant for outcome in outcomes if outcome.implant and not outcome.error
+    ]
+    with record_warnings() as of_regions:
+        regions, notes = jobs[0].regions.label(implants, brain)
+    electrodes = study.electrodes.merge(regions, "left", on=["subject", "ch_name"])
+    study = replace(study, electrodes=electrodes)
     description = {
+        "regions": jobs[0].regions.describe() | {"notes": notes},
+        "labels": digest(regions.to_csv()),
         "version": __version__,
         "settings": analysis.describe() | plain(test | {"brain": brain}),
         "fingerprints": {o.subject: o.fingerprint for o in outcomes if not o.error},
@@ -43,6 +52,7 @@ def write_outputs(
             write_table(getattr(study, name), folder.path / f"{name}.tsv")
         logger.info("Drawing the brain and the report")
         with record_warnings() as caught:
+            caught += of_regions
             _warn_of_pooling([o for o in outcomes if o.error is None])
             summary = summarize(
                 study.files, **test, table=study.electrodes, intervals=study.intervals
@@ -52,7 +62,7 @@ def write_outputs(
                 folder.path,
                 title=title,
                 failures=study.failed,
-                cautions=[str(warning.message) for warning in caught],
+                cautions=[str(warning.message) for warning in caught] + notes,
                 command=command,
                 inputs={job.source.subject: _inputs(job) for job in jobs},
                 **brain,
@@ -71,7 +81,11 @@ def write_outputs(
 
 def _inputs(job: Job) -> list[str]:
     source = job.source
-    return [str(f) for f in (*source.runs, source.events, source.electrodes) if f]
+    return [
+        str(f)
+        for f in (*source.runs, source.events, source.electrodes, source.regions)
+        if f
+    ]
 
 
 def _warn_of_pooling(done: Sequence[Outcome]) -> None:

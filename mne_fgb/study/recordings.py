@@ -11,7 +11,6 @@ import pandas as pd
 
 from .._warn import warn
 from ..io import bids
-from ..io.electrodes import read_bids_electrodes, read_electrodes, set_positions
 from ..io.events import (
     EventOptions,
     FoundTrials,
@@ -21,7 +20,7 @@ from ..io.events import (
 )
 from ..io.recordings import data_files, read_recording
 from ..model.design import is_query
-from ..preprocessing.channels import INTRACRANIAL
+from .positions import place_runs
 from .settings import Analysis, digest, file_digest
 from .sources import Source
 
@@ -63,7 +62,7 @@ def open_runs(source: Source, analysis: Analysis) -> tuple[list[Run], str | None
     bads.update(analysis.reading.bads)
     for run in runs:
         run.inst.info["bads"] = [name for name in run.inst.ch_names if name in bads]
-    return runs, _place(runs, source)
+    return runs, place_runs({run.path: run.inst for run in runs}, source)
 
 
 def _open_run(path: Path, source: Source, analysis: Analysis) -> Run:
@@ -98,49 +97,6 @@ def _find_trials(
     options = EventOptions.from_options(reading.event_options)
     raw = retype_trigger(raw, options.stim_channel)
     return find_trials(raw, source.events, wanted, options, recording=path)
-
-
-def _place(runs: Sequence[Run], source: Source) -> str | None:
-    """Give the runs the positions of a table or of BIDS; return their space."""
-    if source.electrodes is not None and not source.electrodes.is_file():
-        warn(f"There is no {source.electrodes}, so no positions were taken from it.")
-    elif source.electrodes is not None:
-        montage = read_electrodes(source.electrodes, units=source.units)
-        for run in runs:
-            set_positions(run.inst, montage)
-        return source.space
-    space = source.space
-    for run in runs:
-        if not bids.in_bids(run.path):
-            continue
-        try:
-            montage, space = read_bids_electrodes(run.path, space=source.space)
-            if montage is not None:
-                set_positions(run.inst, montage)
-        except (ValueError, OSError) as error:
-            warn(f"The positions are not used. {error}")
-            run.inst.set_montage(None)
-            space = None
-    _check_same_electrodes(runs)
-    return space
-
-
-def _check_same_electrodes(runs: Sequence[Run]) -> None:
-    """Refuse to join runs from two implants that reuse channel names."""
-    first: dict[str, tuple[Path, np.ndarray]] = {}
-    for run in runs:
-        for channel, kind in zip(
-            run.inst.info["chs"], run.inst.get_channel_types(), strict=True
-        ):
-            name, xyz = channel["ch_name"], channel["loc"][:3]
-            if kind in INTRACRANIAL and np.isfinite(xyz).all() and xyz.any():
-                path, earlier = first.setdefault(name, (run.path, xyz))
-                if np.linalg.norm(xyz - earlier) > 0.005:
-                    raise ValueError(
-                        f"{name} lies at different places in {path.name} and "
-                        f"{run.path.name}, so they cannot be joined. Choose one "
-                        "session (--session)."
-                    )
 
 
 def choose_conditions(runs: Sequence[Run], analysis: Analysis) -> dict[str, int]:

@@ -16,7 +16,7 @@ class Study:
     ----------
     electrodes : pandas.DataFrame
         ``subject`` and the columns of ``Result.test``, with ``p_fdr`` corrected over
-        all of the study's electrodes.
+        all of the study's electrodes, then those of :func:`label_electrodes`.
     intervals : pandas.DataFrame
         ``subject`` and the columns of ``Result.intervals``.
     subjects : pandas.DataFrame

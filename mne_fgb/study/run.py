@@ -30,6 +30,7 @@ def run_study(
     preprocessing: Mapping[str, Any] | None = None,
     model: Mapping[str, Any] | None = None,
     brain: Mapping[str, Any] | None = None,
+    regions: Mapping[str, Any] | None = None,
     subjects: Sequence[str] | str | None = None,
     task: str | None = None,
     session: str | None = None,
@@ -92,6 +93,10 @@ def run_study(
         ``space``, ``trans``, ``subject``, ``subjects_dir``, ``snap``, ``views``,
         ``vmax`` and ``p_value`` (here ``"p_fdr"`` by default), as in
         :func:`plot_brain`. ``space`` also chooses among a BIDS subject's spaces.
+    regions : dict | None
+        ``source``, ``column``, ``atlas`` and ``max_distance``, as in
+        :func:`label_electrodes`, and a ``table`` of regions if they are not in
+        ``electrodes`` or BIDS. A study that finds no regions runs, and says why.
     subjects : list of str | str | None
         The BIDS subjects to take. None takes all.
     task, session, acquisition : str | None
@@ -133,6 +138,7 @@ def run_study(
     from .inputs import input_patterns
     from .outcomes import collect
     from .outputs import write_outputs
+    from .regions import StudyRegions
     from .settings import Analysis, Question, Reading, WindowTest
     from .sources import absolute, check_subjects, find_sources
     from .subject import Job
@@ -152,7 +158,14 @@ def run_study(
     selection = dict(
         subjects=subjects, task=task, session=session, acquisition=acquisition
     )
-    sources = find_sources(source, selection, **tables, space=anatomy.get("space"))
+    sources = find_sources(
+        source,
+        selection,
+        **tables,
+        space=anatomy.get("space"),
+        regions=(regions or {}).get("table"),
+    )
+    labelling = StudyRegions.from_options(regions or {}, sources)
     check_brain(anatomy, sources)
     pin_baseline_epochs(analysis, sources)
     if isinstance(bads := analysis.reading.bads, Mapping):
@@ -168,6 +181,7 @@ def run_study(
             n_jobs or 1,
             logger.getEffectiveLevel(),
             uses_workers(),
+            labelling,
         )
         jobs = [
             Job(item, analysis.for_subject(item.subject), test, folder.path, *shared)

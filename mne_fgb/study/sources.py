@@ -23,6 +23,7 @@ class Source:
     electrodes: Path | None
     units: str | None
     space: str | None
+    regions: Path | None = None
 
     @property
     def filename(self) -> str:
@@ -43,6 +44,7 @@ def find_sources(
     electrodes: Any,
     units: str | None,
     space: Any,
+    regions: Any = None,
 ) -> list[Source]:
     """List the subjects of a BIDS root, of files, or of a dict of files."""
     runs = _find_runs(source, {k: v for k, v in selection.items() if v is not None})
@@ -54,6 +56,7 @@ def find_sources(
             _table_for(electrodes, "electrodes", subject, list(runs)),
             units,
             space.get(subject) if isinstance(space, Mapping) else space,
+            _table_for(regions, "regions", subject, list(runs)),
         )
         for subject, paths in runs.items()
     ]
@@ -146,7 +149,8 @@ def _table_for(
         if any(map(table_exists, paths.values())):
             return paths[subject]
         given = paths[subject]
-    elif given is not None and len(subjects) > 1:
+    # A table of regions may say whose each row is.
+    elif given is not None and len(subjects) > 1 and option != "regions":
         raise ValueError(
             f"{option} (--{option}) is one table, but there are {len(subjects)} "
             f"subjects. Put {{subject}} in its path, as in {{subject}}_{option}.csv."

@@ -17,6 +17,7 @@ from mne.utils import logger
 
 from .. import __version__
 from .._warn import record_warnings
+from ..anatomy.implant import Implant
 from ..core.checks import check_window
 from ..io.recordings import data_files
 from ..model.design import add_blocks
@@ -25,8 +26,9 @@ from ..model.result import Result, read_result
 from .folder import set_aside
 from .power import expected_times, subject_high_gamma
 from .recordings import Run, choose_conditions, open_runs, planned_trials
+from .regions import StudyRegions
 from .rerun import Stamps, pattern, stamp
-from .settings import Analysis, WindowTest, digest, file_digest
+from .settings import Analysis, WindowTest, digest, file_digest, plain
 from .sources import Source
 
 USER_ERRORS = (ValueError, TypeError, OSError, ImportError, MemoryError)
@@ -48,6 +50,7 @@ class Job:
     n_jobs: int
     log_level: int
     in_worker: bool
+    regions: StudyRegions = field(default_factory=StudyRegions)
 
     @property
     def path(self) -> Path:
@@ -62,6 +65,7 @@ class Outcome:
     subject: str
     table: pd.DataFrame = None
     intervals: pd.DataFrame = None
+    implant: Implant | None = None
     n_trials: int = 0
     n_permutations: int = 0
     meaning: str = ""
@@ -111,6 +115,10 @@ def _run(job: Job, outcome: Outcome, caught: list[warnings.WarningMessage]) -> N
     for run in runs:
         _check_times(expected_times(run, analysis), job)
 
+    if job.regions.asked:
+        with record_warnings():  # only to refuse a wrong table before the long work
+            job.regions.own_labels(job.source, runs[0].inst.ch_names)
+
     signals = [file for run in runs for file in data_files(run.inst, run.path)]
     outcome.stamps = stamp(map(pattern, signals))
     outcome.fingerprint = _fingerprint(runs, space, job)
@@ -136,8 +144,13 @@ def _run(job: Job, outcome: Outcome, caught: list[warnings.WarningMessage]) -> N
         }
         if job.archive is not None and job.path.exists():
             set_aside(job.path, job.archive)
+    # Regions are no reason to fit again, but the file must hold the present ones.
+    labels = plain(job.regions.own_labels(job.source, result.ch_names))
+    if not outcome.resumed or labels != result.extra.get("regions", {}):
+        result.extra["regions"] = labels
         result.save(job.path, overwrite=True)
 
+    outcome.implant = Implant.from_result(subject, subject, result)
     outcome.warnings = list(result.extra.get("warnings", []))
     outcome.n_trials = result.n_trials
     outcome.n_permutations = result.settings["n_permutations"]

@@ -1,0 +1,26 @@
+"""Where contacts are, from tables and BIDS sidecars.
+
+``table`` reads positions and ``labels`` regions, ``sidecar`` finds a recording's table,
+and ``names`` matches its rows to channels.
+"""
+
+from .labels import find_regions
+from .names import set_positions
+from .sidecar import (
+    apply_bids_positions,
+    find_space,
+    read_bids_electrodes,
+    with_bids_positions,
+)
+from .table import read_electrodes, read_positions
+
+__all__ = [
+    "apply_bids_positions",
+    "find_regions",
+    "find_space",
+    "read_bids_electrodes",
+    "read_electrodes",
+    "read_positions",
+    "set_positions",
+    "with_bids_positions",
+]
