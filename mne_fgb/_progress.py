@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from tqdm import tqdm
 
 _T = TypeVar("_T")
-_FORMAT = "{desc:<11} {percentage:3.0f}%|{bar:30}| {elapsed}"
+_FORMAT = "{desc:<11} {percentage:3.0f}%|{bar:30}|"
 _LOGGER = logging.getLogger("mne")
 
 
@@ -84,7 +84,9 @@ def progress(items: Iterable[_T], count: int, stage: str) -> Iterator[_T]:
     if not count or not _is_watched():
         yield from items
     elif not _open:
-        yield from tqdm(items, desc=stage, total=count, bar_format=_FORMAT)
+        yield from tqdm(
+            items, desc=stage, total=count, bar_format=_FORMAT + " {remaining}"
+        )
     else:
         _open[-1].advance(stage, 0)
         for done, item in enumerate(items, start=1):

@@ -54,9 +54,13 @@ def _timing(summary: Summary, found: pd.DataFrame) -> str:
     clauses = []
     for sign, side in rows.groupby(np.sign(rows["peak"]), sort=True):
         spans = side.groupby(_KEYS).agg({"onset": "min", "offset": "max"})
-        times = minus("{:.2f} to {:.2f} s".format(*spans.median()))
-        who = spans.index[0][1] if len(spans) == 1 else f"{len(spans)} electrodes"
-        what = "lay above" if sign > 0 else "lay below"
-        what += " the reference level" if summary.is_factor else " zero"
-        clauses.append(f"{what} from {times} at {who}{' (medians)' * (len(spans) > 1)}")
-    return f"Significant intervals {', and '.join(clauses)}."
+        times = minus("{:.2f} to {:.2f} s".format(*spans.median().round(2) + 0.0))
+        who = spans.index[0][1] if len(spans) == 1 else f"{len(spans)} of them"
+        zero = "the reference level" if summary.is_factor else "zero"
+        clauses.append(
+            f"{'above' if sign > 0 else 'below'} {zero} from {times} at {who}"
+        )
+    what = "A level" if summary.is_factor else "It"
+    medians = rows[_KEYS].drop_duplicates().shape[0] > 1
+    source = " (median onset and offset of significant intervals)" * medians
+    return f"{what} was {', and '.join(clauses)}{source}."

@@ -60,7 +60,7 @@ def recordings(summary: Summary) -> str:
     records = {s.label: _record(s).get("recording") for s in summary.subjects}
     return "".join(
         parts.folded(
-            label,
+            f"What was read for {label}",
             parts.table(("What", "Found"), describe_summary(record)),
             opened=len(records) == 1,
         )

@@ -2,7 +2,9 @@
 
 const BOTH = ["left", "right"];
 // Azimuth and elevation in degrees, and the hemispheres that are drawn.
+const APART = "Both sides"; // each hemisphere from its own side
 const VIEWS = {
+  [APART]: [180, 0, BOTH],
   "Left": [180, 0, ["left"]],
   "Right": [0, 0, ["right"]],
   "L medial": [0, 0, ["left"]],
@@ -20,26 +22,35 @@ function startBrain() {
   const camera = { name: "", azimuth: 0, elevation: 0, hemis: BOTH, zoom: 1, focus: data.cortex.centre };
   let view, heightAt, drawn = [], drag = null, frame = 0, cortexIsStale = true;
 
-  /** Return the axes, the pixels to a millimetre, and the pixel of the origin. */
+  /** Give each hemisphere in view its axes, pixels to a millimetre, and origin's pixel. */
   function project() {
-    const axes = screenAxes(camera.azimuth, camera.elevation);
-    const width = stage.clientWidth, height = stage.clientHeight;
-    const [left, top] = width < 560 ? [0, 44] : [70, 0], right = 70;
-    const { size, centre } = data.cortex;
+    const width = stage.clientWidth, height = stage.clientHeight, narrow = width < 560;
+    const left = narrow ? 0 : 84, top = narrow ? 48 : 0, apart = camera.name === APART;
+    // The colour bar stands beside one brain, and lies under two or in a narrow page.
+    const below = apart || narrow, room = { x: width - left - (below ? 0 : 70), y: height - top - (below ? 64 : 0) };
+    const { size, centre } = data.cortex, stacked = apart && room.y > 0.7 * room.x;
     const tall = size[2] + (size[1] - size[2]) * Math.abs(Math.sin(camera.elevation));
-    const scale = 0.96 * camera.zoom * Math.min((width - left - right) / size[1], (height - top) / tall);
+    const [columns, rows] = !apart ? [1, 1] : stacked ? [1, 2] : [2, 1];
+    const scale = 0.97 * camera.zoom * Math.min(room.x / columns / size[1], room.y / rows / tall);
     const middle = centre.map((c, k) => c + (camera.focus[k] - c) * (1 - 1 / camera.zoom ** 2));
-    const x = (width + left - right) / 2 - scale * dot(axes[0], middle);
-    return { axes, width, height, scale, x, y: (height + top) / 2 + scale * dot(axes[1], middle) };
+    const panes = camera.hemis.map((hemi, i) => {
+      const axes = screenAxes(apart && i ? 0 : camera.azimuth, camera.elevation);
+      const x = left + (room.x * ((i % columns) + 0.5)) / columns - scale * dot(axes[0], middle);
+      const y = top + (room.y * ((i % rows) + 0.5)) / rows + scale * dot(axes[1], middle);
+      return [hemi, { mesh: meshes[hemi], axes, scale, x, y }];
+    });
+    return { width, height, left, top, below, scale, axes: panes[0][1].axes, panes: Object.fromEntries(panes) };
   }
 
   /** Return a contact's pixel, and whether the viewer sees it, through the cortex or not. */
   function locate(e) {
-    const [right, up, z] = view.axes.map((axis) => dot(axis, e.xyz));
-    const x = view.x + view.scale * right, y = view.y - view.scale * up;
+    const pane = view.panes[e.hemi];
+    if (!pane) return { e, seen: false };
+    const [right, up, z] = pane.axes.map((axis) => dot(axis, e.xyz));
+    const x = pane.x + pane.scale * right, y = pane.y - pane.scale * up;
     const cover = heightAt(x, y) - z;
-    const facing = e.depth || cover < 3 || (dot(e.normal, view.axes[2]) > 0 && cover < data.cortex.buried);
-    const inView = camera.hemis.includes(e.hemi) && x >= 0 && x < view.width && y >= 0 && y < view.height;
+    const facing = e.depth || cover < 3 || (dot(e.normal, pane.axes[2]) > 0 && cover < data.cortex.buried);
+    const inView = x >= 0 && x < view.width && y >= 0 && y < view.height;
     return { e, x, y, z, facing, seen: inView && (facing || glass.checked) };
   }
 
@@ -72,7 +83,7 @@ function startBrain() {
     drawn = state.shown.filter((e) => e.xyz).map(locate).filter((c) => c.seen);
     for (const c of drawn) {
       Object.assign(c, mode.read(c.e));
-      c.size = Math.max(c.e.diameter * view.scale * (c.clear ? 1.1 : 0.7), c.clear ? 8 : 4.5) * (c.e.depth ? 0.88 : 1);
+      c.size = Math.max(c.e.diameter * view.scale * (c.clear ? 1.1 : 0.7), c.clear ? 8 : 5) * (c.e.depth ? 0.88 : 1);
     }
     drawn.sort((a, b) => a.facing - b.facing || a.clear - b.clear || a.z - b.z);
     const all = [trace(drawn.filter((c) => c.value === null), { color: "#fff" })];
@@ -85,6 +96,11 @@ function startBrain() {
       }
     } else {
       const bar = colorbar(mode.title, { x: 1 - 72 / view.width, xpad: 4, len: 0.72, y: 0.46, ...mode.ticks });
+      if (view.below) {
+        const x = 0.5 + view.left / 2 / view.width;
+        Object.assign(bar, { orientation: "h", x, y: 0.04, yanchor: "bottom", ypad: 0, lenmode: "pixels", len: 260 });
+        bar.title.side = "top";
+      }
       all.push(trace(valued, { ...mode.scale, color: valued.map((c) => c.value), showscale: true, colorbar: bar }));
     }
     if (names.checked) {
@@ -104,9 +120,10 @@ function startBrain() {
     if (view.axes[0][k] < 0) ends.reverse();
     const side = camera.hemis.length === 1 ? `${camera.hemis[0]} hemisphere: ` : "";
     const corner = { xanchor: "right", yanchor: "bottom", font: { size: 11, color: "#5b6675" } };
-    label(`${side}${ends[0]} \u2194 ${ends[1]}`, view.width - 2, view.height, corner);
+    const where = camera.name === APART ? "left and right hemispheres" : `${side}${ends[0]} \u2194 ${ends[1]}`;
+    label(where, view.width - 2, view.height, corner);
     if (state.mode === "time") {
-      label(`${seconds(state.time)} s`, view.width - 2, view.width < 560 ? 26 : 2, { xanchor: "right", yanchor: "top", font: { size: 16 } });
+      label(`${seconds(state.time)} s`, view.width - 2, view.top, { xanchor: "right", yanchor: "top", font: { size: 16 } });
     }
     const axis = { visible: false, fixedrange: true };
     return {
@@ -117,20 +134,19 @@ function startBrain() {
       xaxis: { ...axis, range: [0, view.width] },
       yaxis: { ...axis, range: [view.height, 0] },
       showlegend: Boolean(MODES[state.mode].categories),
-      legend: { x: 1, xanchor: "right", y: 0.5, font: { size: 10 }, bgcolor: "#fffc", itemclick: false, itemdoubleclick: false },
+      legend: {
+        font: { size: 10 }, bgcolor: "rgba(255,255,255,0.8)", itemclick: false, itemdoubleclick: false,
+        ...(view.below ? { orientation: "h", x: view.left / view.width, y: 0.05, yanchor: "bottom" } : { x: 1, xanchor: "right", y: 0.5 }),
+      },
       dragmode: false,
       hoverdistance: 8,
       annotations,
     };
   }
 
-  function drawSurface(on, ratio) {
-    return drawCortex(on, camera.hemis.map((hemi) => meshes[hemi]), view, ratio, glass.checked);
-  }
-
   function refreshCortex() {
     view = project();
-    heightAt = drawSurface(canvas, drag?.moved ? 1 : 2);
+    heightAt = drawCortex(canvas, view, drag?.moved ? 1 : 2, glass.checked);
     cortexIsStale = false;
   }
 
@@ -170,7 +186,8 @@ function startBrain() {
 
   function look(name) {
     const [azimuth, elevation, hemis] = VIEWS[name];
-    move({ name, azimuth: (azimuth * Math.PI) / 180, elevation: (elevation * Math.PI) / 180, hemis });
+    const zoom = name === APART ? 1 : camera.zoom;
+    move({ name, zoom, azimuth: (azimuth * Math.PI) / 180, elevation: (elevation * Math.PI) / 180, hemis });
   }
 
   /** Turn to the chosen contact, unless it can be seen already. */
@@ -193,12 +210,13 @@ function startBrain() {
       const [azimuth, elevation, hemis] = VIEWS[name];
       const towards = screenAxes((azimuth * Math.PI) / 180, (elevation * Math.PI) / 180)[2];
       // A lateral view is the most familiar, so it wins a near tie.
-      return hemis.includes(e.hemi) ? dot(e.normal, towards) + 0.25 * (hemis.length === 1) : -Infinity;
+      return name !== APART && hemis.includes(e.hemi) ? dot(e.normal, towards) + 0.25 * (hemis.length === 1) : -Infinity;
     };
     return Object.keys(VIEWS).reduce((best, name) => (score(name) > score(best) ? name : best));
   }
 
   function zoom(factor) {
+    if (camera.name === APART && factor > 1) look(state.chosen.hemi === "right" ? "Right" : "Left");
     const focus = camera.zoom === 1 ? state.chosen?.xyz ?? data.cortex.centre : camera.focus;
     move({ zoom: clamp(camera.zoom * factor, 1, 6), focus });
   }
@@ -214,7 +232,10 @@ function startBrain() {
     if (event.button || event.target.closest(".legend")) return;
     event.preventDefault();
     plot.setPointerCapture(event.pointerId);
-    drag = { x: event.clientX, y: event.clientY, azimuth: camera.azimuth, elevation: camera.elevation, moved: false };
+    const box = stage.getBoundingClientRect();
+    const distance = (pane) => Math.hypot(pane.x + box.left - event.clientX, pane.y + box.top - event.clientY);
+    const onRight = camera.name === APART && distance(view.panes.right) < distance(view.panes.left);
+    drag = { x: event.clientX, y: event.clientY, azimuth: onRight ? 0 : camera.azimuth, elevation: camera.elevation, moved: false };
   });
   plot.addEventListener("pointermove", (event) => {
     if (!drag) return;
@@ -255,13 +276,14 @@ function startBrain() {
   glass.onchange = () => move({});
   names.onchange = redraw;
   new ResizeObserver(() => view?.width === stage.clientWidth && view?.height === stage.clientHeight || move({})).observe(stage);
-  look(placed.filter((e) => e.hemi === "left").length >= placed.length / 2 ? "Left" : "Right");
+  const onLeft = placed.filter((e) => e.hemi === "left").length / placed.length;
+  look(onLeft > 0.9 ? "Left" : onLeft < 0.1 ? "Right" : APART);
   listen(["shown", "mode", "time"], redraw);
   listen(["chosen"], reveal);
 
   offerToSave("brain", () => {
     const sharp = element("canvas");
-    drawSurface(sharp, 4);
+    drawCortex(sharp, view, 4, glass.checked);
     const images = [{ source: sharp.toDataURL(), x: 0, y: 1, sizex: 1, sizey: 1, sizing: "stretch", layer: "below" }];
     return { name: `brain-${state.mode}`, data: traces(), layout: { ...layout(), images }, width: view.width, height: view.height };
   });

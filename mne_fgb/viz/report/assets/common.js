@@ -54,7 +54,7 @@ const compareText = new Intl.Collator(undefined, { numeric: true }).compare;
 const distinct = (values) => [...new Set(values)].filter((v) => v != null).sort(compareText);
 const clamp = (x, low, high) => Math.min(Math.max(x, low), high);
 const epoch = [Math.min(...subjects.map((s) => s.times[0])), Math.max(...subjects.map((s) => s.times.at(-1)))];
-const SIDES = { less: "below zero", greater: "above zero", "two-sided": "two-sided" };
+const SIDES = { less: "one-sided (< 0)", greater: "one-sided (> 0)", "two-sided": "two-sided" };
 const windowText = `Window ${data.windowText}, ${SIDES[data.alternative]}`;
 
 /** Keep plotly from reading a name as HTML, TeX or a template. */

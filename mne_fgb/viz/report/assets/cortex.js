@@ -11,24 +11,27 @@ function screenAxes(azimuth, elevation) {
 }
 
 function decodeMesh(mesh) {
+  const scaled = (text, Type, step) => new Float32Array(decode(text, Type)).map((v) => v * step);
   return {
-    points: Float32Array.from(decode(mesh.points, Int16Array), (v) => v * mesh.step),
-    normals: Float32Array.from(decode(mesh.normals, Int8Array), (v) => v / 127),
-    exposure: Float32Array.from(decode(mesh.exposure, Uint8Array), (v) => v / 255),
+    points: scaled(mesh.points, Int16Array, mesh.step),
+    normals: scaled(mesh.normals, Int8Array, 1 / 127),
+    exposure: scaled(mesh.exposure, Uint8Array, 1 / 255),
     faces: decode(mesh.faces, mesh.wide ? Uint32Array : Uint16Array),
   };
 }
 
 /**
- * Draw meshes on a canvas, at `ratio` pixels to each of the view's.
- * Return a function that gives the height (mm) of the surface at a pixel of the view.
+ * Draw each of the view's panes, a mesh with its projection, at `ratio` pixels to one of
+ * the view's. Return a function that gives the height (mm) of the surface at a pixel.
  */
-function drawCortex(canvas, meshes, view, ratio, glass) {
+function drawCortex(canvas, view, ratio, glass) {
   const width = (canvas.width = Math.round(view.width * ratio));
   const height = (canvas.height = Math.round(view.height * ratio));
   const heights = new Float32Array(width * height).fill(-Infinity);
   const greys = new Float32Array(width * height);
-  for (const mesh of meshes) fillFaces(mesh.faces, shadeVertices(mesh, view, ratio), width, height, heights, greys);
+  for (const pane of Object.values(view.panes)) {
+    fillFaces(pane.mesh.faces, shadeVertices(pane, ratio), width, height, heights, greys);
+  }
 
   const image = new ImageData(width, height);
   const pixels = image.data;
@@ -45,14 +48,14 @@ function drawCortex(canvas, meshes, view, ratio, glass) {
 }
 
 /** Return each vertex's column, row, height and grey, four numbers to a vertex. */
-function shadeVertices({ points, normals, exposure }, view, ratio) {
-  const [right, up, towards] = view.axes;
+function shadeVertices({ mesh: { points, normals, exposure }, axes, scale, x, y }, ratio) {
+  const [right, up, towards] = axes;
   const light = right.map((_, k) => -0.22 * right[k] + 0.4 * up[k] + 0.89 * towards[k]);
   const along = (axis, values, i) => axis[0] * values[3 * i] + axis[1] * values[3 * i + 1] + axis[2] * values[3 * i + 2];
   const vertices = new Float32Array(4 * exposure.length);
   for (let i = 0; i < exposure.length; i++) {
-    vertices[4 * i] = (view.x + view.scale * along(right, points, i)) * ratio - 0.5;
-    vertices[4 * i + 1] = (view.y - view.scale * along(up, points, i)) * ratio - 0.5;
+    vertices[4 * i] = (x + scale * along(right, points, i)) * ratio - 0.5;
+    vertices[4 * i + 1] = (y - scale * along(up, points, i)) * ratio - 0.5;
     vertices[4 * i + 2] = along(towards, points, i);
     vertices[4 * i + 3] = (0.5 + 0.47 * Math.max(along(light, normals, i), 0)) * exposure[i];
   }

@@ -49,20 +49,21 @@ function estimateTraces(e, [estimate, raw, lower, upper]) {
   // A stretch runs on to the zero at either end, so that the line is unbroken.
   const only = (keep) => estimate.map((v, i) => (keep(i) || (v === 0 && (keep(i - 1) || keep(i + 1))) ? v : null));
   const weak = (i) => Boolean(estimate[i]) && !clear[i];
-  const stretch = (keep, name, style) => line(times, only(keep), "y3", name, style, { legend, hoverinfo: "skip", hovertemplate: null });
+  const more = { legend, hoverinfo: "skip", hovertemplate: null };
+  const stretch = (keep, name, style) => (times.some((_, i) => keep(i)) ? [line(times, only(keep), "y3", name, style, more)] : []);
   return [
     ...ribbon(times, lower, upper, "y3", "#dbe4f0", { name: "95% band", showlegend: true, legend, legendrank: 1002 }),
     line(times, raw, "y3", data.rawName, { color: "#7d8792", width: 0.9 }, { legend, legendrank: 1001 }),
-    line(times, estimate, "y3", "Estimate", { color: NAVY, width: 0.8 }, { showlegend: false }),
-    stretch((i) => clear[i], `Estimate, p < ${level}`, { color: NAVY, width: 3 }),
-    ...(times.some((_, i) => weak(i)) ? [stretch(weak, "Not significant", { color: NAVY, width: 2, dash: "2px,3px" })] : []),
+    line(times, estimate, "y3", "Estimate", { color: NAVY, width: 0.9 }, { legend }),
+    ...stretch((i) => clear[i], `p < ${level}`, { color: NAVY, width: 3 }),
+    ...stretch(weak, `p \u2265 ${level}`, { color: NAVY, width: 2, dash: "2px,3px" }),
   ];
 }
 
 function intervalTraces(e) {
   const half = subjectOf(e).step / 2;
   const shared = { type: "scatter", yaxis: "y4", showlegend: false, hoverinfo: "skip" };
-  return e.intervals.filter((v) => v.term === e.term).flatMap((v) => {
+  const bars = e.intervals.filter((v) => v.term === e.term).flatMap((v) => {
     const clear = significant(v.p), [start, stop] = [v.onset - half, v.offset + half];
     const bar = {
       ...shared, name: "Interval", mode: "lines", x: [start, stop, stop, start, start], y: [-0.9, -0.9, 0.9, 0.9, -0.9],
@@ -76,6 +77,8 @@ function intervalTraces(e) {
       marker: { symbol: "line-ns-open", size: 6, color },
     }))];
   });
+  // The time axis hangs from this panel, which plotly drops if it has no trace.
+  return [{ ...shared, x: [null], y: [null] }, ...bars];
 }
 
 function electrodeFigure(e, width) {
@@ -97,7 +100,11 @@ function electrodeFigure(e, width) {
   });
   const title = (text) => ({ text: plain(text), font: { size: 11 }, standoff: 6 });
   const values = { ...AXIS, zeroline: true, zerolinecolor: "#b9c0c8", fixedrange: true, nticks: 6 };
-  const legend = { orientation: "h", x: 0, yanchor: "bottom", font: { size: width < 480 ? 9 : 11 }, itemwidth: 30, traceorder: "normal" };
+  const narrow = width < 520;
+  const legend = {
+    orientation: "h", traceorder: "normal", yanchor: "bottom", font: { size: narrow ? 9 : 11 },
+    x: narrow ? -50 / (width - MARGIN.l - MARGIN.r) : 0,
+  };
   const brief = (name) => plain(name.length > 7 ? `${name.slice(0, 6)}\u2026` : name);
   return {
     data: [...meanTraces(e, curves.slice(4)), trialTrace(e), ...estimateTraces(e, curves), ...intervalTraces(e)],
@@ -106,12 +113,12 @@ function electrodeFigure(e, width) {
       margin: MARGIN,
       shapes,
       hovermode: "x unified",
-      legend: { ...legend, y: 1, ...(groups.length > 3 && { y: 1.05, yanchor: "top", bgcolor: "#fffc" }) },
-      legend2: { ...legend, y: PANELS.estimate[1] },
+      legend: { ...legend, y: 1, ...(groups.length > 3 && { y: 1.05, yanchor: "top", bgcolor: "rgba(255,255,255,0.8)" }) },
+      legend2: { ...legend, y: PANELS.trials[0] - 0.004, yanchor: "top" },
       xaxis: { ...AXIS, anchor: "y4", title: title("Time (s)"), range: [subject.times[0], subject.times.at(-1)], hoverformat: ".3~f" },
       yaxis: { ...values, domain: PANELS.means, title: title(`Mean \u00b1 SEM (${data.responseUnit})`) },
       yaxis2: {
-        ...AXIS, domain: PANELS.trials, range: [top, -0.5], fixedrange: true, showline: false, tickcolor: "#fff0", ticklen: 7,
+        ...AXIS, domain: PANELS.trials, range: [top, -0.5], fixedrange: true, showline: false, tickcolor: "rgba(0,0,0,0)", ticklen: 7,
         tickvals: middles, ticktext: groups.map((g) => brief(g.name)), tickfont: { size: 11 },
       },
       yaxis3: { ...values, domain: PANELS.estimate, title: title(`${data.isFactor ? e.term : data.effect} (${data.unit})`) },

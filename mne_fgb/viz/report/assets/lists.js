@@ -1,6 +1,7 @@
 // The filters, the tables of electrodes and intervals, and the map of electrodes by time.
 
-const MOST_NAMED_ROWS = 30;
+const ROW = 11; // pixels that a name needs
+const TALLEST_MAP = 4000;
 
 function startFilters() {
   const [subject, region, significance, search] = ["subject", "region", "significance", "search"].map(byId);
@@ -27,16 +28,16 @@ function startFilters() {
   apply();
 }
 
-function mapFigure(rows) {
+function mapFigure(rows, height) {
   const step = Math.min(...subjects.map((s) => s.times[1] - s.times[0]));
   const x = Array.from({ length: Math.round((epoch[1] - epoch[0]) / step) + 1 }, (_, i) => epoch[0] + i * step);
   const cells = rows.map((e) => x.map((t) => estimateAt(e, t)));
   const layer = (clear) => ({
     type: "heatmap", x, z: cells.map((row) => row.map((c) => (c.clear === clear && c.value) || null)),
     colorscale: data.colors.effect, zmin: -peakLimit, zmax: peakLimit, hoverinfo: "skip",
-    opacity: clear ? 1 : 0.3, showscale: clear, colorbar: colorbar(`${data.effect} (${data.unit})`),
+    opacity: clear ? 1 : 0.3, showscale: clear, colorbar: colorbar(`${data.effect} (${data.unit})`, { lenmode: "pixels", len: 220, y: 1, yanchor: "top" }),
   });
-  const named = rows.map((_, i) => i).filter((i) => i % Math.ceil(rows.length / MOST_NAMED_ROWS) === 0);
+  const named = rows.map((_, i) => i).filter((i) => i % Math.ceil((rows.length * ROW) / (height - 50)) === 0);
   // A hidden layer answers the pointer everywhere, zeros included.
   const pointer = {
     type: "heatmap", x: epoch, z: rows.map(() => [0]), opacity: 0, showscale: false,
@@ -47,8 +48,9 @@ function mapFigure(rows) {
     data: rows.length ? [layer(false), layer(true), pointer] : [],
     layout: {
       ...LAYOUT,
-      margin: { l: 40, r: 10, t: 6, b: 40 },
-      xaxis: { ...AXIS, range: [...epoch], title: { text: "Time (s)", standoff: 6 } },
+      height,
+      margin: { l: 40, r: 10, t: 44, b: 6 },
+      xaxis: { ...AXIS, range: [...epoch], side: "top", title: { text: "Time (s)", standoff: 6, font: { size: 11 } } },
       yaxis: {
         ...AXIS, range: [rows.length - 0.5, -0.5], automargin: true, tickfont: { size: 9 },
         tickvals: named, ticktext: named.map((i) => plain(fullName(rows[i]).slice(-30))),
@@ -66,6 +68,7 @@ function startLists() {
     intervals: new Table(byId("intervals"), [...nameColumns((row) => row.e), ...INTERVAL_COLUMNS], { weak: (row) => !significant(row.p) }),
   };
   const electrodeOf = (row) => row.e ?? row;
+  const mapHeight = () => clamp(50 + ROW * state.shown.length, 270, TALLEST_MAP);
   let tab = "electrodes";
 
   function show() {
@@ -75,7 +78,8 @@ function startLists() {
     tables.electrodes.show(state.shown);
     if (tab === "intervals") tables.intervals.show(state.shown.flatMap((e) => intervalsOf.get(e)));
     if (tab === "map") {
-      Plotly.react(map, { ...mapFigure(tables.electrodes.rows), config: CONFIG });
+      map.style.height = `${mapHeight()}px`;
+      Plotly.react(map, { ...mapFigure(tables.electrodes.rows, mapHeight()), config: CONFIG });
       map.removeAllListeners("plotly_click");
       map.on("plotly_click", ({ points }) => update({ chosen: tables.electrodes.rows[Math.round(points[0].y)] }));
     }
@@ -120,5 +124,8 @@ function startLists() {
   }
   listen(["shown"], show);
   listen(["chosen"], mark);
-  offerToSave("map", () => ({ name: "electrodes-by-time", ...mapFigure(tables.electrodes.rows), width: 760, height: 520 }));
+  offerToSave("map", () => {
+    const height = Math.min(mapHeight(), 1000);
+    return { name: "electrodes-by-time", ...mapFigure(tables.electrodes.rows, height), width: 760, height };
+  });
 }
