@@ -4,7 +4,6 @@
 and ``names`` matches its rows to channels.
 """
 
-from .labels import find_regions
 from .names import set_positions
 from .sidecar import (
     apply_bids_positions,
@@ -16,7 +15,6 @@ from .table import read_electrodes, read_positions
 
 __all__ = [
     "apply_bids_positions",
-    "find_regions",
     "find_space",
     "read_bids_electrodes",
     "read_electrodes",

@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 
 from ..._warn import warn
-from ..bids import entities
+from .. import bids
 from ..spaces import known_space
 
 # These tell one implant from another. Others, such as proc, tell only its tables apart.
@@ -13,12 +13,13 @@ _IMPLANT = ("sub", "ses", "task", "acq", "run")
 
 def find_sidecars(path: Path, suffix: str) -> list[Path]:
     """List the sidecars that apply to a BIDS file, the most specific first."""
-    own, found = entities(path), []
+    own, found = bids.entities(path), []
     for folder in path.absolute().parents[:3]:
         for candidate in sorted(
-            folder.glob(f"sub-*_{suffix}"), key=lambda p: (-len(entities(p)), p.name)
+            folder.glob(f"sub-*_{suffix}"),
+            key=lambda p: (-len(bids.entities(p)), p.name),
         ):
-            theirs = entities(candidate)
+            theirs = bids.entities(candidate)
             differ = {k for k, v in theirs.items() if k != "space" and own.get(k) != v}
             # A table's acq may name how it was made, where the recording has none.
             if not differ & {*own, *_IMPLANT} - ({"acq"} - own.keys()):
@@ -32,10 +33,10 @@ def read_coordsystem(table: Path) -> dict[str, str]:
     """Read the text fields of the coordsystem.json that goes with a BIDS table."""
     if not table.name.endswith("_electrodes.tsv"):
         return {}
-    space = entities(table).get("space")
+    space = bids.entities(table).get("space")
     fields = {"iEEGCoordinateSystem": space} if space else {}
     for path in find_sidecars(table, "coordsystem.json"):
-        if entities(path).get("space") != space:
+        if bids.entities(path).get("space") != space:
             continue
         try:
             content = json.loads(path.read_bytes())

@@ -8,7 +8,7 @@ from typing import Any
 from mne.utils import logger
 
 from ..._warn import record_warnings
-from ..bids import in_bids
+from .. import bids
 from ..tables import Cells, heading_key
 from .columns import read_electrode_cells, sides
 from .coordsystem import find_sidecars
@@ -116,7 +116,10 @@ def bids_labels(
     labels: dict[str, Label] = {}
     errors = []
     tables = [
-        t for p in recordings if in_bids(p) for t in find_sidecars(p, "electrodes.tsv")
+        t
+        for p in recordings
+        if bids.in_bids(p)
+        for t in find_sidecars(p, "electrodes.tsv")
     ]
     for table in dict.fromkeys(tables):
         try:

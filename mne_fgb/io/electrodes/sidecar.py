@@ -11,7 +11,7 @@ import numpy as np
 from mne.utils import logger
 
 from ..._warn import record_warnings, warn
-from ..bids import entities, in_bids
+from .. import bids
 from ..spaces import TEMPLATE_SPACES, check_space, known_space, space_rank
 from .coordsystem import find_sidecars, read_coordsystem
 from .names import known_positions, match_names, set_positions
@@ -69,7 +69,7 @@ def read_bids_electrodes(
             (path, system)
             for path, system in tables
             if space.lower()
-            in (system.lower(), entities(path).get("space", "").lower())
+            in (system.lower(), bids.entities(path).get("space", "").lower())
         ] or [t for t in tables if known_space(t[1]) == check_space(space)]
         if not chosen:
             if len(tables) > 1 or known_space(tables[0][1]) in TEMPLATE_SPACES:
@@ -145,7 +145,7 @@ def with_bids_positions(inst: Any) -> Any:
     MNE reads none, and mne-bids none of several spaces or of bipolar channels.
     """
     files = [Path(name) for name in getattr(inst, "filenames", ()) if name is not None]
-    if not files or not in_bids(files[0]) or known_positions(inst.info):
+    if not files or not bids.in_bids(files[0]) or known_positions(inst.info):
         return inst
     placed = copy.copy(inst)
     placed.info = inst.info.copy()
@@ -160,7 +160,7 @@ def _explain_absence(recording: Path) -> None:
     if own := find_sidecars(recording, "electrodes.tsv"):
         logger.info(f"{own[0].name} holds no positions in three dimensions")
         return
-    subject = f"sub-{entities(recording).get('sub')}"
+    subject = f"sub-{bids.entities(recording).get('sub')}"
     folders = [p for p in recording.absolute().parents[:3] if p.name == subject]
     if others := sorted(t for p in folders for t in p.glob("**/ieeg/*_electrodes.tsv")):
         warn(
