@@ -9,8 +9,9 @@ from dataclasses import dataclass, fields
 from functools import lru_cache
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
+
+from .._arrays import centre
 
 FRAME_SECONDS = 0.1  # whole cycles of both 50 and 60 Hz
 CONTEXT = 2  # frames that the spike filter needs on each side
@@ -156,12 +157,7 @@ class FrameMeter:
         shape = (len(voltage), voltage.shape[1], n_frames)
         used = voltage[..., : n_frames * self.size]
         with np.errstate(all="ignore"):
-            # The offset goes first, in double precision: it can dwarf the signal.
-            coarse = used[..., :: self.size]
-            finite = np.isfinite(coarse)
-            offset = coarse.sum(-1, where=finite) / np.maximum(finite.sum(-1), 1)
-            rows = np.empty(used.shape, np.float32)
-            np.subtract(used, offset[..., None], out=rows, casting="same_kind")
+            rows = centre(used)
             frames = rows.reshape(-1, self.size)
 
             coef = frames @ self._basis
@@ -195,12 +191,19 @@ class FrameMeter:
 
     def _envelope(self, slow: np.ndarray) -> np.ndarray:
         """Return the spike band's envelope, (samples in a frame, all frames)."""
-        padded = np.full(np.add(slow.shape, [0, 0, 2 * CONTEXT, 0]), np.nan, np.float32)
-        padded[:, :, CONTEXT:-CONTEXT] = slow
-        width = len(self._spike_filter.T)
-        series = padded.reshape(*slow.shape[:2], -1)
-        windows = sliding_window_view(series, width, axis=-1)[:, :, :: self._n_slow]
-        parts = self._spike_filter @ windows.reshape(-1, width).T
+        series = np.ascontiguousarray(slow).reshape(-1, self._n_slow)
+        n_inner = max(0, len(series) - 2 * CONTEXT)
+        windows = np.ndarray(
+            (n_inner, self._spike_filter.shape[1]),
+            np.float32,
+            series,
+            0,
+            series.strides,
+        )
+        parts = np.empty((len(self._spike_filter), len(series)), np.float32)
+        parts[:, CONTEXT : CONTEXT + n_inner] = self._spike_filter @ windows.copy().T
+        by_segment = parts.reshape(len(parts), -1, slow.shape[-2])
+        by_segment[..., :CONTEXT] = by_segment[..., -CONTEXT:] = np.nan
         np.square(parts, out=parts)
         return np.sqrt(parts[:_ENVELOPE_SAMPLES] + parts[_ENVELOPE_SAMPLES:])
 

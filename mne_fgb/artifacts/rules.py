@@ -131,7 +131,10 @@ def _unlike_other_trials(
     rows = suspect.any(axis=(1, 2))
     if power.shape[1] >= rank and rows.any():
         ordered = np.sort(np.fmax(_with_neighbours(power[rows]), 0), axis=1)
-        suspect[rows] &= power[rows] > _CLEAR * ordered[:, -rank, None]
+        usual = ordered[:, -rank, None]
+        # The larger a response is, the more it varies from trial to trial.
+        margin = np.clip(usual / _median(power[rows]), _CLEAR, _LARGE)
+        suspect[rows] &= power[rows] > margin * usual
     return suspect
 
 

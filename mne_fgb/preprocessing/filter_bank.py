@@ -7,17 +7,20 @@ fitted by least squares, then give each wavelet at the full rate: a polyphase fi
 bank, run as matrix products.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
+from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 from scipy import fft, linalg
 
-_GROUP_SIZE = 7
-_TOLERANCE = 3e-5  # of a wavelet's response at any frequency, relative to its peak
-_REACH = np.sqrt(-2 * np.log(_TOLERANCE))  # where a Gaussian falls to that, in SDs
+_GROUP_SIZE = 8
+# Of a wavelet's response at any frequency, relative to its peak, and times its weight
+# in the mean over wavelets
+_TOLERANCE = 5e-6
+_MOST_ERROR = 2e-4
 _MAX_TAPS = 16  # more would be slower than an FFT for each wavelet
 _CACHE_VALUES = 2**17
 _TINY = np.finfo(np.float32).tiny
@@ -59,19 +62,22 @@ def design_banks(
         for run in np.split(wavelets, np.flatnonzero(gaps) + 1)
         for group in np.array_split(run, max(1, round(len(run) / _GROUP_SIZE)))
     ]
-    designs = []
+    designs, tolerance = [], min(_TOLERANCE * len(freqs), _MOST_ERROR)
     while groups:
         group = groups.pop()
-        if design := _design(group[:, 0], group[:, 1], n_samples):
+        if design := _design(group[:, 0], group[:, 1], n_samples, tolerance):
             designs.append(design)
         else:  # This ends: a lone wavelet at the full rate is one exact tap.
             groups += np.array_split(group, 2)
     return designs
 
 
-def _design(freqs: np.ndarray, widths: np.ndarray, n_samples: int) -> _Design | None:
+def _design(
+    freqs: np.ndarray, widths: np.ndarray, n_samples: int, tolerance: float
+) -> _Design | None:
     """Return filters on the slowest signal that serves, or None if none does."""
-    low, high = np.min(freqs - _REACH * widths), np.max(freqs + _REACH * widths)
+    reach = widths * np.sqrt(-2 * np.log(tolerance))
+    low, high = np.min(freqs - reach), np.max(freqs + reach)
     if len(freqs) > 1 and high - low > n_samples:
         return None
     # The shared Gaussian's best width depends on the room around the wavelets.
@@ -85,19 +91,19 @@ def _design(freqs: np.ndarray, widths: np.ndarray, n_samples: int) -> _Design | 
         bins = origin + grid * n_slow
         advance = np.exp(2j * np.pi * grid * np.arange(step) / step)
         target = _gaussian(bins, freqs, widths**2)[:, :, None] * advance[:, None]
-        designs = [
-            _Design(origin, n_slow, freqs.mean(), variance, taps)
-            for variance in variances
-            if (
-                taps := _fit(_gaussian(bins, freqs.mean(), variance), grid, target)
-            ).size
-        ]
+        designs = []
+        for variance in variances:
+            window = _gaussian(bins, freqs.mean(), variance)
+            if (taps := _fit(window, grid, target, tolerance)).size:
+                designs.append(_Design(origin, n_slow, freqs.mean(), variance, taps))
         if designs:
             return min(designs, key=lambda design: len(design.taps))
     return None
 
 
-def _fit(window: np.ndarray, grid: np.ndarray, target: np.ndarray) -> np.ndarray:
+def _fit(
+    window: np.ndarray, grid: np.ndarray, target: np.ndarray, tolerance: float
+) -> np.ndarray:
     """Return the fewest taps whose response times ``window`` is ``target``, if any.
 
     All three are given on ``grid``, in cycles per slow sample.
@@ -109,7 +115,7 @@ def _fit(window: np.ndarray, grid: np.ndarray, target: np.ndarray) -> np.ndarray
     coef = basis.conj().T @ residual
     for n_taps in range(1, _MAX_TAPS + 1):
         residual -= np.outer(basis[:, n_taps - 1], coef[n_taps - 1])
-        if np.abs(residual).max() <= _TOLERANCE:
+        if np.abs(residual).max() <= tolerance:
             taps = linalg.solve_triangular(triangle[:n_taps, :n_taps], coef[:n_taps])
             return taps[np.argsort(lags[:n_taps])].reshape(n_taps, *target.shape[1:])
     return np.empty(0)
@@ -152,30 +158,39 @@ class FilterBank:
         weighted = slow[self._place].view(np.float32)
         np.multiply(spectra.view(np.float32), self._window, out=weighted)
         slow = fft.ifft(slow, axis=0, norm="forward", overwrite_x=True)[self._times]
-        planes = np.stack([slow.real, slow.imag], axis=1).reshape(-1, n_rows)
-        windows = sliding_window_view(planes, depth, axis=0)[::2].swapaxes(1, 2)
+        planes = np.empty((len(slow), 2, n_rows), np.float32)
+        planes[:, 0], planes[:, 1] = slow.real, slow.imag
+        # Each window of taps, without a copy
+        shape = (len(slow) - depth // 2 + 1, depth, n_rows)
+        windows = np.ndarray(shape, np.float32, planes, strides=planes.strides)
 
-        total = np.empty((len(windows), self._step * n_rows), np.float32)
-        size = max(1, _CACHE_VALUES // (len(self._matrix) * n_rows))
-        buffer = np.empty((len(self._matrix), size, n_rows), np.float32)
+        with np.errstate(over="ignore", invalid="ignore"):
+            total = self._reduce(windows, partial(np.multiply.reduce, axis=0))
+        # One logarithm of the product saves most of them, if the product is in range.
+        if total.min() >= _TINY and total.max() < np.inf:
+            np.log(total, out=total)
+        else:
+            total = self._reduce(windows, _sum_of_logs)
+        return total.reshape(-1, n_rows)[self._wanted]
+
+    def _reduce(self, windows: np.ndarray, combine: Callable[..., Any]) -> np.ndarray:
+        """Combine the wavelets' power, a few windows at a time to stay in the cache."""
+        n_rows, half = windows.shape[-1], len(self._matrix) // 2
+        total = np.empty((len(windows), self._step, n_rows), np.float32)
+        size = max(1, _CACHE_VALUES // (2 * half * n_rows))
+        buffer = np.empty((2 * half, size, n_rows), np.float32)
         for start in range(0, len(windows), size):
             chunk = windows[start : start + size]
             parts = buffer[:, : len(chunk)]
             np.matmul(self._matrix, chunk, out=parts.swapaxes(0, 1))
             np.square(parts, out=parts)
-            power = parts[: len(parts) // 2]
-            power += parts[len(parts) // 2 :]
-            logs = _sum_of_logs(power.reshape(self._n_wavelets, self._step, -1, n_rows))
-            total[start : start + size] = logs.swapaxes(0, 1).reshape(len(chunk), -1)
-        return total.reshape(-1, n_rows)[self._wanted]
+            power = np.add(parts[:half], parts[half:], out=parts[:half])
+            power = power.reshape(self._n_wavelets, self._step, -1, n_rows)
+            total[start : start + size] = combine(power).swapaxes(0, 1)
+        return total
 
 
 def _sum_of_logs(power: np.ndarray) -> np.ndarray:
-    """Sum over the first axis, with one logarithm of the product if that is exact."""
-    with np.errstate(over="ignore", invalid="ignore"):
-        product = np.multiply.reduce(power, axis=0)
-    if product.min() >= _TINY and product.max() < np.inf:
-        return np.log(product, out=product)
     return np.log(power + _TINY).sum(axis=0)
 
 

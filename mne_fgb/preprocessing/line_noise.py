@@ -6,6 +6,8 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 from scipy import fft, signal
 
+from .._arrays import median
+
 # Evidence, in units of the noise floor, at which a term starts to be removed and at
 # which it is removed in full. Noise alone rarely reaches the first pair. A ramp, unlike
 # a threshold, keeps the output continuous in the input.
@@ -70,7 +72,7 @@ class LineRemover:
         near = spectra[:, self._near]
         coef = near @ self._analysis
         residual = (near - coef @ self._synthesis[:, self._near])[:, self._flanks]
-        floor = np.median(np.abs(residual), axis=1).astype(float) ** 2
+        floor = median(np.abs(residual)).astype(float) ** 2
         floor = floor * self._floor_scale + np.finfo(float).tiny ** 0.5
         gain = np.abs(coef).astype(float) ** 2 / floor[:, None] - _TERM_COST
 

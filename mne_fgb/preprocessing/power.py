@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from .._arrays import centre
 from .reference import Referencer
 from .trials import Trials
 from .wavelets import BandPower, Wavelets
 
-_SPECTRUM_TRIALS = 6
+_SPECTRUM_TRIALS = 4
 
 
 class TrialPower:
@@ -91,5 +92,5 @@ class TrialPower:
         }
 
     def _read(self, block: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        voltage = self._trials.read(block, self._referencer.inputs)
-        return self._referencer(voltage, self._missing[block])
+        voltage = self._trials.read(block, self._referencer.inputs, copy=False)
+        return self._referencer(centre(voltage), self._missing[block])

@@ -92,11 +92,11 @@ class Referencer:
         for _, others in self._groups:
             present = ~missing[:, None, others]
             weights = present / np.maximum(present.sum(axis=-1, keepdims=True), 1)
-            means.append(weights @ data[:, others])
+            means.append(weights.astype(data.dtype) @ data[:, others])
         referenced = data[:, self._contacts]
         for (rows, _), mean in zip(self._groups, means, strict=True):
             referenced[:, rows] -= mean
-        cancelled = np.ptp(referenced[..., coarse], axis=-1) < 1e-9 * before
+        cancelled = np.ptp(referenced[..., coarse], axis=-1) < 1e-6 * before
         return referenced, (cancelled & ~self.lost(missing)).any(axis=0)
 
 

@@ -114,10 +114,15 @@ def screen(
 
     def process(block: np.ndarray) -> None:
         voltage = trials.read(block, names, copy=False)
-        not_finite, flat = find_faults(voltage, sfreq)
-        marks[block] = CODES["NaN"] * not_finite + CODES["flat"] * flat
         if detect:
-            frames.put(block, firsts[block[0]], meter(voltage))
+            frames.put(block, firsts[block[0]], part := meter(voltage))
+            # Only the end, which fills no frame, is left to check.
+            not_finite, flat = find_faults(voltage[..., -meter.size :], sfreq)
+            not_finite |= part.not_finite.any(axis=2).T
+            flat |= part.flat.any(axis=2).T
+        else:
+            not_finite, flat = find_faults(voltage, sfreq)
+        marks[block] = np.where(not_finite, CODES["NaN"], CODES["flat"] * flat)
 
     trials.map_blocks(process, len(names), n_jobs, "Artefacts")
     levels = np.full((2, len(names)), np.nan)

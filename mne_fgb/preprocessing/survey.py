@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, signal
 
+from .._arrays import centre, median
 from .trials import Trials
 
 _N_TRIALS, _LONGEST_SECONDS = 16, 4.0
@@ -67,14 +68,14 @@ def survey_trials(
     phases: list[np.ndarray] = []
     for trial in sample:
         offset = start - trials.extents[trial, 0]
-        voltage = trials.read(np.array([trial]), names)[0, :, offset : offset + size]
-        voltage[~np.isfinite(voltage).all(axis=1)] = 0
-        data = (voltage - voltage.mean(axis=1, keepdims=True)).astype(np.float32)
+        voltage = trials.read(np.array([trial]), names, copy=False)
+        data = centre(voltage[0, :, offset : offset + size])
+        data[~np.isfinite(data).all(axis=1)] = 0
         spectra = fft.rfft(data * taper, n_fft)[:, :top]
         modulus = np.abs(spectra)
-        levels = [np.median(modulus[:, bins], axis=1) for bins in (in_band, slow)]
+        levels = [median(modulus[:, bins]) for bins in (in_band, slow)]
         measures.append([*levels, _two_level_share(data)])
-        power += np.median(modulus, axis=0).astype(float) ** 2
+        power += median(modulus.T).astype(float) ** 2
         energies.append(np.abs(fft.ifft(spectra[:, qrs], 2 * qrs.stop)) ** 2)
         if len(phases) < 2:
             phases.append(_ratio(spectra, modulus)[:, slow.start : in_band.stop])
@@ -118,7 +119,7 @@ def _has_heartbeat(energy: np.ndarray, rate: float) -> np.ndarray:
         return np.zeros(n_channels, bool)
     # Noise has exponential energy, whose peak is about 8 times its median.
     peaks = energy.max(axis=2)
-    sharp = np.median(_ratio(peaks, np.median(energy, axis=2)), axis=0) > 30
+    sharp = np.median(_ratio(peaks, median(energy)), axis=0) > 30
     # An evoked potential recurs too, but at the same time in every trial.
     locked = _ratio(energy, peaks[..., None]).mean(axis=0).max(axis=1) > 0.5
     found = sharp & ~locked

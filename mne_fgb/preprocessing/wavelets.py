@@ -179,7 +179,7 @@ class BandPower:
         self._gain = _DB * np.log(peaks).mean() - lowpass @ loss
 
     def __call__(self, segments: np.ndarray) -> np.ndarray:
-        """Return mean log power, (n_segments, n_times), of voltage segments."""
+        """Return mean log power, (n_segments, n_times), of centred voltage."""
         spectra = self._spectra(segments)
         for line in self._lines:
             line.subtract(spectra)
@@ -212,9 +212,7 @@ class BandPower:
         n_rows, n_samples = segments.shape
         padded = np.empty((n_rows, self._n_fft), np.float32)
         padded[:, n_samples:] = 0
-        # The offset goes first, in double precision: it can dwarf the signal.
-        offset = segments.mean(axis=1, keepdims=True)
-        np.subtract(segments, offset, out=padded[:, :n_samples], casting="same_kind")
+        padded[:, :n_samples] = segments
         ramp = np.count_nonzero(self._taper < 1) // 2
         for edge in (slice(0, ramp), slice(n_samples - ramp, n_samples)):
             padded[:, edge] *= self._taper[edge]
