@@ -20,7 +20,7 @@ GROUPS = {
     ),
     "preprocessing": (
         *("tmin", "tmax", "baseline", "baseline_epochs", "band", "freqs", "n_cycles"),
-        *("sfreq", "line_freq", "notch", "reference", "picks"),
+        *("sfreq", "line_freq", "notch", "reference", "reject", "picks"),
     ),
     "model": ("n_permutations", "n_basis", "lam", "alpha", "covariance", "solver"),
     "regions": ("table", "region_source", "column", "atlas", "max_distance"),
@@ -226,8 +226,15 @@ def _add_high_gamma(group: Any) -> None:
         "--reference",
         nargs="+",
         metavar="REF",
-        help="average (default), average_per_type, average_per_shaft, bipolar, none, "
-        "or channel names",
+        help="average (default), average_per_type, average_per_shaft, bipolar, "
+        "laplacian, none, or channel names",
+    )
+    add(
+        "--reject",
+        type=str.lower,
+        choices=("warn", "auto", "ignore"),
+        help="artefacts and spikes: warn (default), auto to leave them out contact by "
+        "contact, or ignore",
     )
     add("--picks", nargs="+", metavar="NAME", help="channels or types to analyse")
 

@@ -20,6 +20,7 @@ from typing import Any
 
 import mne
 import numpy as np
+import pandas as pd
 
 from .._warn import warn
 from ..artifacts.imbalance import describe_imbalance
@@ -76,6 +77,27 @@ def mark_table(quality: Quality) -> tuple[np.ndarray, list[str | None]]:
 def is_left_out(reason: str, reject: str) -> bool:
     """Return whether contact-trials marked for ``reason`` are NaN in the output."""
     return reject == "auto" or CODES[reason] >= UNUSABLE
+
+
+def list_marks(quality: Quality | None) -> pd.DataFrame:
+    """Return a row for each marked contact-trial, dropped trial and bad contact."""
+    rows: list[tuple[Any, ...]] = []
+    if quality:
+        reject = quality["reject"]
+        trials = [*zip(map(str, quality["trials"]), quality["conditions"], strict=True)]
+        found = [
+            (row, name, why, is_left_out(why, reject))
+            for why, contacts in quality["marks"].items()
+            for name, own in contacts.items()
+            for row in own
+        ]
+        for why, own in quality["dropped"].items():
+            found += [(row, "all", why, True) for row in own]
+        rows += [(*trials[row], *rest) for row, *rest in sorted(found)]
+        for name, why in quality["bads"].items():
+            rows.append(("all", "all", name, why, reject == "auto"))
+    columns = ["trial", "condition", "ch_name", "reason", "left_out"]
+    return pd.DataFrame(rows, columns=columns).astype({"left_out": bool})
 
 
 def _with_marks(

@@ -12,7 +12,13 @@ from ..viz.report.files import FILES
 from .manifest import MANIFEST, read_manifest, write_manifest
 from .settings import file_digest
 
-SUMMARY_FILES = ("electrodes.tsv", "intervals.tsv", "subjects.tsv", *FILES)
+SUMMARY_FILES = (
+    "electrodes.tsv",
+    "intervals.tsv",
+    "subjects.tsv",
+    "artifacts.tsv",
+    *FILES,
+)
 
 
 class StudyFolder:

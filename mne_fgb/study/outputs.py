@@ -50,6 +50,8 @@ def write_outputs(
     with folder.new_summary(digest(description), description):
         for name in ("electrodes", "intervals", "subjects"):
             write_table(getattr(study, name), folder.path / f"{name}.tsv")
+        if len(study.artifacts):
+            write_table(study.artifacts, folder.path / "artifacts.tsv")
         logger.info("Drawing the brain and the report")
         with record_warnings() as caught:
             caught += of_regions
@@ -141,5 +143,6 @@ def gather(outcomes: Sequence[Outcome], jobs: Sequence[Job]) -> Study:
             j.source.subject: j.path for j in jobs if j.source.subject not in failed
         },
         failed=failed,
+        artifacts=stack("artifacts"),
         resumed=[outcome.subject for outcome in done if outcome.resumed],
     )

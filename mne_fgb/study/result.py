@@ -1,6 +1,6 @@
 """What a study returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import pandas as pd
@@ -32,6 +32,10 @@ class Study:
         The subjects whose result was already there.
     answer : str
         At which electrodes and when, in the words that open the report.
+    artifacts : pandas.DataFrame
+        What was marked in the voltage: ``subject``, ``trial``, ``condition``,
+        ``ch_name``, ``reason`` and whether it was ``left_out``. ``"all"`` stands for
+        every trial of a contact, or every contact of a trial.
     """
 
     electrodes: pd.DataFrame
@@ -41,6 +45,7 @@ class Study:
     failed: dict[str, str]
     resumed: list[str]
     answer: str = ""
+    artifacts: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def __repr__(self) -> str:
         return (

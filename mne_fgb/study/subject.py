@@ -23,6 +23,7 @@ from ..io.recordings import data_files
 from ..model.design import add_blocks
 from ..model.hypotheses import make_hypothesis, term_index
 from ..model.result import Result, read_result
+from ..preprocessing.quality import list_marks
 from .folder import set_aside
 from .power import expected_times, subject_high_gamma
 from .recordings import Run, choose_conditions, open_runs, planned_trials
@@ -65,6 +66,7 @@ class Outcome:
     subject: str
     table: pd.DataFrame = None
     intervals: pd.DataFrame = None
+    artifacts: pd.DataFrame = None
     implant: Implant | None = None
     n_trials: int = 0
     n_permutations: int = 0
@@ -153,6 +155,7 @@ def _run(job: Job, outcome: Outcome, caught: list[warnings.WarningMessage]) -> N
     outcome.implant = Implant.from_result(subject, subject, result)
     outcome.warnings = list(result.extra.get("warnings", []))
     outcome.n_trials = result.n_trials
+    outcome.artifacts = list_marks(result.settings["preprocessing"].get("quality"))
     outcome.n_permutations = result.settings["n_permutations"]
     outcome.table = result.test(
         test.window, test.alternative, test.term, n_jobs=job.n_jobs

@@ -1,0 +1,218 @@
+"""The report's account of data quality: what was marked, and the notch's effect."""
+
+from collections.abc import Mapping
+from html import escape
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from ...artifacts.rules import CODES
+from ...preprocessing.quality import Quality, is_left_out, mark_table
+from .._words import count
+from . import parts
+
+SOURCES = {
+    "Janca": "Janca R, Jezdik P, Cmejla R, et al. (2015). Detection of interictal "
+    "epileptiform discharges using signal envelope distribution modelling: application "
+    "to epileptic and non-epileptic intracranial recordings. Brain Topography "
+    "28(1):172-183. doi:10.1007/s10548-014-0379-1"
+}
+_STYLES = {
+    "burst": ("#d55e00", "broadband burst"),
+    "spike": ("#0072b2", "spike"),
+    "common": ("#cc79a7", "noise at all contacts"),
+    "dropout": ("#009e73", "dropout"),
+    "clipping": ("#e69f00", "clipping"),
+    "flat": ("#56b4e9", "flat"),
+    "NaN": ("#000000", "NaN"),
+    "annotation": ("#6a3d9a", "annotated as bad"),
+    "reference": ("#8c6d31", "reference missing"),
+}
+_DROPPED = "#adb5bd"
+_MOST_ROWS = 48  # beyond which contacts without a mark are not drawn
+_MOST_TITLES = 2000  # marks that name themselves under the pointer
+_LEFT, _WIDTH, _TOP, _ROW = 110, 720, 20, 13
+
+
+def describe_quality(record: Mapping[str, Any]) -> str:
+    """Return the methods sentences for one subject's preprocessing record."""
+    if not (quality := record.get("quality")):
+        return ""
+    reject, sentences = quality["reject"], []
+    if reject == "ignore":
+        sentences.append("Signals were not screened for artefacts.")
+    else:
+        sentences.append(
+            "Without regard to condition, each contact was screened for broadband "
+            "bursts, clipping, dropouts, noise common to all contacts, and interictal "
+            "spikes (Janca et al., 2015)."
+        )
+    total = len(quality["trials"]) * len(quality["contacts"])
+    numbers = {True: 0, False: 0}
+    for reason, contacts in quality["marks"].items():
+        numbers[is_left_out(reason, reject)] += sum(map(len, contacts.values()))
+    for left_out, number in numbers.items():
+        if number:
+            verb = "was" if number == 1 else "were"
+            fate = "left out" if left_out else "marked but kept"
+            sentences.append(
+                f"Of {total} contact-trials, {number} ({100 * number / total:.2g}%) "
+                f"{verb} {fate}{', also of the reference' * left_out}."
+            )
+    if n := sum(map(len, quality["dropped"].values())):
+        sentences.append(f"We dropped {count(n, 'trial')} at all contacts.")
+    if bads := quality["bads"]:
+        verb = "left out" if reject == "auto" else "kept"
+        sentences.append(f"We {verb} {count(len(bads), 'contact')} that looked bad.")
+    if quality["imbalance"]:
+        sentences.append("Marks and losses differed between conditions beyond chance.")
+    return " ".join(sentences)
+
+
+def quality_section(records: Mapping[str, Mapping[str, Any]]) -> str:
+    """Return the HTML for each subject's preprocessing record, or "" without any."""
+    return "".join(
+        parts.folded(
+            f"Data quality of {label}", _subject(record), opened=len(records) == 1
+        )
+        for label, record in records.items()
+        if record and record.get("quality")
+    )
+
+
+def _subject(record: Mapping[str, Any]) -> str:
+    quality = record["quality"]
+    content = [parts.paragraph(describe_quality(record))]
+    if imbalance := quality["imbalance"]:
+        content.append(parts.paragraph(f"The clearest difference: {imbalance}."))
+    if bads := quality["bads"]:
+        content.append(parts.table(("Contact", "Looks bad"), bads.items()))
+    if quality["trials"]:
+        content.append(_map(quality))
+    else:
+        content.append(parts.paragraph("The marks of these trials were not recorded."))
+    if len(quality["spectrum"]["freqs"]) > 1:
+        content.append(_spectrum(quality["spectrum"], record["band"]))
+    return "".join(content)
+
+
+def _svg(content: list[str], height: float, description: str) -> str:
+    width = _LEFT + _WIDTH + 20
+    return (
+        f'<div style="overflow-x: auto"><svg role="img" aria-label="{description}" '
+        f'viewBox="0 0 {width} {height}" style="width: 100%; min-width: 560px; '
+        f'max-width: {width}px; font-size: 11px">{"".join(content)}</svg></div>'
+    )
+
+
+def _text(x: float, y: float, text: str, anchor: str = "middle") -> str:
+    return f'<text x="{x:.0f}" y="{y:.0f}" text-anchor="{anchor}">{escape(text)}</text>'
+
+
+def _box(box: tuple[float, ...], color: str, title: str = "") -> str:
+    x, y, width, height = box
+    tooltip = f"<title>{escape(title)}</title>" if title else ""
+    return (
+        f'<rect x="{x:.1f}" y="{y:.0f}" width="{width:.1f}" height="{height:.0f}" '
+        f'fill="{color}">{tooltip}</rect>'
+    )
+
+
+def _legend(entries: list[tuple[str, str]]) -> str:
+    keys = [
+        f'<span style="white-space: nowrap"><span style="color: {color}">■</span> '
+        f"{escape(text)}</span>"
+        for color, text in entries
+    ]
+    return f"<p>{' &emsp;'.join(keys)}</p>"
+
+
+def _map(quality: Quality) -> str:
+    """Draw contacts down and trials across, in order within their conditions."""
+    table, dropped = mark_table(quality)
+    names, conditions = quality["contacts"], quality["conditions"]
+    shown = np.flatnonzero(table.any(axis=0) | (len(names) <= _MOST_ROWS))
+    groups = [name.split("/")[0] for name in conditions]
+    groups = groups if len(set(groups)) > 1 else conditions
+    order = sorted(range(len(table)), key=groups.__getitem__)
+    step, height = _WIDTH / len(order), _ROW * max(1, len(shown))
+    x = dict(zip(order, _LEFT + step * np.arange(len(order)), strict=True))
+    labels = [
+        f"Trial {n} ({name})"
+        for n, name in zip(quality["trials"], conditions, strict=True)
+    ]
+
+    content = []
+    for index, (name, members) in enumerate(groupby(order, groups.__getitem__)):
+        trials = list(members)
+        left, width = x[trials[0]], step * len(trials)
+        content.append(
+            _box((left, _TOP, width, height), ("#f6f7f8", "#eaedf0")[index % 2])
+        )
+        if width > 20:
+            content.append(_text(left + width / 2, _TOP - 6, name[: int(width / 6)]))
+    for trial, why in enumerate(dropped):
+        if why is not None:
+            box = (x[trial], _TOP, step, height)
+            content.append(_box(box, _DROPPED, f"{labels[trial]}: {why}"))
+    styles = {CODES[reason]: style for reason, style in _STYLES.items()}
+    titled = np.count_nonzero(table) <= _MOST_TITLES
+    for row, column in enumerate(shown):
+        y = _TOP + row * _ROW
+        content.append(_text(_LEFT - 6, y + _ROW - 3, names[column][-16:], "end"))
+        for trial in np.flatnonzero(table[:, column]).tolist():
+            color, words = styles[table[trial, column]]
+            title = f"{labels[trial]}, {names[column]}: {words}" * titled
+            content.append(_box((x[trial], y + 1, step, _ROW - 2), color, title))
+    clean = len(names) - len(shown)
+    caption = "Trials, in order within each condition" + (
+        f"; {count(clean, 'contact')} without a mark not shown" if clean else ""
+    )
+    content.append(_text(_LEFT + _WIDTH / 2, _TOP + height + 16, caption))
+
+    keys = []
+    for reason, (color, words) in _STYLES.items():
+        if n := np.count_nonzero(table == CODES[reason]):
+            fate = "left out" if is_left_out(reason, quality["reject"]) else "kept"
+            keys.append((color, f"{words}: {n}, {fate}"))
+    if n := sum(why is not None for why in dropped):
+        keys.append((_DROPPED, f"dropped at all contacts: {count(n, 'trial')}"))
+    legend = _legend(keys) if keys else parts.paragraph("Nothing was marked.")
+    return _svg(content, _TOP + height + 24, "Marked trials by contact") + legend
+
+
+def _spectrum(spectrum: Mapping[str, Any], band: list[float]) -> str:
+    """Draw the power before and after the notch, over the band that was analysed."""
+    freqs, height = np.array(spectrum["freqs"]), 170
+    curves = [("#d55e00", "before the notch", spectrum["before"])]
+    curves.append(("#14285a", "after it", spectrum["after"]))
+    if spectrum["after"] is None:
+        curves = [("#14285a", "without a notch", spectrum["before"])]
+    values = np.array([curve for *_, curve in curves])
+    low, high = 10 * np.floor(values.min() / 10), 10 * np.floor(values.max() / 10) + 10
+
+    def x(at: Any) -> np.ndarray:
+        return np.interp(at, freqs[[0, -1]], (_LEFT, _LEFT + _WIDTH))
+
+    def y(at: Any) -> np.ndarray:
+        return np.interp(at, (low, high), (_TOP + height, _TOP))
+
+    left, right = x(band)
+    content = [_box((left, _TOP, right - left, height), "#f6efd9")]
+    for tick in np.arange(low, high + 1, 10 * np.ceil((high - low) / 60)):
+        content.append(_box((_LEFT, float(y(tick)), _WIDTH, 1), "#dee2e6"))
+        content.append(_text(_LEFT - 6, float(y(tick)) + 4, f"{tick:g}", "end"))
+    for tick in freqs[freqs % (20 if len(freqs) > 80 else 5) == 0][
+        :: len(freqs) // 400 + 1
+    ]:
+        content.append(_text(float(x(tick)), _TOP + height + 14, str(tick)))
+    for color, _, curve in curves:
+        points = " ".join(f"{a:.0f},{b:.1f}" for a, b in np.c_[x(freqs), y(curve)])
+        content.append(f'<polyline points="{points}" fill="none" stroke="{color}"/>')
+    content.append(_text(_LEFT + _WIDTH / 2, _TOP + height + 30, "Frequency (Hz)"))
+    content.append(
+        _text(_LEFT, _TOP - 8, "Power after referencing (dB re 1 V²/Hz)", "start")
+    )
+    keys = [(color, text) for color, text, _ in curves] + [("#e8d9a8", "the band")]
+    return _svg(content, _TOP + height + 36, "The mean spectrum") + _legend(keys)
