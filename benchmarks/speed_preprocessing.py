@@ -1,7 +1,6 @@
 """Time and memory of ``compute_high_gamma``, on simulated noise with line noise.
 
-Each public function returns a dict of measured figures. Times are CPU seconds of one
-thread. ``speed.py`` prints them.
+Times are CPU seconds of one thread. ``speed.py`` prints the figures.
 """
 
 import multiprocessing
@@ -46,7 +45,7 @@ def against_mne(n_channels: int = 16, repeats: int = 3) -> dict[str, float]:
             data, SFREQ, FREQS, CYCLES, decim=20, output="power", verbose="error"
         )
 
-    pairs = [(_cpu_seconds(ours), _cpu_seconds(theirs)) for _ in range(repeats)]
+    pairs = [(cpu_seconds(ours), cpu_seconds(theirs)) for _ in range(repeats)]
     seconds, mne_seconds = np.min(pairs, axis=0).tolist()
     return {
         "n_channels": n_channels,
@@ -66,10 +65,10 @@ def scaling(repeats: int = 3) -> dict[str, float]:
     sizes = {"base": (64, 16), "trials": (640, 16), "electrodes": (64, 160)}
     for name, size in sizes.items():
         with tempfile.TemporaryDirectory() as folder:
-            path = _write_recording(Path(folder), *size)
-            seconds[name] = min(_cpu_seconds(_from_file, path) for _ in range(repeats))
+            path = write_recording(Path(folder), *size)
+            seconds[name] = min(cpu_seconds(from_file, path) for _ in range(repeats))
             tracemalloc.start()
-            _from_file(path)
+            from_file(path)
             peaks[name] = tracemalloc.get_traced_memory()[1] / 1e6
             tracemalloc.stop()
     figures = {"base_seconds": seconds["base"], "base_peak_mb": peaks["base"]}
@@ -90,24 +89,25 @@ def peak_memory(n_trials: int = 600, n_channels: int = 256) -> dict[str, float]:
         tempfile.TemporaryDirectory() as folder,
         ProcessPoolExecutor(1, mp_context=context) as pool,
     ):
-        path = _write_recording(Path(folder), n_trials, n_channels)
+        path = write_recording(Path(folder), n_trials, n_channels)
         figures = pool.submit(_measure_process, path).result()
         return figures | {"file_gb": path.with_suffix(".eeg").stat().st_size / 1e9}
 
 
 def _measure_process(path: Path) -> dict[str, float]:
     start = time.process_time()
-    output = _from_file(path).get_data(copy=False)
+    output = from_file(path).get_data(copy=False)
     return {
         "n_trials": output.shape[0],
         "n_channels": output.shape[1],
         "seconds": time.process_time() - start,
         "output_gb": output.nbytes / 1e9,
-        "peak_gb": _peak_bytes() / 1e9,
+        "peak_gb": peak_bytes() / 1e9,
     }
 
 
-def _peak_bytes() -> int:
+def peak_bytes() -> int:
+    """Return the most memory that this process has held."""
     # On Linux, ru_maxrss would include the parent's peak.
     if (status := Path("/proc/self/status")).exists():
         return 1024 * int(status.read_text().partition("VmHWM:")[2].split()[0])
@@ -116,7 +116,8 @@ def _peak_bytes() -> int:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
-def _cpu_seconds(function: Callable[..., Any], *arguments: Any) -> float:
+def cpu_seconds(function: Callable[..., Any], *arguments: Any) -> float:
+    """Time one call on one thread."""
     with threadpool_limits(1):
         start = time.process_time()
         function(*arguments)
@@ -130,7 +131,7 @@ def _noise(seconds: int, n_channels: int, rng: np.random.Generator) -> np.ndarra
     return rng.integers(-500, 500, line.shape, np.int16) + line.astype(np.int16)
 
 
-def _write_recording(folder: Path, n_trials: int, n_channels: int) -> Path:
+def write_recording(folder: Path, n_trials: int, n_channels: int) -> Path:
     """Write a BrainVision file a trial at a time, as exporters need it all at once."""
     rng = np.random.default_rng(0)
     with (folder / "noise.eeg").open("wb") as stream:
@@ -153,7 +154,8 @@ def _write_recording(folder: Path, n_trials: int, n_channels: int) -> Path:
     return folder / "noise.vhdr"
 
 
-def _from_file(path: Path) -> mne.EpochsArray:
+def from_file(path: Path) -> mne.EpochsArray:
+    """Compute the high gamma of what ``write_recording`` wrote."""
     raw = read_recording(path, ch_type="ecog")
     samples = np.arange(2 * SFREQ, raw.n_times, SPACING * SFREQ)
     events = np.column_stack([samples, 0 * samples, np.ones_like(samples)])
