@@ -120,14 +120,19 @@ class Shafts:
             )
 
 
-def _check_given(
-    given: Mapping[str, Sequence[str]], types: Mapping[str, str]
-) -> dict[str, list[str]]:
+def check_shafts_type(given: object) -> None:
+    """Raise unless ``given`` is a dict of lists."""
     if not isinstance(given, Mapping) or any(np.ndim(s) != 1 for s in given.values()):
         raise TypeError(
             "shafts must be a dict from each shaft's name to its contacts in order, "
             f"such as {{'A': ['Ch1', 'Ch2']}}, got {given!r}."
         )
+
+
+def _check_given(
+    given: Mapping[str, Sequence[str]], types: Mapping[str, str]
+) -> dict[str, list[str]]:
+    check_shafts_type(given)
     counts = Counter(str(name) for shaft in given.values() for name in shaft)
     if wrong := [name for name, n in counts.items() if n > 1 or name not in types]:
         raise ValueError(

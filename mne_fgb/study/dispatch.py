@@ -13,7 +13,7 @@ from .subject import Job, Outcome, portable, run_subject
 
 def uses_workers() -> bool:
     """Return whether subjects would leave the calling thread."""
-    return _dask_backend() is not None or joblib.effective_n_jobs(None) > 1
+    return _dask_client() is not None or joblib.effective_n_jobs(None) > 1
 
 
 def run_jobs(jobs: Sequence[Job]) -> Iterator[Outcome]:
@@ -33,14 +33,21 @@ def run_jobs(jobs: Sequence[Job]) -> Iterator[Outcome]:
             yield Outcome(subject, error=portable(error))
 
 
-def _dask_backend() -> Any:
-    backend = get_active_backend()[0]
-    return backend if type(backend).__name__ == "DaskDistributedBackend" else None
+def _dask_client() -> Any:
+    """Return Dask's current client, if joblib was told to use Dask."""
+    if "dask" not in type(get_active_backend()[0]).__name__.lower():
+        return None
+    from distributed import get_client
+
+    try:
+        return get_client()
+    except ValueError:
+        return None  # joblib has a client of its own
 
 
 def _run_batch(jobs: Sequence[Job]) -> Iterator[Outcome]:
-    if (backend := _dask_backend()) is not None:
-        return _run_on_dask(jobs, backend)
+    if (client := _dask_client()) is not None:
+        return _run_on_dask(jobs, client)
     streams = get_active_backend()[0].supports_return_generator
     parallel = joblib.Parallel(
         batch_size=1,
@@ -50,19 +57,18 @@ def _run_batch(jobs: Sequence[Job]) -> Iterator[Outcome]:
     return parallel(joblib.delayed(run_subject)(job) for job in jobs)
 
 
-def _run_on_dask(jobs: Sequence[Job], backend: Any) -> Iterator[Outcome]:
-    """Submit to the back end's client, and raise for a lost subject only at the end.
+def _run_on_dask(jobs: Sequence[Job], client: Any) -> Iterator[Outcome]:
+    """Submit to the client, and raise for a lost subject only at the end.
 
     ``joblib.Parallel`` would wait forever for a task that Dask has given up on, and
     would work in the calling process while the cluster has a single thread.
     """
     from distributed import as_completed
 
-    options = backend.submit_kwargs | {"pure": False}
-    futures = [backend.client.submit(partial(run_subject, j), **options) for j in jobs]
+    futures = [client.submit(partial(run_subject, j), pure=False) for j in jobs]
     lost = []
     try:
-        for future in as_completed(futures, loop=backend.client.loop):
+        for future in as_completed(futures, loop=client.loop):
             if future.status == "finished":
                 yield future.result()
             else:
@@ -70,4 +76,4 @@ def _run_on_dask(jobs: Sequence[Job], backend: Any) -> Iterator[Outcome]:
         for future in lost:
             yield future.result()
     finally:
-        backend.client.cancel(futures)
+        client.cancel(futures)

@@ -1,8 +1,8 @@
 """From a subject's runs to one set of high-gamma epochs."""
 
-import hashlib
 import inspect
 from collections.abc import Mapping, Sequence
+from itertools import groupby
 from typing import Any
 
 import mne
@@ -18,15 +18,18 @@ from ..preprocessing.channels import intracranial_types, resolve_picks
 from ..preprocessing.high_gamma import check_rates, compute_high_gamma
 from ..preprocessing.record import read_record, write_record
 from ..preprocessing.reference import named_channels
+from ..preprocessing.shafts import check_shafts_type
+from ..preprocessing.summary import join_summaries
 from ..preprocessing.trials import cut_raw
 from ..preprocessing.wavelets import make_wavelets
+from .copies import check_no_copies
 from .recordings import Run, event_array
 from .settings import Analysis
 
 # Epochs sampled too slowly to hold any high gamma, with values no brain has in volts.
 _SLOW_RATE, _NOT_VOLTS = 140.0, 0.05
 _VOLTAGE_ONLY = ("band", "freqs", "n_cycles", "sfreq", "reference", "baseline_epochs")
-_DEFAULTS = {
+DEFAULTS = {
     name: parameter.default
     for name, parameter in inspect.signature(compute_high_gamma).parameters.items()
 }
@@ -37,12 +40,12 @@ def expected_times(run: Run, analysis: Analysis) -> np.ndarray:
 
     Options that could not work are refused here, before the files are digested.
     """
-    inst, options = run.inst, _DEFAULTS | analysis.preprocessing
+    inst, options = run.inst, DEFAULTS | analysis.preprocessing
     rate, window = inst.info["sfreq"], (options["tmin"], options["tmax"])
     is_raw = isinstance(inst, mne.io.BaseRaw)
     baseline = timing.check_baseline(options["baseline"])
     intracranial_types(inst.info)
-    if _is_high_gamma(inst, analysis):
+    if is_high_gamma(inst, analysis):
         if not is_raw:
             return inst.times[_crop(inst.times, *window)]
         start, stop = (round(edge * rate) for edge in timing.raw_window(*window))
@@ -92,6 +95,7 @@ def _run_high_gamma(
 ) -> mne.BaseEpochs:
     options, inst = dict(analysis.preprocessing), run.inst
     options["picks"] = _present(options.get("picks"), inst.info, options)
+    options |= present_contacts(options, inst.info)
     events = event_array(run, event_id)
     present = {name: code for name, code in event_id.items() if code in events[:, 2]}
     trials = {"events": events, "event_id": present, "metadata": run.metadata}
@@ -104,8 +108,8 @@ def _run_high_gamma(
             inst.drop(~used, "IGNORED")
         inst.events, inst.event_id = events[used], present
         trials = {}
-    if _is_high_gamma(inst, analysis):
-        return _as_it_is(inst, trials, options)
+    if is_high_gamma(inst, analysis):
+        return _precomputed(inst, trials, options)
     if path := options.get("baseline_epochs"):
         options["baseline_epochs"] = read_recording(
             path, ch_type=analysis.reading.ch_type
@@ -125,7 +129,31 @@ def _present(picks: Any, info: mne.Info, options: Mapping[str, Any]) -> Any:
     return found or picks
 
 
-def _is_high_gamma(inst: mne.io.BaseRaw | mne.BaseEpochs, analysis: Analysis) -> bool:
+def present_contacts(options: Mapping[str, Any], info: mne.Info) -> dict[str, Any]:
+    """Return the options ``contacts`` and ``shafts``, for the channels of this run."""
+    known, given = set(info["ch_names"]), options.get("contacts")
+    contacts = [] if given is None else np.atleast_1d(given).tolist()
+    shafts = options.get("shafts") or {}
+    check_shafts_type(shafts)
+    named = [*contacts, *(name for shaft in shafts.values() for name in shaft)]
+    if absent := [str(name) for name in named if name not in known]:
+        warn(
+            "contacts (--contacts) or shafts (--shafts) names channels that are not "
+            f"there: {', '.join(absent)}."
+        )
+    # A shaft is cut where a contact is missing, so that no pair spans the gap.
+    pieces = {
+        f"{label} ({i + 1})" if i else label: piece
+        for label, shaft in shafts.items()
+        for i, piece in enumerate(
+            list(names) for kept, names in groupby(shaft, known.__contains__) if kept
+        )
+    }
+    return {"contacts": [n for n in contacts if n in known], "shafts": pieces}
+
+
+def is_high_gamma(inst: mne.io.BaseRaw | mne.BaseEpochs, analysis: Analysis) -> bool:
+    """Return whether the data are power already, by the user's word or their own."""
     if analysis.reading.high_gamma or read_record(inst.info):
         return True
     if not isinstance(inst, mne.BaseEpochs) or inst.info["sfreq"] > _SLOW_RATE:
@@ -142,7 +170,7 @@ def _is_high_gamma(inst: mne.io.BaseRaw | mne.BaseEpochs, analysis: Analysis) ->
     return True
 
 
-def _as_it_is(
+def _precomputed(
     inst: mne.io.BaseRaw | mne.BaseEpochs,
     trials: Mapping[str, Any],
     options: Mapping[str, Any],
@@ -221,6 +249,8 @@ def _join(
 
     info = mne.pick_info(first.info, [first.ch_names.index(name) for name in shared])
     if all(records):
+        if all(summaries := [record.get("recording", {}) for record in records]):
+            records[0]["recording"] = join_summaries(summaries)
         write_record(
             info,
             records[0]
@@ -234,13 +264,9 @@ def _join(
         )
     events = np.vstack([part.events for part in parts])
     events[:, 0] = np.arange(len(events))
-    data = np.concatenate([part.get_data(shared) for part in parts])
-    distinct = {hashlib.sha256(trial.tobytes()).digest() for trial in data}
-    if repeats := len(data) - len(distinct):
-        raise ValueError(
-            f"{repeats} of the runs' {len(data)} trials are exact copies of others, "
-            "which would make p-values too small. Remove the run that is a copy."
-        )
+    curves = [part.get_data(shared) for part in parts]
+    check_no_copies(curves, [part.events[:, 2] for part in parts])
+    data = np.concatenate(curves)
     joined = mne.EpochsArray(
         data,
         info,

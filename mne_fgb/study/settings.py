@@ -88,6 +88,7 @@ class Reading:
     event_id: Mapping[str, int] = field(default_factory=dict)
     event_options: Mapping[str, Any] = field(default_factory=dict)
     ch_type: str | None = None
+    stream: str | None = None
     bads: Sequence[str] | Mapping[str, Any] = ()
     high_gamma: bool = False
 
@@ -146,12 +147,18 @@ class Analysis:
             raise TypeError("In a study, baseline_epochs must be the path of a file.")
 
     def for_subject(self, subject: str) -> "Analysis":
-        """Return the settings with this subject's own picks, bads and events."""
+        """Return the settings with this subject's own channels and events."""
         preprocessing, reading = self.preprocessing, self.reading
         if isinstance(picks := preprocessing.get("picks"), Mapping):
             if subject not in picks:
                 raise ValueError(f"picks has no entry for {subject}; None takes all.")
             preprocessing = preprocessing | {"picks": picks[subject]}
+        if isinstance(contacts := preprocessing.get("contacts"), Mapping):
+            preprocessing = preprocessing | {"contacts": contacts.get(subject)}
+        if isinstance(shafts := preprocessing.get("shafts"), Mapping) and all(
+            isinstance(entry, Mapping) for entry in shafts.values()
+        ):
+            preprocessing = preprocessing | {"shafts": shafts.get(subject)}
         if isinstance(reading.bads, Mapping):
             reading = replace(reading, bads=_names(reading.bads.get(subject, [])))
         events = {
