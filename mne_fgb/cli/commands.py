@@ -30,7 +30,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """
     _escape_unprintable()
     options = vars(make_parser().parse_args(argv))
-    command = {"run": _run, "demo": _demo}[options.pop("command")]
+    command = {"run": _run, "inspect": _inspect, "demo": _demo}[options.pop("command")]
     verbose = options.pop("verbose")
 
     import mne
@@ -90,6 +90,24 @@ def _run(options: dict[str, Any]) -> int:
     return _finish(study, options["out"])
 
 
+def _inspect(options: dict[str, Any]) -> int:
+    from ..study.inspection import describe_inspection, inspect_study
+
+    _translate(options)
+    choices = ("subjects", "task", "session", "acquisition", "variant")
+    taken = ("reading", "preprocessing", "contrast", "formula", "response")
+    opened = []
+    for found in inspect_study(
+        options["source"],
+        {key: options.get(key) for key in choices},
+        space=options["brain"].get("space"),
+        **{key: options[key] for key in taken if key in options},
+    ):
+        print(describe_inspection(found), end="\n\n", flush=True)
+        opened.append(found.summary is not None)
+    return 0 if all(opened) else 1 if any(opened) else 2
+
+
 def _translate(options: dict[str, Any]) -> None:
     """Rearrange the options, in place, into the arguments of ``run_study``."""
     if len(options.get("reference", ())) == 1:
@@ -106,6 +124,8 @@ def _translate(options: dict[str, Any]) -> None:
                 "--event-id must use each name and code once. To pool codes, tag their "
                 "names: A/left=1 A/right=2."
             )
+    if "shafts" in options:
+        options["shafts"] = dict(options["shafts"])
     for group, names in GROUPS.items():
         options[group] = {name: options.pop(name) for name in names if name in options}
     if "region_source" in options["regions"]:

@@ -16,11 +16,12 @@ GROUPS = {
         *("condition_column", "onset_column", "exclude_column", "event_block"),
         *("event_shift", "bad_labels", "trial_labels", "debounce", "stim_threshold"),
         *("events", "electrodes", "units", "stim_channel", "event_id", "conditions"),
-        *("ch_type", "bads", "high_gamma"),
+        *("ch_type", "stream", "bads", "high_gamma"),
     ),
     "preprocessing": (
         *("tmin", "tmax", "baseline", "baseline_epochs", "band", "freqs", "n_cycles"),
         *("sfreq", "line_freq", "notch", "reference", "reject", "picks"),
+        *("contacts", "shafts"),
     ),
     "model": ("n_permutations", "n_basis", "lam", "alpha", "covariance", "solver"),
     "regions": ("table", "region_source", "column", "atlas", "max_distance"),
@@ -47,6 +48,12 @@ def name_equals_code(text: str) -> tuple[str, int]:
     """Convert ``NAME=CODE``."""
     name, code = text.rsplit("=", 1)
     return name, int(code)
+
+
+def name_equals_names(text: str) -> tuple[str, list[str]]:
+    """Convert ``NAME=A,B,C``."""
+    name, members = text.split("=", 1)
+    return name, members.split(",")
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -83,13 +90,28 @@ def make_parser() -> argparse.ArgumentParser:
         epilog=_EXAMPLE,
         **shared,
     )
+    _add_study(run, writes=True)
+    inspect = commands.add_parser(
+        "inspect",
+        help="show what a run would use, without fitting",
+        usage="%(prog)s INPUT [INPUT ...] [options]",
+        description="Show each subject's contacts and other channels, shafts, "
+        "conditions, rate, mains frequency, positions and cautions. It takes the "
+        "options of 'run', and writes nothing.",
+        **shared,
+    )
+    _add_study(inspect, writes=False)
+    return parser
+
+
+def _add_study(run: argparse.ArgumentParser, *, writes: bool) -> None:
     run.add_argument(
         "source",
         nargs="+",
         metavar="INPUT",
-        help="a BIDS root, or for each subject a file that MNE reads as Raw or Epochs",
+        help="a BIDS root, or for each subject a recording",
     )
-    run.add_argument("--out", required=True, metavar="DIR", help="the output folder")
+    run.add_argument("--out", required=writes, metavar="DIR", help="the output folder")
     _add_question(run.add_argument_group("the question"))
     _add_reading(run.add_argument_group("reading"))
     _add_high_gamma(run.add_argument_group("high gamma"))
@@ -101,7 +123,6 @@ def make_parser() -> argparse.ArgumentParser:
     running.add_argument(
         "--scheduler", metavar="ADDRESS", help="spread subjects over this Dask cluster"
     )
-    return parser
 
 
 def _add_question(group: Any) -> None:
@@ -136,6 +157,7 @@ def _add_reading(group: Any) -> None:
     add("--task", help="the BIDS task, if there are several")
     add("--session", help="one BIDS session (default: join them)")
     add("--acquisition", help="the BIDS acquisition, if there are several")
+    add("--variant", help="the version of the BIDS runs, such as desc-clean, or none")
     add(
         "--events",
         metavar="FILE",
@@ -158,6 +180,20 @@ def _add_reading(group: Any) -> None:
         help="the true type of channels that read as EEG, as from EDF",
     )
     add("--bads", nargs="+", metavar="NAME", help="more channels to leave out")
+    add(
+        "--contacts",
+        nargs="+",
+        metavar="NAME",
+        help="channels that are contacts, whatever their name or signal suggests",
+    )
+    add(
+        "--shafts",
+        nargs="+",
+        type=name_equals_names,
+        metavar="SHAFT=A,B,C",
+        help="each shaft's contacts in order (default: by BIDS group and name)",
+    )
+    add("--stream", help="the NWB series, FieldTrip variable or Neuralynx rate to read")
     add("--high-gamma", action="store_true", help="INPUT is already high gamma")
 
 
@@ -226,7 +262,8 @@ def _add_high_gamma(group: Any) -> None:
         "--reference",
         nargs="+",
         metavar="REF",
-        help="average (default), average_per_type, average_per_shaft, bipolar, "
+        help="auto (default: the average, but for bipolar data), average, "
+        "average_per_type, average_per_shaft, bipolar, "
         "laplacian, none, or channel names",
     )
     add(

@@ -61,7 +61,7 @@ def read_recording(
     See Also
     --------
     compute_high_gamma : Takes what this returns.
-    inspect_study : Shows what an analysis of the file would use.
+    read_events : Reads its trials from a table.
 
     Examples
     --------

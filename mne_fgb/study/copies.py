@@ -1,30 +1,36 @@
 """Refusing runs that hold the same trials, however each was processed."""
 
+import hashlib
 from collections.abc import Sequence
 from itertools import combinations
 
 import numpy as np
 
-_N_CHANNELS = 16
-# Different trials' fluctuations are uncorrelated. Those of one trial keep over 0.8
-# through another notch, rate or reference.
-_SAME_TRIAL = 0.7
-_FEWEST_VALUES = 100
+_N_CHANNELS, _FEWEST_TRIALS = 16, 5
 
 
-def check_no_copies(runs: Sequence[np.ndarray], codes: Sequence[np.ndarray]) -> None:
-    """Raise if two runs' high gamma, (n_trials, n_channels, n_times), share trials."""
-    data = np.concatenate(runs)
-    if repeats := len(data) - len({trial.tobytes() for trial in data}):
+def check_no_exact_copies(data: np.ndarray) -> None:
+    """Raise if a trial of ``data`` occurs twice."""
+    if repeats := len(data) - len({hashlib.sha256(trial.tobytes()).digest() for trial in data}):
         raise ValueError(
             f"{repeats} of the runs' {len(data)} trials are exact copies of others, "
             "which would make p-values too small. Remove the run that is a copy."
         )
+
+
+def check_no_processed_copies(
+    runs: Sequence[np.ndarray], codes: Sequence[np.ndarray]
+) -> None:
+    """Raise if two runs' high gamma, (n_trials, n_channels, n_times), share trials."""
     patterns = list(map(_fluctuations, runs, codes))
+    # How well a trial matches the likest other one of its own run.
+    chance = [np.median(np.abs(p @ p.T - np.eye(len(p))).max(axis=1)) for p in patterns]
     for (i, first), (j, second) in combinations(enumerate(patterns, 1), 2):
-        count = np.count_nonzero((first @ second.T).max(axis=1) > _SAME_TRIAL)
-        enough = max(3, min(len(first), len(second)) / 2)
-        if count >= enough and first.shape[1] >= _FEWEST_VALUES:
+        # On a real recording, different trials agree by at most 0.1, and a trial with
+        # itself by 0.85 after a notch and 0.39 under another reference.
+        limit = 0.1 + 2 * max(chance[i - 1], chance[j - 1])
+        count = np.count_nonzero((first @ second.T).max(axis=1) > limit)
+        if count >= max(_FEWEST_TRIALS, min(len(first), len(second)) / 2):
             raise ValueError(
                 f"{count} trials of the subject's recordings {i} and {j} are the same "
                 "but for their processing, which would make p-values too small. Remove "

@@ -22,7 +22,7 @@ from ..preprocessing.shafts import check_shafts_type
 from ..preprocessing.summary import join_summaries
 from ..preprocessing.trials import cut_raw
 from ..preprocessing.wavelets import make_wavelets
-from .copies import check_no_copies
+from .copies import check_no_exact_copies, check_no_processed_copies
 from .recordings import Run, event_array
 from .settings import Analysis
 
@@ -265,8 +265,11 @@ def _join(
     events = np.vstack([part.events for part in parts])
     events[:, 0] = np.arange(len(events))
     curves = [part.get_data(shared) for part in parts]
-    check_no_copies(curves, [part.events[:, 2] for part in parts])
     data = np.concatenate(curves)
+    check_no_exact_copies(data)
+    # Power from elsewhere may be too smooth for its fluctuations to identify a trial.
+    if all(records):
+        check_no_processed_copies(curves, [part.events[:, 2] for part in parts])
     joined = mne.EpochsArray(
         data,
         info,

@@ -1,7 +1,7 @@
 """Opening a subject's runs: channels, trials and positions, but not yet the signal."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -18,6 +18,7 @@ from ..io.events import (
     retype_trigger,
     select_conditions,
 )
+from ..io.facts import Facts, read_facts
 from ..io.recordings import data_files, read_recording
 from ..model.design import is_query
 from .positions import place_runs
@@ -43,6 +44,7 @@ class Run:
                 [file_digest(file) for file in data_files(self.inst, self.path)],
                 [info["ch_names"], info.get_channel_types(), info["bads"]],
                 [info["line_freq"], [channel["loc"][:3] for channel in info["chs"]]],
+                asdict(replace(read_facts(info) or Facts(), cautions=[])),
                 [self.samples, self.names, self.metadata.to_csv()],
                 annotations
                 and [annotations.onset, annotations.duration, annotations.description],
@@ -65,8 +67,14 @@ def open_runs(source: Source, analysis: Analysis) -> tuple[list[Run], str | None
     return runs, place_runs({run.path: run.inst for run in runs}, source)
 
 
+def read_run(path: Path, analysis: Analysis) -> mne.io.BaseRaw | mne.BaseEpochs:
+    """Open one file as the study's options say."""
+    reading = analysis.reading
+    return read_recording(path, ch_type=reading.ch_type, stream=reading.stream)
+
+
 def _open_run(path: Path, source: Source, analysis: Analysis) -> Run:
-    inst = read_recording(path, ch_type=analysis.reading.ch_type)
+    inst = read_run(path, analysis)
     if isinstance(inst, mne.BaseEpochs):
         if source.events is not None or analysis.reading.event_options:
             raise ValueError(

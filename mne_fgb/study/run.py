@@ -35,6 +35,7 @@ def run_study(
     task: str | None = None,
     session: str | None = None,
     acquisition: str | None = None,
+    variant: str | None = None,
     title: str | None = None,
     rng: int = 0,
     n_jobs: int | None = None,
@@ -81,12 +82,12 @@ def run_study(
           of :func:`read_events`. Each may be a dict by subject.
         - ``event_id``: a dict from names to the trigger codes to use.
         - ``conditions``: use only these conditions' trials.
-        - ``ch_type``: as in :func:`read_recording`.
+        - ``ch_type``, ``stream``: as in :func:`read_recording`.
         - ``bads``: more channels to leave out, or a dict of them by subject.
         - ``high_gamma``: True if the data are already high gamma.
     preprocessing : dict | None
         Arguments of :func:`compute_high_gamma`, such as ``tmin`` and ``reference``.
-        ``picks`` may be a dict by subject.
+        ``picks``, ``contacts`` and ``shafts`` may be dicts by subject.
     model : dict | None
         Further arguments of the fit, such as ``n_permutations``.
     brain : dict | None
@@ -101,6 +102,9 @@ def run_study(
         The BIDS subjects to take. None takes all.
     task, session, acquisition : str | None
         The BIDS recordings to take. A subject's runs and sessions are joined.
+    variant : str | None
+        Which version of BIDS runs that exist in several, such as ``"desc-clean"``;
+        ``"none"`` is the one without such a label.
     title : str | None
         The report's title.
     rng : int
@@ -156,7 +160,11 @@ def run_study(
     )
     test = WindowTest(window, alternative, term)
     selection = dict(
-        subjects=subjects, task=task, session=session, acquisition=acquisition
+        subjects=subjects,
+        task=task,
+        session=session,
+        acquisition=acquisition,
+        variant=variant,
     )
     sources = find_sources(
         source,

@@ -8,9 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from ..io import bids
+from ..io.formats import is_folder_format, main_file
 from ..io.tables import safe_filename, table_exists
-
-_FOLDER_FORMATS = (".mefd", ".mff", ".ds")
 
 
 @dataclass(frozen=True)
@@ -86,7 +85,7 @@ def _paths(given: Any) -> list[Path]:
             raise FileNotFoundError(
                 f"{item} does not exist. Give a recording's file or a BIDS root."
             )
-    paths = [absolute(item) for item in many]
+    paths = [main_file(absolute(item)) for item in many]
     if not paths or len(set(paths)) < len(paths):
         raise ValueError(f"Give each recording once, and at least one; got {given}.")
     return paths
@@ -98,7 +97,7 @@ def _find_runs(source: Any, selection: dict[str, Any]) -> dict[str, list[Path]]:
     else:
         runs, paths = {}, _paths(source)
         for path in paths:
-            if path.is_dir() and path.suffix not in _FOLDER_FORMATS:
+            if path.is_dir() and not is_folder_format(path):
                 if len(paths) == 1 and bids.is_bids_root(path):
                     return bids.find_runs(path, **selection)
                 raise ValueError(
@@ -122,7 +121,9 @@ def _find_runs(source: Any, selection: dict[str, Any]) -> dict[str, list[Path]]:
 
 def _subject_name(path: Path) -> str:
     if path.name.startswith("sub-"):
-        return re.sub(r"-(epo|raw)$", "", f"sub-{bids.entities(path).get('sub', '')}")
+        return re.sub(r"-(epo|raw)$", "", re.split(r"[_.]", path.name)[0])
+    if path.is_dir() and not path.suffix.removeprefix(".").isalpha():
+        return path.name
     stem = Path(path.name.removesuffix(".gz")).stem
     return re.sub(r"(?<=.)[-_](raw|epo|ieeg)$", "", stem)
 

@@ -24,6 +24,7 @@ from ..model.design import add_blocks
 from ..model.hypotheses import make_hypothesis, term_index
 from ..model.result import Result, read_result
 from ..preprocessing.quality import list_marks
+from ..preprocessing.record import read_record, write_record
 from .folder import set_aside
 from .power import expected_times, subject_high_gamma
 from .recordings import Run, choose_conditions, open_runs, planned_trials
@@ -130,6 +131,10 @@ def _run(job: Job, outcome: Outcome, caught: list[warnings.WarningMessage]) -> N
         logger.info(f"{subject}: {'recomputing' if job.path.exists() else 'computing'}")
         epochs, lost = subject_high_gamma(runs, event_id, analysis, job.n_jobs)
         del runs, run
+        if summary := (record := read_record(epochs.info)).get("recording"):
+            summary["cautions"] = list(dict.fromkeys(_messages(caught)))
+            summary["space"] = space or summary["space"]
+            write_record(epochs.info, record)
         result = analysis.question.fit(
             epochs,
             phases=analysis.phases,

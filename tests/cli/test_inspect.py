@@ -22,8 +22,20 @@ def test_it_shows_what_a_run_records(tmp_path, capsys):
     for run in (1, 2):
         data = np.random.default_rng(run).normal(0, 100, (10, 16000))
         fields = {"PowerLineFrequency": 50}
-        write_run(tmp_path / "b", names=names, data=data, entities=f"_run-{run}", fields=fields)
-    flags = ["--shafts", "A=Ch1,Ch2,Ch3", "B=Ch4,Ch5,Ch6,Ch7,Ch8,AUX", "--contacts", "AUX"]
+        write_run(
+            tmp_path / "b",
+            names=names,
+            data=data,
+            entities=f"_run-{run}",
+            fields=fields,
+        )
+    flags = [
+        "--shafts",
+        "A=Ch1,Ch2,Ch3",
+        "B=Ch4,Ch5,Ch6,Ch7,Ch8,AUX",
+        "--contacts",
+        "AUX",
+    ]
     flags += ["--reference", "bipolar", "--picks", "Ch1", "--contrast", "A", "B"]
     flags += ["--out", str(tmp_path / "out"), *MODEL_FLAGS.split()]
     shown = inspect(capsys, tmp_path / "b", *flags)
@@ -41,7 +53,9 @@ def test_it_shows_what_a_run_records(tmp_path, capsys):
     result = read_result(tmp_path / "out" / "sub-01-fgb.h5")
     summary = result.settings["preprocessing"]["recording"]
     assert len(summary["cautions"]) == 1 and summary["cautions"][0] in shown
-    assert all(f"{heading} {text}" in shown for heading, text in describe_summary(summary))
+    assert all(
+        f"{heading} {text}" in shown for heading, text in describe_summary(summary)
+    )
 
 
 def test_it_shows_every_obstacle_and_what_lies_behind(tmp_path, capsys):
@@ -59,7 +73,9 @@ def test_it_shows_every_obstacle_and_what_lies_behind(tmp_path, capsys):
 
 
 def test_real_recordings(shared_data, capsys):
-    shown = inspect(capsys, shared_data / "yab-bids", "--reference", "none", "--reject", "ignore")
+    shown = inspect(
+        capsys, shared_data / "yab-bids", "--reference", "none", "--reject", "ignore"
+    )
     assert "6 of 6 contacts, in fsaverage" in shown and "Cautions none" in shown
     shown = inspect(capsys, shared_data / "formats" / "neuralynx")
     assert "3 sEEG" in shown and "xEKG1" in shown

@@ -1,0 +1,205 @@
+"""What a study would use of each subject's files, found without fitting."""
+
+import textwrap
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import mne
+import numpy as np
+import pandas as pd
+
+from .._warn import record_warnings, warn
+from ..io.facts import Facts, read_facts
+from ..preprocessing.record import read_record
+from ..preprocessing.selection import ChannelChoice
+from ..preprocessing.summary import describe_summary, join_summaries, summarise
+from ..preprocessing.wavelets import make_wavelets
+from .positions import place_runs
+from .power import (
+    DEFAULTS,
+    expected_times,
+    is_high_gamma,
+    present_contacts,
+    subject_high_gamma,
+)
+from .recordings import Run, choose_conditions, open_runs, read_run
+from .settings import Analysis, Question, Reading
+from .sources import Source, find_sources
+from .subject import USER_ERRORS
+
+_N_STRETCHES, _STRETCH_SECONDS = 24, 4
+
+
+@dataclass
+class Inspection:
+    """One subject's facts.
+
+    Attributes
+    ----------
+    source : Source
+        Its files.
+    summary : dict | None
+        As a result records it. None if no file could be opened.
+    reference : str | None
+        The reference in words, if it could be planned.
+    cautions : list of str
+        The warnings that a run would give.
+    obstacles : list of str
+        The errors at which a run would stop.
+    """
+
+    source: Source
+    summary: dict[str, Any] | None = None
+    reference: str | None = None
+    cautions: list[str] = field(default_factory=list)
+    obstacles: list[str] = field(default_factory=list)
+
+
+def inspect_study(
+    source: Any,
+    selection: Mapping[str, Any],
+    *,
+    reading: Mapping[str, Any],
+    preprocessing: Mapping[str, Any],
+    space: str | None = None,
+    contrast: Sequence[str] | None = None,
+    formula: str | None = None,
+    response: str | bool = False,
+) -> Iterator[Inspection]:
+    """Take each subject as far as high gamma, with the arguments of ``run_study``."""
+    read = dict(reading)
+    tables = {key: read.pop(key, None) for key in ("events", "electrodes", "units")}
+    question = Question(contrast, formula, response or not (contrast or formula))
+    analysis = Analysis(
+        question, Reading.from_options(read), dict(preprocessing), None, None, {}, 0
+    )
+    for item in find_sources(source, selection, **tables, space=space):
+        yield _inspect(item, analysis.for_subject(item.subject))
+
+
+def describe_inspection(found: Inspection) -> str:
+    """Return one subject's facts as text for a terminal."""
+    rows = [("Files", ", ".join(path.name for path in found.source.runs))]
+    if found.summary is not None:
+        rows += describe_summary(found.summary)
+    rows += [("Reference", found.reference)] if found.reference else []
+    rows += [("Caution", text) for text in found.cautions]
+    rows += [("A run would stop", text) for text in found.obstacles]
+    if not (found.cautions or found.obstacles):
+        rows.append(("Cautions", "none"))
+    wrapper = textwrap.TextWrapper(
+        88, subsequent_indent=" " * 20, break_on_hyphens=False, break_long_words=False
+    )
+    lines = [wrapper.fill(f"  {heading:<18}{text}") for heading, text in rows]
+    return "\n".join([found.source.subject, *lines])
+
+
+def _inspect(source: Source, analysis: Analysis) -> Inspection:
+    """Pass each obstacle that can be passed, so that one look shows them all."""
+    found, follow = Inspection(source), _follow_trials
+    while True:
+        with record_warnings() as caught:
+            try:
+                follow(found, analysis)
+            except USER_ERRORS as error:
+                following = _pass_obstacle(analysis, message := str(error))
+                if following and following.reading != analysis.reading:
+                    message += " They are shown here as sEEG."
+                found.obstacles += [message] * (message not in found.obstacles)
+                if following is not None:
+                    analysis = following
+                    continue
+                if found.summary is None and follow is _follow_trials:
+                    follow = _follow_signal
+                    continue
+                if found.summary is not None:
+                    warn("The channels were judged by type and name, not by signal.")
+        found.cautions = list(dict.fromkeys(str(w.message) for w in caught))
+        return found
+
+
+def _pass_obstacle(analysis: Analysis, message: str) -> Analysis | None:
+    """Return the settings with the option that an error names, if it is a new one."""
+    options, reading = analysis.preprocessing, analysis.reading
+    if "--ch-type" in message and reading.ch_type is None:
+        return replace(analysis, reading=replace(reading, ch_type="seeg"))
+    if "--no-notch" in message and options.get("notch", True):
+        return replace(analysis, preprocessing=options | {"notch": False})
+    return None
+
+
+def _follow_trials(found: Inspection, analysis: Analysis) -> None:
+    runs, space = open_runs(found.source, analysis)
+    _follow(found, runs, choose_conditions(runs, analysis), space, analysis)
+
+
+def _follow_signal(found: Inspection, analysis: Analysis) -> None:
+    """Examine evenly spaced stretches of a subject whose trials were not found."""
+    runs = []
+    for path in found.source.runs:
+        inst = read_run(path, analysis)
+        inst.info["bads"] += [n for n in analysis.reading.bads if n in inst.ch_names]
+        if isinstance(inst, mne.BaseEpochs):
+            samples = inst.events[:, 0]
+        else:
+            count = int(np.clip(inst.duration // _STRETCH_SECONDS, 1, _N_STRETCHES))
+            middles = (np.arange(count) + 0.5) * inst.n_times / count
+            samples = inst.first_samp + middles.astype(int)
+        names = np.full(len(samples), "stretch", object)
+        runs.append(Run(path, inst, samples, names, pd.DataFrame(index=range(len(names)))))
+    space = place_runs({run.path: run.inst for run in runs}, found.source)
+    try:
+        _follow(found, runs, {"stretch": 1}, space, analysis)
+    finally:
+        if found.summary is not None:
+            found.summary["conditions"] = {}
+
+
+def _follow(
+    found: Inspection,
+    runs: Sequence[Run],
+    event_id: dict[str, int],
+    space: str | None,
+    analysis: Analysis,
+) -> None:
+    found.summary = _from_headers(runs, analysis, event_id) | {"space": space}
+    for run in runs:
+        expected_times(run, analysis)
+    if any(is_high_gamma(run.inst, analysis) for run in runs):
+        found.reference = "none, as the data are high gamma already"
+        return
+    # The band's two ends need the same trials and channels as all of it does.
+    options = DEFAULTS | analysis.preprocessing
+    wavelets = make_wavelets(
+        options["band"],
+        options["freqs"],
+        options["n_cycles"],
+        runs[0].inst.info["sfreq"],
+    )
+    ends = sorted({wavelets.freqs.argmin(), wavelets.freqs.argmax()})
+    brief = {"freqs": wavelets.freqs[ends], "n_cycles": wavelets.n_cycles[ends]}
+    analysis = replace(analysis, preprocessing=analysis.preprocessing | brief)
+    epochs, _ = subject_high_gamma(runs, event_id, analysis, 1)
+    record = read_record(epochs.info)
+    found.summary = record["recording"] | {"space": space or record["space"]}
+    found.reference = record["reference"]
+
+
+def _from_headers(
+    runs: Sequence[Run], analysis: Analysis, event_id: Mapping[str, int]
+) -> dict[str, Any]:
+    counts = [Counter(name for name in run.names if name in event_id) for run in runs]
+    return join_summaries(
+        [_header(run.inst, analysis, n) for run, n in zip(runs, counts, strict=True)]
+    )
+
+
+def _header(inst: Any, analysis: Analysis, counts: Mapping[str, int]) -> dict[str, Any]:
+    facts = read_facts(inst.info) or Facts()
+    given = present_contacts(analysis.preprocessing, inst.info)
+    choice = ChannelChoice(inst.info, facts, None, None, **given)
+    return summarise(
+        inst, facts, choice, counts, inst.info["line_freq"], facts.space, []
+    )
