@@ -123,7 +123,7 @@ def _inspect(source: Source, analysis: Analysis) -> Inspection:
 def _pass_obstacle(analysis: Analysis, message: str) -> Analysis | None:
     """Return the settings with the option that an error names, if it is a new one."""
     options, reading = analysis.preprocessing, analysis.reading
-    if "--ch-type" in message and reading.ch_type is None:
+    if "There is no intracranial" in message and reading.ch_type is None:
         return replace(analysis, reading=replace(reading, ch_type="seeg"))
     if "--no-notch" in message and options.get("notch", True):
         return replace(analysis, preprocessing=options | {"notch": False})
@@ -148,7 +148,9 @@ def _follow_signal(found: Inspection, analysis: Analysis) -> None:
             middles = (np.arange(count) + 0.5) * inst.n_times / count
             samples = inst.first_samp + middles.astype(int)
         names = np.full(len(samples), "stretch", object)
-        runs.append(Run(path, inst, samples, names, pd.DataFrame(index=range(len(names)))))
+        runs.append(
+            Run(path, inst, samples, names, pd.DataFrame(index=range(len(names))))
+        )
     space = place_runs({run.path: run.inst for run in runs}, found.source)
     try:
         _follow(found, runs, {"stretch": 1}, space, analysis)
