@@ -100,7 +100,7 @@ def _inspect(source: Source, analysis: Analysis) -> Inspection:
     """Pass each obstacle that can be passed, so that one look shows them all."""
     found, follow = Inspection(source), _follow_trials
     while True:
-        with record_warnings() as caught:
+        with record_warnings() as caught, mne.use_log_level("warning"):
             try:
                 follow(found, analysis)
             except USER_ERRORS as error:
