@@ -15,12 +15,15 @@ const VIEWS = {
   "Behind": [-90, 0, BOTH],
 };
 const SECONDS_TO_PLAY = 8;
+// Plotly takes about a tenth of a millisecond for each marker. While a brain with more
+// than this many turns or plays, those with nothing to show are sketched on a canvas.
+const MANY_CONTACTS = 150;
 
 function startBrain() {
   const [stage, canvas, plot, glass, names] = ["stage", "cortex", "contacts", "glass", "names"].map(byId);
   const meshes = { left: decodeMesh(data.cortex.left), right: decodeMesh(data.cortex.right) };
   const camera = { name: "", azimuth: 0, elevation: 0, hemis: BOTH, zoom: 1, focus: data.cortex.centre };
-  let view, heightAt, drawn = [], drag = null, frame = 0, cortexIsStale = true;
+  let view, heightAt, drawn = [], drag = null, frame = 0, settling = 0, cortexIsStale = true;
 
   /** Give each hemisphere in view its axes, pixels to a millimetre, and origin's pixel. */
   function project() {
@@ -78,7 +81,20 @@ function startBrain() {
     return [`<b>${plain(fullName(e))}</b>`, ...lines.filter(Boolean).map(plain)].join("<br>");
   }
 
-  function traces() {
+  function sketch(contacts) {
+    const pen = Object.assign(byId("sketch"), { width: 2 * view.width, height: 2 * view.height }).getContext("2d");
+    pen.scale(2, 2);
+    Object.assign(pen, { strokeStyle: "#555", lineWidth: 0.6 });
+    for (const { e, x, y, size, value, facing } of contacts) {
+      Object.assign(pen, { globalAlpha: facing ? 1 : 0.3, fillStyle: value === null ? "#fff" : data.colors.effect[2][1] });
+      pen.beginPath();
+      pen.roundRect(x - size / 2, y - size / 2, size, size, e.depth ? 0 : size / 2);
+      pen.fill();
+      pen.stroke();
+    }
+  }
+
+  function traces(hurried) {
     const mode = MODES[state.mode];
     drawn = state.shown.filter((e) => e.xyz).map(locate).filter((c) => c.seen);
     for (const c of drawn) {
@@ -86,8 +102,10 @@ function startBrain() {
       c.size = Math.max(c.e.diameter * view.scale * (c.clear ? 1.1 : 0.7), c.clear ? 8 : 5) * (c.e.depth ? 0.88 : 1);
     }
     drawn.sort((a, b) => a.facing - b.facing || a.clear - b.clear || a.z - b.z);
-    const all = [trace(drawn.filter((c) => c.value === null), { color: "#fff" })];
-    const valued = drawn.filter((c) => c.value !== null);
+    const sketched = (c) => hurried && !c.clear && (c.value === null || (c.value === 0 && !mode.ticks));
+    sketch(drawn.filter(sketched));
+    const all = [trace(drawn.filter((c) => c.value === null && !sketched(c)), { color: "#fff" })];
+    const valued = drawn.filter((c) => c.value !== null && !sketched(c));
     if (mode.categories) {
       all.push(trace(valued, { color: valued.map((c) => mode.categories.get(c.value)) }));
       for (const name of distinct(valued.map((c) => c.value))) {
@@ -101,7 +119,10 @@ function startBrain() {
         Object.assign(bar, { orientation: "h", x, y: 0.04, yanchor: "bottom", ypad: 0, lenmode: "pixels", len: 260 });
         bar.title.side = "top";
       }
-      all.push(trace(valued, { ...mode.scale, color: valued.map((c) => c.value), showscale: true, colorbar: bar }));
+      all.push(trace(valued, { ...mode.scale, color: valued.map((c) => c.value) }));
+      // The colour bar has a trace of its own, so that it stays when no contact has a value.
+      const marker = { ...mode.scale, color: [0], showscale: true, colorbar: bar };
+      all.push({ x: [null], y: [null], mode: "markers", marker, showlegend: false });
     }
     if (names.checked) {
       const text = drawn.map((c) => plain(c.e.name));
@@ -154,13 +175,19 @@ function startBrain() {
     frame = 0;
     if (!stage.clientWidth) return;
     if (cortexIsStale) refreshCortex();
-    const figure = { data: traces(), layout: layout(), config: { ...CONFIG, responsive: false } };
+    const hurried = Boolean(settling) && drawn.length > MANY_CONTACTS;
+    const figure = { data: traces(hurried), layout: layout(), config: { ...CONFIG, responsive: false } };
     const chosen = drawn.find((c) => c.e === state.chosen);
     if (chosen) {
       const marker = { symbol: "circle-open", size: chosen.size + 9, color: "#00a651", line: { width: 2.5 } };
       figure.data.push({ x: [chosen.x], y: [chosen.y], mode: "markers", marker, hoverinfo: "skip", showlegend: false, name: "chosen" });
     }
     Plotly.react(plot, figure);
+    clearTimeout(settling);
+    settling = setTimeout(() => {
+      settling = 0;
+      if (hurried) redraw();
+    }, 200);
     press(byId("modes"), "mode", state.mode);
     press(byId("views"), "view", camera.name);
     const unseen = state.shown.filter((e) => e.xyz).length - drawn.length;

@@ -1,0 +1,355 @@
+"""The page to explore, in a real browser."""
+
+import copy
+import re
+from dataclasses import replace
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from PIL import Image
+from scipy.stats import false_discovery_control, sem
+
+import mne_fgb as fgb
+from mne_fgb.io.electrodes import set_positions
+from mne_fgb.viz._summary import summarize
+from mne_fgb.viz.report import data, parts
+from mne_fgb.viz.report.files import write_figures
+from tests.viz.helpers import TEST, high_gamma, montage
+
+# Names that HTML, a script element, TeX or plotly's templates would each act on.
+ODD, ODD_SUBJECT = "<b>$x^$&%{y}", "</script><u>"
+NAMES = [*(f"01 {name}" for name in ("down", "up", "null"))]
+NAMES += [f"{ODD_SUBJECT} {name}" for name in (ODD, "deep", "lost")]
+LIMITS = {
+    "onset_low": -0.04,
+    "onset_high": 0.06,
+    "offset_low": -0.02,
+    "offset_high": 0.08,
+}
+
+
+@pytest.fixture(scope="module")
+def epochs():
+    other = high_gamma((ODD, "deep", "lost"), seed=1)
+    other.set_channel_types({"deep": "seeg"})
+    set_positions(other, montage({ODD: [66, -20, 3], "deep": [-25, -20, -15]}))
+    return {"01": high_gamma(), ODD_SUBJECT: other}
+
+
+@pytest.fixture(scope="module")
+def results(epochs):
+    return {k: fgb.fit_contrast(hg, "AV", "A", rng=0) for k, hg in epochs.items()}
+
+
+@pytest.fixture(scope="module")
+def summary(results):
+    made = summarize(results, **TEST, term=None, intervals=True)
+    regions = ["temporal", "frontal", "temporal", "temporal", "<i>deep", np.nan]
+    limits = {k: made.intervals[k.split("_")[0]] + shift for k, shift in LIMITS.items()}
+    table, intervals = (
+        made.table.assign(region=regions),
+        made.intervals.assign(**limits),
+    )
+    return replace(made, table=table, intervals=intervals)
+
+
+@pytest.fixture(scope="module")
+def folder(summary, tmp_path_factory):
+    out = tmp_path_factory.mktemp("study")
+    chart = parts.chart({"data": [{"y": np.array([1, np.nan, 3])}], "layout": {}})
+    with pytest.warns(RuntimeWarning, match="usable position.*lost"):
+        write_figures(
+            summary,
+            out,
+            failures={"03": "<u>unreadable"},
+            command="mne-fgb run <in>",
+            inputs={"01": ["first.edf"]},
+            more_sections={"More": chart},
+        )
+    return out
+
+
+@pytest.fixture
+def page(visit, folder):
+    return visit(folder / "report.html")
+
+
+def settle(page):
+    page.evaluate("new Promise(r => requestAnimationFrame(() => setTimeout(r)))")
+
+
+def rows(page, table="electrodes"):
+    return page.locator(f"#{table} tbody tr").evaluate_all(
+        "rows => rows.map(row => [...row.cells].map(cell => cell.textContent))"
+    )
+
+
+def names(page, table="electrodes"):
+    return [" ".join(row[:2]) for row in rows(page, table)]
+
+
+def number(text):
+    return float(text.replace("\u2212", "-"))
+
+
+def chosen(page):
+    return page.text_content("#electrode-name")
+
+
+def choose(page, name):
+    page.locator("#electrodes tbody tr").nth(names(page).index(name)).click()
+
+
+def traces(page, plot="curves"):
+    found = page.evaluate(f"document.getElementById('{plot}').data")
+    return {trace.get("name"): trace for trace in found}
+
+
+def contacts(page):
+    """Each marker on the brain by name: its centre on the page, colour and value."""
+    settle(page)
+    found = page.locator("#contacts .point").evaluate_all(
+        """points => points.filter(p => p.__data__.htx).map(p => {
+          const box = p.getBoundingClientRect(), text = document.createElement("p");
+          text.innerHTML = p.__data__.htx;
+          return [text.firstChild.textContent, {
+            x: box.x + box.width / 2, y: box.y + box.height / 2, size: box.width,
+            fill: p.style.fill, value: p.__data__.mc,
+          }];
+        })"""
+    )
+    return dict(found)
+
+
+def test_the_page_opens_with_the_answer_and_every_electrodes_numbers(page, results):
+    assert re.match(
+        r"AV \u2212 A was below zero in the window 0.1 to 0.4 s at 2 of 6 electrodes, "
+        r"in 2 of 2 subjects .* from \u2212?0.0\d to 0.[45]\d s at 2 of them",
+        page.text_content("#answer"),
+    )
+    tests = [result.test(**TEST) for result in results.values()]
+    effect, p = (np.concatenate([t[key] for t in tests]) for key in ("effect", "p"))
+    expected = dict(
+        zip(NAMES, np.c_[effect, p, false_discovery_control(p)], strict=True)
+    )
+    assert sorted(names(page)) == sorted(NAMES)
+    for name, row in zip(names(page), rows(page), strict=True):
+        assert_allclose([*map(number, row[3:6])], expected[name], rtol=0.05)
+    text = page.inner_text("body")
+    assert "p_uncorrected" not in text
+    for stated in ("mne-fgb run <in>", "first.edf", fgb.__version__, "<u>unreadable"):
+        assert stated in text
+    assert page.text_content("#notice") == "1 subject failed \u00b7 1 caution to read"
+    assert page.locator("u, i").count() == 0
+
+    page.locator(".fgb-chart").scroll_into_view_if_needed()
+    page.wait_for_selector(".fgb-chart .point")
+    assert page.locator(".fgb-chart .point").count() == 2
+
+
+def test_a_row_shows_its_electrodes_trials_curves_and_limits(page, epochs, results):
+    choose(page, "01 up")
+    assert chosen(page) == "01 up"
+    drawn, result = traces(page), results["01"]
+    trials = [epochs["01"][name].get_data("up")[:, 0] for name in ("AV", "A")]
+    means = [each.mean(axis=0) for each in trials]
+    assert_allclose(drawn["AV (15 trials)"]["x"], result.times)
+    assert_allclose(drawn["AV (15 trials)"]["y"], means[0], atol=1e-3)
+    assert_allclose(drawn["A (15 trials)"]["y"], means[1], atol=1e-3)
+    lowest = page.evaluate("document.getElementById('curves').data[0].y")
+    assert_allclose(lowest, means[0] - sem(trials[0]), atol=1e-3)
+    assert_allclose(drawn["Raw difference"]["y"], means[0] - means[1], atol=1e-3)
+    assert_allclose(drawn["Estimate"]["y"], result.get_coef()[1], atol=1e-3)
+    assert_allclose(drawn["95% band"]["y"], result.get_band()[1][1], atol=1e-3)
+    image = drawn["Trials"]
+    clipped = np.clip(np.vstack(trials), image["zmin"], image["zmax"])
+    assert_allclose(image["z"], clipped, atol=image["zmax"] / 250)
+
+    found = result.intervals().query("ch_name == 'up' and p < 0.05").iloc[0]
+    listed = [
+        row for row in rows(page, "electrode-intervals") if number(row[-1]) < 0.05
+    ]
+    edges = [number(n) for n in " to ".join(listed[0][:4]).split(" to ")]
+    planned = np.repeat(found[["onset", "offset"]].to_numpy(float), 3)
+    planned += [0, -0.04, 0.06, 0, -0.02, 0.08]
+    assert_allclose(edges, planned, atol=0.005)
+    whiskers = page.evaluate(
+        "document.getElementById('curves').data.filter(t => t.name === 'Limits')"
+    )
+    assert any(np.allclose(w["x"], planned[1:3]) for w in whiskers)
+    # The one-sided test looked the other way, and the page says so.
+    assert "direction that was not tested" in page.inner_text("#electrode-why")
+
+    page.keyboard.press("ArrowUp")
+    assert chosen(page) == names(page)[names(page).index("01 up") - 1]
+    choose(page, NAMES[3])
+    assert chosen(page) == NAMES[3]
+
+
+def test_contacts_lie_on_the_cortex_and_a_click_chooses_them(page):
+    page.click("[data-view=Left]")
+    left = contacts(page)
+    assert set(left) == {
+        "01 down",
+        "01 up",
+        NAMES[4],
+    }  # the depth contact shows through
+    down, up = left["01 down"], left["01 up"]
+    # From the left, the front is on the left: 31 mm forwards and 16 mm up.
+    scale = (down["x"] - up["x"]) / 31
+    assert (down["y"] - up["y"]) / 16 == pytest.approx(scale, rel=0.02)
+    front, back = page.evaluate(
+        """() => {
+          const canvas = document.getElementById("cortex"), box = canvas.getBoundingClientRect();
+          const { data, width } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+          let low = width, high = 0;
+          for (let i = 0; i < data.length / 4; i++) {
+            if (data[4 * i + 3]) [low, high] = [Math.min(low, i % width), Math.max(high, i % width)];
+          }
+          return [low, high].map(x => box.x + x * box.width / width);
+        }"""
+    )
+    poles = [-26 + (down["x"] - x) / scale for x in (front, back)]
+    assert_allclose(poles, [69, -104], atol=2)  # of fsaverage, in mm
+    assert down["size"] > 1.3 * up["size"]  # only "down" survives the FDR
+
+    for name in (NAMES[4], "01 up"):
+        page.mouse.click(left[name]["x"], left[name]["y"])
+        assert chosen(page) == name
+        assert name.replace(" ", "") in page.text_content("[aria-selected=true]")
+
+    # Half a turn brings the right side's contacts to the front, and chooses none.
+    page.mouse.move(down["x"] - 200, down["y"])
+    page.mouse.down()
+    page.mouse.move(down["x"] + 208, down["y"], steps=3)
+    page.mouse.up()
+    assert set(contacts(page)) == {"01 null", NAMES[3], NAMES[4]}
+    assert chosen(page) == "01 up"
+    choose(page, "01 down")
+    assert "01 down" in contacts(page)
+
+
+def test_the_slider_plays_the_estimate_and_the_map_shows_onsets(page, results):
+    result = results["01"]
+    for sample in (2, 22):
+        page.fill("#time", str(sample))
+        shown = contacts(page)
+        values = [shown[name]["value"] for name in NAMES[:3]]
+        assert_allclose(values, result.get_coef()[:, sample], atol=1e-3)
+        assert number(page.inner_text("#now")[:-2]) == pytest.approx(
+            result.times[sample]
+        )
+    red, _, blue = map(int, re.findall(r"\d+", shown["01 down"]["fill"]))
+    assert blue > red + 80
+    page.click("#play")
+    page.wait_for_function("() => document.getElementById('time').value > 23")
+    page.click("[data-mode=onset]")
+    assert page.inner_text("#play") == "Play"
+    shown = contacts(page)
+    onset = result.intervals().query("ch_name == 'down' and p < 0.05")["onset"].min()
+    assert shown["01 down"]["value"] == pytest.approx(onset)
+    assert shown["01 up"]["fill"] == "rgb(255, 255, 255)"
+
+
+def test_sorting_and_filters_reach_the_tables_the_map_and_the_brain(page, summary):
+    for sign in (1, -1):
+        page.click("#electrodes th:has-text('Effect')")
+        assert np.all(sign * np.diff([number(row[3]) for row in rows(page)]) >= 0)
+    page.select_option("#region", "temporal")
+    assert set(names(page)) == set(contacts(page)) == {NAMES[0], NAMES[2], NAMES[3]}
+    page.select_option("#significance", "p_fdr")
+    assert set(names(page)) == {NAMES[0], NAMES[3]}
+    page.select_option("#subject", ODD_SUBJECT)
+    assert names(page) == [*contacts(page)] == [chosen(page)] == [NAMES[3]]
+    page.fill("#search", "nobody")
+    assert (names(page), contacts(page)) == ([], {})
+    page.fill("#search", "")
+    for select in ("#region", "#significance", "#subject"):
+        page.select_option(select, "")
+
+    page.click("[data-tab=intervals]")
+    assert len(rows(page, "intervals")) == len(summary.intervals)
+    page.locator("#intervals tbody tr").last.click()
+    assert chosen(page) == names(page, "intervals")[-1]
+
+    page.click("[data-tab=map]")
+    image = page.evaluate("document.getElementById('map').data[1].z")
+    row = np.array(image[names(page).index("01 down")], float)
+    assert_allclose(row[15:31], summary.subjects[0].coef[0, 15:31], atol=1e-3)
+    area = page.locator("#map .nsewdrag")
+    box = area.bounding_box()
+    area.click(position={"x": 20, "y": box["height"] * 2.5 / 6})
+    assert chosen(page) == names(page)[2]
+
+
+def test_figures_are_saved_with_names_as_text(page):
+    def save(figure, kind):
+        with page.expect_download() as download:
+            page.click(f".save[data-figure={figure}] button:has-text('{kind}')")
+        return download.value.path()
+
+    choose(page, NAMES[3])
+    assert NAMES[3] in ElementTree.parse(save("electrode", "SVG")).getroot().itertext()
+    page.check("#names")
+    brain = ElementTree.parse(save("brain", "SVG")).getroot()
+    assert ODD in brain.itertext()
+    assert len(brain.findall(".//{*}image")) == 1
+    with Image.open(save("brain", "PNG")) as image:
+        grey = np.asarray(image.convert("L"))
+    assert grey.shape[1] > 2400 and 0.2 < (grey < 240).mean() < 0.7
+
+
+def test_a_narrow_page_does_not_scroll_sideways(visit, folder):
+    page = visit(folder / "report.html", 380, 800)
+    assert page.evaluate("document.documentElement.scrollWidth") <= 380
+    shown = contacts(page)
+    assert len(shown) == 5 and all(0 < c["x"] < 380 for c in shown.values())
+
+
+def test_the_report_for_mne_holds_the_page(visit, results, tmp_path):
+    report = fgb.make_report(results["01"], **TEST, max_curves=0)
+    report.save(tmp_path / "report.html", open_browser=False)
+    frame = visit(tmp_path / "report.html").frames[1]
+    frame.wait_for_selector("#electrodes tbody tr")
+    frame.click("#electrodes td:text-is('null')")
+    assert chosen(frame) == "null"
+
+
+def test_weak_stretches_missing_trials_and_no_brain(visit, results, epochs, tmp_path):
+    result = copy.deepcopy(results["01"])
+    result.info.set_montage(None)
+    summary = summarize(result, **TEST, term=None, intervals=True)
+    summary.intervals["p"] = 0.3
+    band = result.get_band()
+    result.get_band = lambda term: band
+    result._fitted.trials.flags.writeable = True
+    result._fitted.trials[0, 2] = np.nan  # the second trial of AV
+    with pytest.warns(RuntimeWarning, match="brain was not drawn"):
+        write_figures(summary, tmp_path)
+    assert [path.name for path in tmp_path.iterdir()] == ["report.html"]
+    page = visit(tmp_path / "report.html")
+    assert "No electrode has a position" in page.inner_text("#brain")
+    assert chosen(page) == "down"
+    assert "no interval in it is" in page.inner_text("#electrode-why")
+    drawn = traces(page)
+    assert "p < 0.05" not in drawn and "p &#60; 0.05" not in drawn
+    assert drawn["p \u2265 0.05"]["line"]["dash"]
+    assert drawn["Interval"]["fillcolor"] == "#fff"
+    trials = [epochs["01"][name].get_data("down")[:, 0] for name in ("AV", "A")]
+    mean = np.delete(trials[0], 1, axis=0).mean(axis=0)
+    assert_allclose(drawn["AV (14 trials)"]["y"], mean, atol=1e-3)
+    assert_allclose(drawn["Raw difference"]["y"], mean - trials[1].mean(0), atol=1e-3)
+    assert set(drawn["Trials"]["z"][1]) == {None}
+
+
+@pytest.mark.parametrize(("n_trials", "n_times"), [(64, 301), (600, 301), (200, 3001)])
+def test_the_images_of_a_thousand_electrodes_fit_their_room(n_trials, n_times):
+    tall, wide = data._block(n_trials, n_times, data._TRIAL_BYTES / 1000)
+    trials = np.add.outer(np.arange(n_trials), np.arange(n_times) / 1e4)
+    image = data._block_means(trials, np.ones(n_trials, bool), tall, wide)
+    assert 0.5 < 1000 * image.size / data._TRIAL_BYTES <= 1
+    assert image[0, 0] == pytest.approx(trials[:tall, :wide].mean())
+    last = trials[tall * (len(image) - 1) :, wide * (image.shape[1] - 1) :]
+    assert image[-1, -1] == pytest.approx(last.mean())
