@@ -1,7 +1,6 @@
 """What figures and reports need of many results, read one at a time."""
 
-import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +10,7 @@ import pandas as pd
 
 from .._warn import warn
 from ..core.checks import check_window
+from ..model.collection import iter_results, list_results
 from ..model.description import describe_unit
 from ..model.hypotheses import expand_term
 
@@ -73,20 +73,6 @@ class Summary:
         return table.iloc[np.lexsort((-table["effect"].abs(), table["p"]))]
 
 
-def load(source: Any) -> Any:
-    """Return a Result, reading it first if ``source`` is a file."""
-    if isinstance(source, str | os.PathLike):
-        from ..model.result import read_result
-
-        return read_result(source)
-    if not hasattr(source, "get_coef"):
-        raise TypeError(
-            "Expected a Result (from fit_contrast, fit_regression or fit_response), "
-            f"its file, or a list or dict of them, got {type(source).__name__}."
-        )
-    return source
-
-
 def least_squares(result: Any, terms: Sequence[str]) -> np.ndarray:
     """Return each electrode's unsmoothed curve for its term, from the trials it has."""
     X, curves = np.asarray(result._design.X, float), []
@@ -129,20 +115,10 @@ def summarize(
 
     A study gives its own ``table`` and ``intervals``, to save testing again.
     """
-    if isinstance(results, Mapping):
-        sources = [(str(label), source) for label, source in results.items()]
-    else:
-        many = results if isinstance(results, list | tuple) else [results]
-        sources = [("", source) for source in many]
-    if not sources:
-        raise ValueError("There are no results to show. Give at least one.")
     subjects: list[Subject] = []
     tables, found, effects, windows, is_factor = [], [], {}, [], False
-    for number, (key, source) in enumerate(sources, start=1):
-        result = load(source)
-        label = key or result.subject or str(number)
-        if any(label == other.label for other in subjects):
-            label = f"{label} ({number})"
+    sources = iter([source for _, source in list_results(results)])
+    for label, own_name, result in iter_results(results):
         terms = expand_term(result._design, term)
         is_factor |= len(terms) > 1
         windows.append(_window(window, result.times))
@@ -164,8 +140,8 @@ def summarize(
         subjects.append(
             Subject(
                 label=label,
-                source=source,
-                name=result.subject or key or None,
+                source=next(sources),
+                name=own_name,
                 info=result.info,
                 space=result.space,
                 settings=result.settings,

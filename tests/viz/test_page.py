@@ -162,6 +162,7 @@ def test_a_row_shows_its_electrodes_trials_curves_and_limits(page, epochs, resul
     assert_allclose(lowest, means[0] - sem(trials[0]), atol=1e-3)
     assert_allclose(drawn["Raw difference"]["y"], means[0] - means[1], atol=1e-3)
     assert_allclose(drawn["Estimate"]["y"], result.get_coef()[1], atol=1e-3)
+    assert drawn["p &#60; 0.05"]["y"][22] == drawn["Estimate"]["y"][22]
     assert_allclose(drawn["95% band"]["y"], result.get_band()[1][1], atol=1e-3)
     image = drawn["Trials"]
     clipped = np.clip(np.vstack(trials), image["zmin"], image["zmax"])
@@ -202,13 +203,13 @@ def test_contacts_lie_on_the_cortex_and_a_click_chooses_them(page):
     assert (down["y"] - up["y"]) / 16 == pytest.approx(scale, rel=0.02)
     front, back = page.evaluate(
         """() => {
-          const canvas = document.getElementById("cortex"), box = canvas.getBoundingClientRect();
-          const { data, width } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
-          let low = width, high = 0;
-          for (let i = 0; i < data.length / 4; i++) {
-            if (data[4 * i + 3]) [low, high] = [Math.min(low, i % width), Math.max(high, i % width)];
+          const canvas = document.getElementById("cortex"), { width, height } = canvas;
+          const { data } = canvas.getContext("2d").getImageData(0, 0, width, height);
+          const box = canvas.getBoundingClientRect(), filled = new Set();
+          for (let i = 0; i < width * height; i++) {
+            if (data[4 * i + 3]) filled.add(box.x + (i % width) * box.width / width);
           }
-          return [low, high].map(x => box.x + x * box.width / width);
+          return [Math.min(...filled), Math.max(...filled)];
         }"""
     )
     poles = [-26 + (down["x"] - x) / scale for x in (front, back)]
@@ -334,7 +335,7 @@ def test_weak_stretches_missing_trials_and_no_brain(visit, results, epochs, tmp_
     assert chosen(page) == "down"
     assert "no interval in it is" in page.inner_text("#electrode-why")
     drawn = traces(page)
-    assert "p < 0.05" not in drawn and "p &#60; 0.05" not in drawn
+    assert "p &#60; 0.05" not in drawn
     assert drawn["p \u2265 0.05"]["line"]["dash"]
     assert drawn["Interval"]["fillcolor"] == "#fff"
     trials = [epochs["01"][name].get_data("down")[:, 0] for name in ("AV", "A")]

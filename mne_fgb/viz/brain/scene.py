@@ -2,7 +2,6 @@
 
 import functools
 import os
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +10,7 @@ import pandas as pd
 from mne.utils import logger
 
 from ..._warn import warn
-from ...anatomy.coordinates import to_cortex
+from ...anatomy.coordinates import per_subject, to_cortex
 from ...anatomy.cortex import Cortex, Mesh, load_cortex, unit
 from ...anatomy.placement import FAR, LOST, locate, outward, snap_to_surface, strays
 from .._summary import Summary
@@ -69,21 +68,6 @@ def contact_normals(
     return normals
 
 
-def _per_subject(
-    name: str, option: Any, labels: list[str], strict: bool
-) -> dict[str, Any]:
-    # A Transform is itself a mapping, with these keys.
-    if not isinstance(option, Mapping) or option.keys() == {"from", "to", "trans"}:
-        return dict.fromkeys(labels, option)
-    given = {str(key): value for key, value in option.items()}
-    # A study also has entries for the subjects that failed.
-    if strict and (unknown := [key for key in given if key not in labels]):
-        raise ValueError(
-            f"{name} has entries for {unknown}, but the subjects are {labels}."
-        )
-    return given
-
-
 def list_names(rows: pd.DataFrame, many: bool) -> str:
     """List electrodes for a message, with their subjects if there are ``many``."""
     names = rows["subject"] + " " + rows["ch_name"] if many else rows["ch_name"]
@@ -108,8 +92,8 @@ def build_scene(
     cortex = load_cortex(subject, subjects_dir)
     many = len(summary.subjects) > 1
     labels = [item.label for item in summary.subjects]
-    spaces = _per_subject("space", space, labels, strict)
-    transforms = _per_subject("trans", trans, labels, strict)
+    spaces = per_subject("space", space, labels, strict)
+    transforms = per_subject("trans", trans, labels, strict)
     people = {item.name or item.label for item in summary.subjects}
     positions, reasons, errors, notes = [], [], [], {}
     for item in summary.subjects:

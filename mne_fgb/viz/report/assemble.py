@@ -9,10 +9,11 @@ import matplotlib.pyplot as plt
 import mne
 import numpy as np
 
+from ...model.collection import load_result
 from .. import _colors
 from .._answer import describe_answer
 from .._style import LEVEL
-from .._summary import Summary, least_squares, load, summarize
+from .._summary import Summary, least_squares, summarize
 from ..brain.figure import draw_brain
 from ..brain.scene import Scene, try_scene
 from . import parts, sections, static
@@ -111,8 +112,9 @@ def _assemble(
         + parts.image(static.plot_map(summary), "Electrodes by time", 130),
         "Cautions": sections.cautions(sections.list_cautions(summary)),
         "Recordings": sections.recordings(summary),
+        "Data quality": sections.data_quality(summary),
         "Left out": sections.left_out(summary, scene, {}),
-        "Methods": sections.methods(summary, scene),
+        "Methods": sections.methods(summary, scene) + sections.versions(),
         **_curves(summary, max_curves),
     }
     # MNE's templates escape the title themselves.
@@ -166,7 +168,7 @@ def _curves(summary: Summary, max_curves: int | None) -> dict[str, str]:
     chosen, n = summary.ranked.index[:max_curves], len(summary.table)
     figures, panels = {}, []
     for item in summary.subjects:
-        result, terms = load(item.source), set(item.terms)
+        result, terms = load_result(item.source), set(item.terms)
         bands = {term: result.get_band(term=term) for term in terms}
         plain = least_squares(result, item.terms)
         rows = summary.table[summary.table["subject"] == item.label].itertuples()

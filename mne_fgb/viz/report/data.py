@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ...anatomy.cortex import Cortex, Mesh
+from ...model.collection import load_result
 from .. import _colors
 from .._answer import tested_intervals
 from .._style import CONDITION_COLORS, LEVEL
-from .._summary import Subject, Summary, least_squares, load
+from .._summary import Subject, Summary, least_squares
 from .._words import minus
 from ..brain.scene import XYZ, Scene
 from ..brain.surface import prepare_surface
@@ -145,7 +146,7 @@ def _signals(
     The curves are the estimate, least squares, the band's two limits, and then each
     group's mean and its standard error. ``n_electrodes`` share the page's size.
     """
-    result, times, terms = load(item.source), item.times, set(item.terms)
+    result, times, terms = load_result(item.source), item.times, set(item.terms)
     groups = {term: _groups(result, term) for term in terms}
     bands = {term: result.get_band(term=term) for term in terms}
     n_curves = 4 + 2 * max(map(len, groups.values()))

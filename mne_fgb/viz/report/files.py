@@ -75,6 +75,7 @@ def write_figures(
         **(more_sections or {}),
         "Cautions": sections.cautions(listed),
         "Subjects": sections.counts(summary) + sections.recordings(summary),
+        "Data quality": sections.data_quality(summary),
         "Left out": sections.left_out(summary, scene, failures),
         "Methods": sections.methods(summary, scene),
         "Input and versions": sections.provenance(command, inputs or {}, written),

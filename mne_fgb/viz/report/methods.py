@@ -7,9 +7,10 @@ from typing import Any
 from .._style import LEVEL
 from .._summary import Summary
 from .._words import count, merge_accounts, span
+from . import quality
 
 # Each source, under the words that cite it.
-_SOURCES = {
+_SOURCES = quality.SOURCES | {
     "Benjamini": "Benjamini Y, Hochberg Y (1995). Controlling the false discovery "
     "rate: a practical and powerful approach to multiple testing. Journal of the Royal "
     "Statistical Society B 57(1):289-300.",
@@ -65,8 +66,9 @@ def _preprocessing(record: Mapping[str, Any]) -> str:
             else "No baseline was subtracted.",
             "Values were averaged over frequencies, low-pass filtered and resampled to "
             f"{record['sfreq']:g} Hz.",
+            quality.describe_quality(record),
         ]
-    )
+    ).strip()
 
 
 def _question(summary: Summary) -> str:
@@ -112,4 +114,4 @@ def describe_methods(
         *filter(None, [brain]),
     ]
     cited = re.findall(r"(\w+)(?: et al| and [A-Z]|-Lane)", " ".join(paragraphs))
-    return paragraphs, [source for name, source in _SOURCES.items() if name in cited]
+    return paragraphs, sorted(_SOURCES[name] for name in _SOURCES.keys() & cited)

@@ -4,6 +4,7 @@ import html
 import platform
 from collections.abc import Mapping, Sequence
 from importlib.metadata import version
+from urllib.parse import quote
 
 from ... import __version__
 from ...preprocessing.summary import describe_summary
@@ -13,6 +14,7 @@ from .._words import count
 from ..brain.scene import Scene
 from . import parts
 from .methods import describe_methods
+from .quality import quality_section
 
 _LIBRARIES = ("mne", "numpy", "scipy", "pandas", "matplotlib", "plotly")
 
@@ -69,6 +71,11 @@ def recordings(summary: Summary) -> str:
     )
 
 
+def data_quality(summary: Summary) -> str:
+    """Show what was marked in each subject's trials, and the notch's effect."""
+    return quality_section({s.label: _record(s) for s in summary.subjects})
+
+
 def left_out(summary: Summary, scene: Scene | None, failures: Mapping[str, str]) -> str:
     """List the subjects, electrodes and trials that are missing, and why."""
     rows = [
@@ -113,19 +120,22 @@ def methods(summary: Summary, scene: Scene | None) -> str:
     return f"{''.join(map(parts.paragraph, paragraphs))}<ul>{references}</ul>"
 
 
+def versions() -> str:
+    """State the versions that made the report."""
+    names = [f"mne_fgb {__version__}", f"Python {platform.python_version()}"]
+    return parts.paragraph(", ".join(names + [f"{n} {version(n)}" for n in _LIBRARIES]))
+
+
 def provenance(
     command: str, inputs: Mapping[str, Sequence[str]], written: Sequence[str]
 ) -> str:
     """State the command, its inputs, the versions, and the files beside the page."""
-    versions = [f"mne_fgb {__version__}", f"Python {platform.python_version()}"]
-    versions += [f"{name} {version(name)}" for name in _LIBRARIES]
-    links = [f'<a href="{name}">{name}</a>' for name in map(html.escape, written)]
-    return (
-        f"<h3>Command</h3><p><code>{html.escape(command)}</code></p><h3>Input</h3>"
-        + parts.table(
-            ("Subject", "File"),
-            [(label, file) for label, files in inputs.items() for file in files],
-        )
-        + f"<h3>Versions</h3>{parts.paragraph(', '.join(versions))}"
-        + f"<h3>In this folder</h3><p>{', '.join(links)}</p>"
-    )
+    rows = [(label, file) for label, files in inputs.items() for file in files]
+    links = [f'<a href="{quote(name)}">{html.escape(name)}</a>' for name in written]
+    content = {
+        "Command": f"<p><code>{html.escape(command)}</code></p>",
+        "Input": parts.table(("Subject", "File"), rows),
+        "Versions": versions(),
+        "In this folder": f"<p>{', '.join(links)}</p>",
+    }
+    return "".join(f"<h3>{heading}</h3>{text}" for heading, text in content.items())
