@@ -60,8 +60,8 @@ def label_electrodes(
     atlas : "desikan" | "destrieux"
         FreeSurfer's parcellation: Desikan-Killiany [1]_ or Destrieux.
     max_distance : float | None
-        How far, in mm, an electrode may be from its region. By default 10, but a depth
-        contact in white matter must be within 3.
+        How far, in mm, an electrode may be from its region. By default 30 for a grid,
+        10 for a depth contact, and 3 for one in white matter.
     space, trans, subjects_dir
         Where the positions are, as in :func:`plot_brain`.
     subject : str | None

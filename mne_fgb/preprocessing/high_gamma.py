@@ -10,7 +10,8 @@ from mne.utils import logger
 from numpy.typing import ArrayLike
 
 from .._warn import keep_cautions, warn
-from ..io.electrodes import find_space
+from ..io.electrodes import find_space, with_bids_positions
+from ..io.electrodes.labels import find_regions
 from ..io.events import EventOptions, resolve_events, retype_trigger
 from ..io.facts import write_facts
 from ..io.recordings import with_facts
@@ -142,7 +143,7 @@ def compute_high_gamma(
     """
     _check_inputs(inst, baseline_epochs, sfreq, line_freq)
     how = EventOptions.from_options(event_options)
-    inst = retype_trigger(inst, how.stim_channel)
+    inst = with_bids_positions(retype_trigger(inst, how.stim_channel))
     reject = check_reject(reject)
     info, baseline = inst.info, timing.check_baseline(baseline)
     with mne.use_log_level(verbose), keep_cautions() as cautions:
@@ -242,7 +243,8 @@ def compute_high_gamma(
             "separate_baseline": baseline_epochs is not None,
             "excluded": choice.excluded,
             "quality": quality | {"spectrum": power.spectrum(~cancelled)},
-            "space": (space := find_space(inst) or facts.space),
+            "space": (space := find_space(inst, facts.space)),
+            "regions": find_regions(inst, list(plan.channels)),
             "recording": summarise(
                 inst,
                 facts,

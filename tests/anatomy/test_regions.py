@@ -84,7 +84,7 @@ def test_a_participants_own_segmentation(implant, segmented, space):
     assert_allclose(found["distance"], [0, 4.5, 0, 0, np.nan], atol=0.01)
     assert set(found["hemisphere"]) == {"left"}
     result.info.set_channel_types(dict.fromkeys("ABCDE", "ecog"))
-    grid = fgb.label_electrodes({"01": result}, max_distance=20, **options)
+    grid = fgb.label_electrodes({"01": result}, **options)
     assert set(grid["region"]) == {"superiortemporal"}
 
 

@@ -7,26 +7,21 @@ from ..._warn import warn
 from .. import bids
 from ..spaces import known_space
 
-# These tell one implant from another. Others, such as proc, tell only its tables apart.
-_IMPLANT = ("sub", "ses", "task", "acq", "run")
 
-
-def find_sidecars(path: Path, suffix: str) -> list[Path]:
-    """List the sidecars that apply to a BIDS file, the most specific first."""
-    own, found = bids.entities(path), []
-    for folder in path.absolute().parents[:3]:
-        for candidate in sorted(
-            folder.glob(f"sub-*_{suffix}"),
-            key=lambda p: (-len(bids.entities(p)), p.name),
-        ):
-            theirs = bids.entities(candidate)
-            differ = {k for k, v in theirs.items() if k != "space" and own.get(k) != v}
-            # A table's acq may name how it was made, where the recording has none.
-            if not differ & {*own, *_IMPLANT} - ({"acq"} - own.keys()):
-                found.append((bool(differ), candidate))
-        if folder.name.startswith("sub-"):
-            break
-    return [p for differs, p in found if not differs] or [p for _, p in found]
+def find_sidecars(path: Path, ending: str) -> list[Path]:
+    """List the sidecars of positions that apply to a BIDS file, nearest first."""
+    if found := bids.sidecars(path, ending):
+        return found
+    # An acq or proc that the recording lacks says only how the table was made.
+    own = bids.entities(path)
+    return [
+        file
+        for file in sorted(path.parent.glob(f"sub-*_{ending}"))
+        if all(
+            own.get(key, None if key in ("task", "run", "ses") else value) == value
+            for key, value in bids.entities(file).items()
+        )
+    ]
 
 
 def read_coordsystem(table: Path) -> dict[str, str]:

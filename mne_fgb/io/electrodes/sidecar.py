@@ -88,7 +88,7 @@ def read_bids_electrodes(
     return None, None
 
 
-def find_space(inst: Any) -> str | None:
+def find_space(inst: Any, as_read: str | None = None) -> str | None:
     """Name the space of a recording's positions while it can still be known.
 
     mne-bids labels MNI152, Colin27 and Talairach positions ``mni_tal`` without
@@ -99,6 +99,8 @@ def find_space(inst: Any) -> str | None:
     ----------
     inst : mne.io.Raw | mne.Epochs
         The recording, with its positions as they were read.
+    as_read : str | None
+        The space that its reader found, for a recording with no BIDS table to check.
 
     Returns
     -------
@@ -107,9 +109,11 @@ def find_space(inst: Any) -> str | None:
         numbers. None if there is no such table.
     """
     files = [name for name in getattr(inst, "filenames", ()) if name is not None]
+    if not files or not bids.in_bids(Path(files[0])):
+        return as_read
     own = known_positions(inst.info)
     try:
-        for path, system in bids_tables(Path(files[0])) if files and own else ():
+        for path, system in bids_tables(Path(files[0])) if own else ():
             with record_warnings():
                 listed = read_positions(path)[0].get_positions()["ch_pos"] or {}
             errors = [
