@@ -31,7 +31,8 @@ def report(what: str, own: pd.DataFrame, found: pd.DataFrame) -> None:
     same = (own[keys] == found[keys]).all(axis=1)[own["region"].notna()]
     low, high = binomtest(int(same.sum()), len(same)).proportion_ci()
     print(
-        f"{what:52} {same.sum():3} of {len(same):3}  {same.mean():.0%} ({low:.0%} to {high:.0%})"
+        f"{what:52} {same.sum():3} of {len(same):3}  {same.mean():.0%}",
+        f"({low:.0%} to {high:.0%})",
     )
 
 

@@ -8,18 +8,25 @@ from typing import Any
 
 import mne
 import numpy as np
-from mne.io.constants import FIFF
 from mne.transforms import apply_trans
 
 from .._warn import warn
 from ..io.spaces import TEMPLATE_SPACES, check_space, is_near_mni, known_space
-from .bids_templates import surface_to_template, template_files
 from .cortex import (
     Brain,
     Cortex,
     find_subject,
     surface_to_fsaverage,
     surface_to_scanner,
+)
+from .head_space import (
+    FIDUCIAL_TOLERANCE,
+    FRAME_SPACES,
+    cardinal_points,
+    moved_fiducials,
+    read_trans,
+    undo_head,
+    undo_template,
 )
 
 # FreeSurfer's CoordinateSystems page, item 8.
@@ -46,14 +53,6 @@ _FROM_FSAVERAGE = {
     "Colin27": FSAVERAGE_TO_MNI152,
     "Talairach": _MNI152_TO_TALAIRACH @ FSAVERAGE_TO_MNI152,
 }
-_LABELS = {
-    FIFF.FIFFV_MNE_COORD_MNI_TAL: "fsaverage",
-    FIFF.FIFFV_COORD_MRI: "mri",
-    FIFF.FIFFV_MNE_COORD_RAS: "scanner",
-    FIFF.FIFFV_COORD_HEAD: "head",
-}
-_MNE_FSAVERAGE = Path(mne.__file__).parent / "data" / "fsaverage"
-_FIDUCIAL_TOLERANCE = 0.05  # mm: rounding, and far below what separates two heads
 _TEMPLATES = ", ".join(TEMPLATE_SPACES)
 _SAY_SPACE = (
     f"If they are a template's, say which with space (--space): {_TEMPLATES}. If "
@@ -71,7 +70,7 @@ def read_positions(info: mne.Info) -> np.ndarray:
     size = np.median(np.abs(xyz[known]).max(axis=1)) if known.any() else 0.0
     if size == 0 or 1e-3 < size < 0.3:
         return xyz * 1e3
-    if 15 < size < 300 and _fiducials(info) is None:
+    if 15 < size < 300 and moved_fiducials(info) is None:
         warn(f"Positions of about {size:.0f} m fit no head, so they were read as mm.")
         return xyz
     raise ValueError(
@@ -80,125 +79,16 @@ def read_positions(info: mne.Info) -> np.ndarray:
     )
 
 
-def _cardinal(points: list[Any]) -> np.ndarray | None:
-    """Return LPA, nasion and RPA in millimetres, if all are among the points."""
-    found = {
-        int(p["ident"]): p["r"]
-        for p in points
-        if p["kind"] == FIFF.FIFFV_POINT_CARDINAL
-    }
-    if not found.keys() >= {1, 2, 3}:
-        return None
-    return 1e3 * np.array([found[1], found[2], found[3]], float)
-
-
-def _fiducials(info: mne.Info) -> np.ndarray | None:
-    """Return the fiducials by which ``set_montage`` moved the positions, if it did."""
-    points = _cardinal(info["dig"] or [])
-    if points is None or not np.isfinite(points).all():
-        return None
-    # To a montage without any, MNE adds three on a sphere, and moves nothing.
-    sphere = points[1, 1] * np.array([[-1, 0, 0], [0, 1, 0], [1, 0, 0]])
-    return None if np.allclose(points, sphere, rtol=1e-6, atol=1e-4) else points
-
-
-def _undo_head(fiducials: np.ndarray, folder: Path | None) -> np.ndarray | None:
-    """Return head to surface RAS (mm), if these are that subject's own fiducials."""
-    if folder is None:
-        known = [_fsaverage_fiducials()]
-    else:
-        files = sorted((folder / "bem").glob("*-fiducials.fif"))
-        known = [_cardinal(mne.io.read_fiducials(f, verbose="error")[0]) for f in files]
-        if (folder / "mri" / "transforms" / "talairach.xfm").is_file():
-            to_subject = np.linalg.inv(surface_to_fsaverage(folder))
-            known.append(apply_trans(to_subject, _fsaverage_fiducials()))
-    undone = (_from_head(points, fiducials) for points in known)
-    return next((affine for affine in undone if affine is not None), None)
-
-
-def _from_head(points: np.ndarray | None, fiducials: np.ndarray) -> np.ndarray | None:
-    """Return head space to that of ``points``, if moving them gives ``fiducials``."""
-    if points is None:
-        return None
-    lpa, nasion, rpa = points
-    to_head = mne.transforms.get_ras_to_neuromag_trans(nasion, lpa, rpa)
-    if np.abs(apply_trans(to_head, points) - fiducials).max() < _FIDUCIAL_TOLERANCE:
-        return np.linalg.inv(to_head)
-    return None
-
-
-def _undo_template(
-    fiducials: np.ndarray, named: str | None, trans: Any
-) -> tuple[np.ndarray, str] | None:
-    """Return head space to a BIDS template, and its name, if it has these points."""
-    found = {}
-    for name, path in template_files():
-        points = _cardinal(mne.io.read_fiducials(path, verbose="error")[0])
-        if (undo := _from_head(points, fiducials)) is not None:
-            found[name] = undo, surface_to_template(path) @ undo
-    # Some templates' fiducials differ only by a shift, which head space forgets.
-    chosen = [name for name in found if name.lower() == (named or "").lower()]
-    if found and not chosen and trans is not None:
-        given = _read_trans(trans)[0]
-        chosen = [
-            n
-            for n in found
-            if np.allclose(found[n][0], given, atol=_FIDUCIAL_TOLERANCE)
-        ]
-    if not (chosen := chosen or list(found)):
-        return None
-    affine = found[chosen[0]][1]
-    if not all(np.allclose(found[name][1], affine, atol=1) for name in chosen):
-        raise ValueError(
-            f"The positions were moved to head space from one of {', '.join(chosen)}. "
-            "Name it with space (--space), or give the trans (--trans) that "
-            "template_to_head returned."
-        )
-    return affine, chosen[0]
-
-
-def _fsaverage_fiducials() -> np.ndarray | None:
-    path = _MNE_FSAVERAGE / "fsaverage-fiducials.fif"
-    return _cardinal(mne.io.read_fiducials(path, verbose="error")[0])
-
-
-def _read_trans(trans: Any) -> tuple[np.ndarray, str]:
-    """Return the affine (mm) out of head space, and the space that it leads to."""
-    if isinstance(trans, str) and trans == "fsaverage":
-        path = _MNE_FSAVERAGE / "fsaverage-trans.fif"
-        return _read_trans(path)[0], "fsaverage"
-    if isinstance(trans, str | os.PathLike):
-        if not Path(trans).expanduser().is_file():
-            raise FileNotFoundError(f"trans (--trans) is {trans}, which is not a file.")
-        trans = mne.read_trans(Path(trans).expanduser(), verbose="error")
-    if not isinstance(trans, mne.transforms.Transform):
-        raise TypeError(
-            "trans must be an mne.Transform, a -trans.fif file or 'fsaverage', got "
-            f"{type(trans).__name__}."
-        )
-    if trans["to"] == FIFF.FIFFV_COORD_HEAD:
-        trans = mne.transforms.invert_transform(trans)
-    target = _LABELS.get(trans["to"], "head")
-    if trans["from"] != FIFF.FIFFV_COORD_HEAD or target == "head":
-        raise ValueError(
-            "trans (--trans) must go between 'head' and 'mri', 'ras' or 'mni_tal', got "
-            f"{trans.from_str} to {trans.to_str}."
-        )
-    affine = np.array(trans["trans"], float)
-    affine[:3, 3] *= 1e3
-    return affine, target
-
-
 def _frame(info: mne.Info) -> str | None:
     """Return the space that MNE's own label names."""
-    frames = {_LABELS.get(point["coord_frame"]) for point in info["dig"] or []}
+    frames = {FRAME_SPACES.get(point["coord_frame"]) for point in info["dig"] or []}
     return frames.pop() if len(frames) == 1 else None
 
 
 def space_of(info: mne.Info, stated: str | None) -> str | None:
     """Name the space of the numbers that ``info`` holds now, if it is known."""
     label = _frame(info)
-    if label in ("head", None) and _fiducials(info) is not None:
+    if label in ("head", None) and moved_fiducials(info) is not None:
         return "head"
     return stated or (None if label == "head" else label)
 
@@ -228,7 +118,7 @@ def _still_as_read(info: mne.Info, label: str | None, recorded: str | None) -> b
         r"(?i)ixi|icbm|nihpd|oasis|unc|fslr|fsaverage.|fsnative|t1w|indiv|other",
         recorded or "",
     )
-    moved = _fiducials(info) if unlabelled else _cardinal(info["dig"] or [])
+    moved = moved_fiducials(info) if unlabelled else cardinal_points(info["dig"] or [])
     return label in (expected, "head", None) and moved is None
 
 
@@ -257,30 +147,28 @@ def _resolve(
         declared = recorded
     stated = known_space(declared) if space is None else check_space(space)
     in_head = label in ("head", None) or stated == "head"
-    fiducials = _fiducials(info) if in_head else None
+    fiducials = moved_fiducials(info) if in_head else None
     as_read = space is None and stated not in (None, "head") and fiducials is None
     if (
         fiducials is not None
-        and _undo_head(fiducials, None) is None
-        and (
-            template := _undo_template(fiducials, space or declared or recorded, trans)
-        )
+        and undo_head(fiducials, None) is None
+        and (template := undo_template(fiducials, space or declared or recorded, trans))
     ):
         # Any trans is passed over: it leads to surface RAS, which no space names.
-        undo, declared = template
+        to_template, declared = template
         named = stated if space is not None and stated in TEMPLATE_SPACES else None
         if (target := named or known_space(declared)) is not None:
-            return undo, target, _remark(declared)
+            return to_template, target, _remark(declared)
         fiducials = trans = stated = None
     if trans is not None and in_head and not as_read:
-        affine, target = _read_trans(trans)
-        undo = None if fiducials is None else _undo_head(fiducials, None)
-        if undo is not None and np.allclose(undo, affine, atol=_FIDUCIAL_TOLERANCE):
+        affine, target = read_trans(trans)
+        undo = None if fiducials is None else undo_head(fiducials, None)
+        if undo is not None and np.allclose(undo, affine, atol=FIDUCIAL_TOLERANCE):
             target = "fsaverage"  # whose own transform this is
         return affine, target if stated in (None, "head") else stated, ""
     if fiducials is not None:
         for folder in (None, owner):
-            if (undo := _undo_head(fiducials, folder)) is not None:
+            if (undo := undo_head(fiducials, folder)) is not None:
                 target = "fsaverage" if folder is None else "mri"
                 return undo, target if stated in (None, "head") else stated, ""
     if fiducials is not None or stated == "head":

@@ -153,7 +153,7 @@ class Labeller:
             label, distance = segmentation.label(
                 xyz[row], depth[row], self.options.max_distance
             )
-            self._set(row, label, source, round(distance, 2))
+            self._set(int(row), label, source, round(distance, 2))
 
     def _sides_from_positions(self, xyz: np.ndarray) -> None:
         if not (

@@ -1,12 +1,10 @@
 """Reading tables as spreadsheets save them, and writing tables that stay text."""
 
-import codecs
 import csv
 import hashlib
 import io
 import os
 import re
-import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,33 +13,24 @@ import pandas as pd
 
 from .._files import atomic_write
 from .._warn import warn
+from ._decoding import check_code_page, read_texts
 from ._numbers import readings, table_mark, to_numbers
-from ._workbooks import read_sheets, split_sheet
+from ._workbooks import split_sheet
 
-_MAX_BYTES = 100_000_000
 _MAX_TITLE_LINES = 100
 _DELIMITERS = "\t,;| "
-# UTF-32 comes first because its little-endian mark begins with that of UTF-16.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
-_WINDOWS_1252 = {
-    0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)
-}
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\xad\x1a"))
 # NA and None are left out: they are plausible names of a syllable or a condition.
 _MISSING_TEXT = {"", "n/a", "#n/a"}
 _SUMMARY = re.compile(
     r"(?i)(grand |sub-?)?(totals?|totale|sum|summe|gesamt|mean|average|median|count)"
     r"( of .*| \(.*\))? ?:?"
 )
-_RESAVE = 'Save it as "CSV UTF-8".'
 
 _Row = tuple[int, list[str]]
+
+
+class MissingColumn(ValueError):
+    """No row of a table names the columns that it needs."""
 
 
 def read_table(
@@ -158,26 +147,36 @@ def read_cells(
     aliases: Mapping[str, Sequence[str]] | None = None,
     numeric: Sequence[str] = (),
     units: Mapping[str, Mapping[str, float]] | None = None,
+    expected: str = "",
 ) -> Cells:
-    """Read a table as text. The parameters are those of :func:`read_table`."""
+    """Read a table as text. The parameters are those of :func:`read_table`.
+
+    ``expected`` is a pattern that some other heading's key usually matches. It tells
+    the header from a line such as ``Name, J. Doe`` above it, or on another sheet.
+    """
     if isinstance(path, pd.DataFrame):
         text = path.to_csv(sep="\t", index=any(path.index.names))
         file, texts, guessed = Path("The DataFrame"), {"": text}, False
     else:
         file, sheet = split_sheet(path)
-        texts, guessed = _read_texts(file, sheet)
+        texts, guessed = read_texts(file, sheet)
     known = {
         name: [name, *(aliases or {}).get(name, ())]
         for name in (*required, *(aliases or {}), *numeric)
     }
     found, errors = {}, []
-    for name, text in texts.items():
-        try:
-            found[name] = _find_header(file, text, required, known, units or {})
-        except ValueError as error:
-            errors.append(error)
+    for pattern in dict.fromkeys([expected, ""]):
+        for name, text in texts.items():
+            try:
+                found[name] = _find_header(
+                    file, text, required, known, units or {}, pattern
+                )
+            except ValueError as error:
+                errors.append(error)
+        if found or not all(isinstance(error, MissingColumn) for error in errors):
+            break
     if not found:
-        raise errors[0]
+        raise next((e for e in errors if not isinstance(e, MissingColumn)), errors[-1])
     if len(found) > 1:
         raise ValueError(
             f"{file} has such a table on several sheets: {', '.join(found)}. Name one "
@@ -187,7 +186,7 @@ def read_cells(
     header, stated = _match(typed, known, units or {})
     columns = _columns(file, header, rows, delimiter)
     if guessed:
-        _check_code_page(file, columns, known)
+        check_code_page(file, columns, known)
     frame = pd.DataFrame(columns, [line for line, _ in rows], dtype=object)
     factors = {name: (units or {})[name][unit] for name, unit in stated.items()}
     return Cells(file, frame, delimiter, typed, stated, factors)
@@ -214,75 +213,6 @@ def _looks_numeric(path: Path, name: str, cells: list[str]) -> bool:
     ):
         warn(f"{path}: column {name!r} was kept as text, as {words[0]!r} is no number.")
     return not words
-
-
-def _read_texts(path: Path, sheet: str | None) -> tuple[dict[str, str], bool]:
-    """Return a file's text by sheet, and whether its code page had to be assumed."""
-    if not path.is_file():
-        raise FileNotFoundError(
-            f"{path} is not a file. Give a CSV, TSV or .xlsx table."
-        )
-    if (size := path.stat().st_size) > _MAX_BYTES:
-        raise ValueError(
-            f"{path} holds {size / 1e6:.0f} MB, and tables are limited to "
-            f"{_MAX_BYTES / 1e6:.0f} MB. Check that it is the right file."
-        )
-    raw, guessed = path.read_bytes(), False
-    if raw.startswith(b"\xd0\xcf\x11\xe0"):
-        raise ValueError(
-            f"{path} is an old (.xls) or password-protected workbook. Save it as .xlsx "
-            "without a password."
-        )
-    if raw.startswith(b"PK\x03\x04"):
-        texts = read_sheets(path, sheet)
-    else:
-        text, guessed = _decode(path, raw)
-        texts = {"": text}
-    return {
-        name: unicodedata.normalize("NFC", text.translate(_INVISIBLE))
-        for name, text in texts.items()
-    }, guessed
-
-
-def _decode(path: Path, raw: bytes) -> tuple[str, bool]:
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
-    if encoding is None and raw.count(0) > len(raw) / 4:
-        encoding = (
-            "utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"
-        )
-    guessed = False
-    try:
-        text = raw.decode(encoding or "utf-8")
-    except UnicodeDecodeError:
-        if encoding is not None:
-            raise ValueError(f"{path} is not valid {encoding}. {_RESAVE}") from None
-        # Byte by byte, so that one pasted character does not garble a UTF-8 file.
-        text = raw.decode(errors="surrogateescape").translate(_WINDOWS_1252)
-        guessed = True
-    text = text.rstrip("\0")
-    if "\0" in text:
-        raise ValueError(f"{path} is a binary file, not a table. {_RESAVE}")
-    return text, guessed
-
-
-def _check_code_page(
-    path: Path, columns: dict[str, list[str]], known: Mapping[str, object]
-) -> None:
-    """Refuse text that is plainly not Western, and name text that might not be."""
-    for name in columns.keys() & known.keys():
-        for cell in columns[name]:
-            if re.search(r"[^\x00-\x7f]{3}|\ufffd", cell):
-                raise ValueError(
-                    f"{path} is in a legacy code page that it does not state, so "
-                    f"{cell!r} in column {name!r} cannot be decoded. {_RESAVE}"
-                )
-    cells = [*columns, *(cell for column in columns.values() for cell in column)]
-    doubtful = next((cell for cell in cells if not cell.isascii()), None)
-    if doubtful is not None:
-        warn(
-            f"{path} does not state its encoding and is not UTF-8. It was read as "
-            f"Windows-1252, which gives {doubtful!r}. If that is wrong: {_RESAVE}"
-        )
 
 
 def _clean(cell: str) -> str:
@@ -336,6 +266,7 @@ def _find_header(
     required: Sequence[str],
     known: Mapping[str, Sequence[str]],
     units: Mapping[str, Mapping[str, float]],
+    expected: str,
 ) -> tuple[str, list[str], list[_Row]]:
     """Return the delimiter, the headings as typed, and the rows below them."""
     lines = io.StringIO(text, newline=None).readlines()
@@ -347,7 +278,8 @@ def _find_header(
                 cells = [_clean(cell) for cell in _split(line, delimiter)]
                 header, _ = _match(cells, known, units)
                 missing = [name for name in required if name not in header]
-                if any(cells) and not missing:
+                usual = any(re.search(expected, heading_key(cell)) for cell in cells)
+                if any(cells) and not missing and usual:
                     rows = _rows(path, lines, number, delimiter)
                     rows = [row for row in rows if row[1] != cells]
                     return delimiter, cells, rows
@@ -358,7 +290,7 @@ def _find_header(
     if not cells:
         raise ValueError(f"{path} is empty. It needs columns {', '.join(required)}.")
     wanted = "; ".join(" or ".join(map(repr, known[name])) for name in missing)
-    raise ValueError(
+    raise MissingColumn(
         f"{path} has no column {wanted}. The closest thing to a header is "
         f"{[cell[:40] for cell in cells[:20]]}. Add a row that names the columns "
         f"{', '.join(required)}."

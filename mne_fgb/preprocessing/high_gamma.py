@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from .._warn import keep_cautions, warn
 from ..io.electrodes import find_space, with_bids_positions
 from ..io.electrodes.labels import find_regions
-from ..io.events import EventOptions, resolve_events, retype_trigger
+from ..io.events import EventOptions, resolve_events, retype_trigger, warn_of_twins
 from ..io.facts import write_facts
 from ..io.recordings import with_facts
 from . import timing
@@ -185,6 +185,7 @@ def compute_high_gamma(
             trials = trials_of_epochs(inst, window, padding)
         else:
             trials = trials_of_raw(inst, table, codes, metadata, window, padding)
+            warn_of_twins(trials.epochs.events[:, 0], info["sfreq"], how)
             # One long trace is power over time; long trials that overlap are a mistake.
             gaps = np.diff(trials.epochs.events[:, 0]) / info["sfreq"]
             if np.any(gaps < window[1] - window[0]):

@@ -302,3 +302,25 @@ def test_the_command_line_reaches_them_too(bids_run, tmp_path):
         argv = ["run", str(bids_run), "--out", str(out), *f"{flags} {more}".split()]
         assert main(argv) == 0
         assert helpers.read_tsv(out / "subjects.tsv")["n_trials"][0] == count
+
+
+def test_a_title_that_names_a_column_is_not_the_header(raw, table):
+    path = table(onset=ONSETS, trial_type=NAMES)
+    path.write_text("Start,10:30\nPatient,P1\n" + path.read_text())
+    assert found(raw, path) == CLEAN
+    path.write_text("Name,P1\nname,x,y,z\nG1,-60,-20,8\n")
+    assert fgb.read_electrodes(path).ch_names == ["G1"]
+
+
+def test_artifacts_may_be_a_category(raw, table):
+    path = table(onset=ONSETS, trial_type=["animal", "artifact"] * 6)
+    assert len(cut(raw, events=path, event_id=["animal", "artifact"])) == 12
+    with pytest.warns(RuntimeWarning, match="'artifact' were taken.*--trial-labels"):
+        assert len(found(raw, path)) == 6
+
+
+def test_events_a_sample_apart_are_named(raw):
+    events = np.array([[1000, 0, 1], [1001, 1, 3], [3000, 0, 1]])
+    with pytest.warns(RuntimeWarning, match="1 trials start within.*--stim-channel"):
+        cut(raw, events=events)
+    assert len(cut(raw, events=events, debounce=0)) == 3

@@ -29,6 +29,7 @@ _QUALIFIERS = {
     **dict.fromkeys(("t1", "t1w", "scanner", "acpc"), "scanner"),
     **dict.fromkeys(("native", "ind")),
 }
+_EXPECTED = rf"^({'|'.join(_QUALIFIERS)})x|^roi$|region$|^fslabel"
 _UNIT = re.compile(r"[\W_]+([cm]?m)\W*$", re.IGNORECASE)
 
 
@@ -56,7 +57,9 @@ def read_electrode_cells(
 
     A table that is ``shared`` by several subjects must say whose each row is.
     """
-    cells = read_cells(table, required=["name"], aliases={"name": NAME_HEADINGS})
+    cells = read_cells(
+        table, required=["name"], aliases={"name": NAME_HEADINGS}, expected=_EXPECTED
+    )
     if shared and not cells.find(*_SUBJECT_HEADINGS):
         raise ValueError(
             f"{cells.path} is one table for several subjects, but has no column "

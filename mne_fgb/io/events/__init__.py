@@ -5,6 +5,7 @@ rest, ``triggers`` decodes a channel, and ``trials`` chooses among these sources
 """
 
 from .conditions import select_conditions
+from .marks import warn_of_twins
 from .options import EVENT_OPTIONS, EventOptions
 from .sidecar import apply_bids_events
 from .trials import FoundTrials, find_trials, read_events, resolve_events
@@ -20,4 +21,5 @@ __all__ = [
     "resolve_events",
     "retype_trigger",
     "select_conditions",
+    "warn_of_twins",
 ]

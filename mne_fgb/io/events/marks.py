@@ -19,7 +19,7 @@ REPEATED = 3  # a name seen this often may be a condition
 DEBOUNCE = 0.01
 
 _CUT = re.compile(
-    r"new segment.*|edge[ _]boundary|(?-i:EDGE[ _].*)|discontinuity|dc ?correction.*"
+    r"new segment.*|edge[ _]boundary|(?-i:EDGE[ _].*)|dc ?correction.*"
     r"|buffer overflow|(rec|recording|acquisition)[ _](paused?|resumed?|restart(ed)?)",
     re.IGNORECASE,
 )
@@ -29,16 +29,20 @@ _NOTE = re.compile(
     r"(start|stop|end|begin)(s|ed|ped)?\b.*"
     r"|(start|stop|end|begin)[ _]?(of[ _])?"
     r"(recording|acquisition|experiment|task|run|block|session)\b.*"
-    r"|impedance.*|calibration|montage:.*|a1\+a2 o(n|ff)|video (on|off)|clip note"
+    r"|impedance\W.*|montage:.*|a1\+a2 o(n|ff)|video (on|off)|clip note"
     r"|xl(spike|event)|gain/filter change|controlbox .*|acticap .*",
     re.IGNORECASE,
 )
 # Ordinary words, which an experiment may also use.
-_WORDS = {"boundary": CUT, "edge": CUT} | dict.fromkeys(
-    ("sync", "pause", "paused", "resume", "resumed"), NOTE
+_WORDS = dict.fromkeys(("boundary", "edge", "discontinuity"), CUT) | dict.fromkeys(
+    ("sync", "pause", "paused", "resume", "resumed", "impedance", "calibration"), NOTE
 )
 _ARTEFACT = re.compile(r"art[ie]facts?([\W_].*)?", re.IGNORECASE)
-# What follows "bad" in the name of a stretch, or names one at particular channels.
+# These name a bad stretch where they come with channels.
+_DISCHARGE = re.compile(
+    r"spike|ied|nois|hfo|seiz|(inter)?ictal|discharge", re.IGNORECASE
+)
+# What follows "bad" in the name of a stretch.
 _FAULT = re.compile(
     r"art[ie]fact|segment|interval|stretch|span|data|signal|channel|epoch|trial|boundary"
     r"|acq|blink|eye|eog|ecg|emg|muscle|move|motion|nois|flat|peak|jump|nan|break|spike"
@@ -89,21 +93,24 @@ def classify(
     rows, kinds, doubtful = marks.rows, {}, []
     asked = {tag for name in wanted for tag in str(name).split("/")}
     names = {name.lower() for name in rows["name"]}
-    usual = rows["duration"][~rows["name"].str.lower().str.startswith("bad")].max()
+    suspect = rows["name"].str.contains(r"^(?:bad|art[ie]fact)", case=False)
+    usual = rows["duration"][~suspect].max()
     for name, group in rows.groupby("name", sort=False):
         word, sure = _MARKER_TYPE.sub("", name).strip(), True
+        brief = not group["duration"].max() > usual
+        at_channels = group["channels"].map(bool).all()
         if name in options.bad_labels:
             kind = BAD
         elif name in options.trial_labels or name.split("/")[0] in asked:
             kind = TRIAL
-        elif _ARTEFACT.fullmatch(word) or (
-            _FAULT.match(word) and group["channels"].map(bool).all()
-        ):
-            kind = BAD
+        elif _ARTEFACT.fullmatch(word) or (_DISCHARGE.match(word) and at_channels):
+            # Experiments on objects oppose artifacts to natural things.
+            kind, sure = BAD, at_channels or not (brief and len(group) >= REPEATED)
         elif name.lower().startswith("bad"):
-            brief = not group["duration"].max() > usual
             kind, sure = _bad_or_trial(name, names, brief, len(group), marks.is_table)
-        elif word.lower() in _WORDS and word not in asked:
+        elif name.split("/")[-1] in asked - {""}:
+            kind = TRIAL
+        elif word.lower() in _WORDS:
             kind, sure = _WORDS[word.lower()], bool(wanted)
         else:
             kind = (
@@ -128,9 +135,10 @@ def _bad_or_trial(
     ``brief`` is whether its marks last no longer than the trials do.
     """
     rest = name[3:]
+    opposed = f"good{rest.lower()}" in names
     if _FAULT.match(rest.lstrip("_- /")):
-        return BAD, True
-    if f"good{rest.lower()}" in names:
+        return BAD, not (opposed and brief)
+    if opposed:
         return TRIAL, True
     if re.match(r"[a-z]" if not name.isupper() else r"[A-Z]", rest) and (
         name.isupper() or not name.startswith("BAD")
@@ -175,6 +183,18 @@ def drop_chatter(marks: Marks, sfreq: float, options: EventOptions) -> Marks:
             f"{option('debounce')}; 0 keeps them."
         )
     return marks.take(~repeats)
+
+
+def warn_of_twins(samples: np.ndarray, sfreq: float, options: EventOptions) -> None:
+    """Name chosen trials so close together that they must be one event."""
+    limit = DEBOUNCE if options.debounce is None else options.debounce
+    if twins := np.count_nonzero(np.diff(np.sort(samples)) <= limit * sfreq):
+        warn(
+            f"{twins} trials start within {limit:g} s of the one before, as when a "
+            "trigger's bits rise a sample apart, so one response counts twice. Read "
+            f"the triggers with {option('stim_channel')}, choose with event_id "
+            f"(--conditions), or confirm with {option('debounce')} of 0."
+        )
 
 
 def warn_of_odd_names(marks: Marks, wanted: Wanted, options: EventOptions) -> None:

@@ -13,7 +13,7 @@ from mne.utils import logger
 
 from ..._warn import warn
 from .._numbers import readings
-from ..tables import Cells, heading_key, is_summary, read_cells
+from ..tables import Cells, MissingColumn, heading_key, is_summary, read_cells
 from .blocks import choose_block
 from .conditions import Wanted, count_wanted
 from .marks import Marks
@@ -88,10 +88,9 @@ def _open(path: str | os.PathLike[str], sfreq: float, options: EventOptions) -> 
             aliases={name: [] if options.onset_column else _ONSETS},
             numeric=["duration"],
             units={name: units, "duration": units},
+            expected=f"^({'|'.join(map(heading_key, _CONDITIONS))}|duration.*)$",
         )
-    except ValueError as error:
-        if " has no column " not in str(error):
-            raise
+    except MissingColumn as error:
         raise ValueError(
             f"{error} Or name the column of onsets with {option('onset_column')}."
         ) from None
