@@ -32,5 +32,5 @@ def high_gamma(names=tuple(SITES), conditions=("AV", "A"), seed=0):
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Fiducial point")
         return epochs.set_montage(
-            montage(dict(zip(names, SITES.values(), strict=False)))
+            montage(dict(zip(names, SITES.values(), strict=False))), on_missing="ignore"
         )

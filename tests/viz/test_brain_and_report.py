@@ -9,12 +9,15 @@ import mne
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.spatial.distance import pdist
 
 import mne_fgb as fgb
 from mne_fgb.io.electrodes import set_positions
 from mne_fgb.viz import _colors
 from mne_fgb.viz._summary import summarize
 from mne_fgb.viz._words import merge_accounts
+from mne_fgb.viz.brain.figure import draw_brain
+from mne_fgb.viz.brain.scene import build_scene
 from mne_fgb.viz.report.methods import describe_methods
 from mne_fgb.viz.report.static import panel, plot_map
 from tests.viz.helpers import SITES, TEST, high_gamma, montage
@@ -82,6 +85,48 @@ def test_sites_effects_and_p_values_are_drawn_where_they_belong(result):
     assert np.ptp(up[:3]) < 0.1 < np.ptp(down[:3])
     assert "AV \u2212 A < 0 1 with p < 0.05" in words(figure)
     assert "0.05" in [tick.get_text() for tick in figure.axes[-1].get_yticklabels()]
+
+
+def test_only_what_survives_the_fdr_is_ringed(result):
+    table = result.test(**TEST).assign(p=[0.001, 0.04, 0.6], p_fdr=[0.003, 0.06, 0.6])
+    summary = summarize(
+        {"a": result}, **TEST, term=None, table=table.assign(subject="a")
+    )
+    for p_value, count, colored in [
+        ("p", "2 with p < 0.05, 1 after FDR", [True, True]),
+        ("p_fdr", "1 with FDR p < 0.05", [False, True]),
+    ]:
+        figure = draw_brain(summary, build_scene(summary), p_value=p_value)
+        assert count in words(figure)
+        colors = markers(figure, "Left lateral", 2)[1][:, :3]
+        assert (np.ptp(colors, axis=1) > 0.3).tolist() == colored
+        for ax in [ax for ax in figure.axes if ax.get_label() == "Left lateral"][1:]:
+            (points,) = ax.collections
+            up, down = np.argsort(points.get_offsets()[:, 0])
+            assert points.get_linewidths()[down] > 2 * points.get_linewidths()[up]
+            assert points.get_sizes()[down] > points.get_sizes()[up]
+
+
+def test_the_cortex_is_drawn_upright_under_its_coordinates(result):
+    figure = fgb.plot_brain(result, **TEST)
+    figure.canvas.draw()
+    pixels = np.asarray(figure.canvas.buffer_rgba())[::-1, :, 2]
+    # The temporal pole lies under the frontal lobe, which has nothing below its front.
+    at = figure.axes[0].transData.transform([(-5, -38), (-60, -38), (-5, 74), (25, 72)])
+    x, y = at.astype(int).T
+    assert (pixels[y, x] < 250).tolist() == [True, False, False, True]
+
+
+def test_a_dense_grids_markers_do_not_overlap():
+    names = [f"G{i}" for i in range(16)]
+    epochs = high_gamma(names)
+    sites = {n: [-66, -30 + 4 * (i % 4), 4 * (i // 4)] for i, n in enumerate(names)}
+    set_positions(epochs, montage(sites))
+    figure = fgb.plot_brain(fgb.fit_contrast(epochs, "AV", "A", rng=0), **TEST)
+    (points,) = figure.axes[0].collections
+    centres = figure.axes[0].transData.transform(points.get_offsets()) * 72 / figure.dpi
+    assert len(centres) == 16
+    assert 0.8 < np.sqrt(points.get_sizes().max()) / pdist(centres).min() < 1
 
 
 def test_the_colour_of_p_changes_exactly_at_the_level():

@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mne_fgb as fgb
+from mne_fgb.viz.curves import plot_curves
 
 NAME = r"$\no^$"  # not valid mathtext
 
@@ -56,6 +57,32 @@ def test_the_contrast_has_its_band_support_phases_and_least_squares(epochs, resu
     assert_allclose(limits, np.array(result.get_band())[:, 0])
     support = parts["Support, p < 0.05"].get_paths()[0].vertices[:, 0]
     assert_allclose([support.min(), support.max()], [0, 0.5], atol=0.07)
+
+
+def test_limits_are_drawn_and_missing_trials_left_out():
+    times, trials = np.linspace(0, 1, 11), np.arange(33.0).reshape(3, 11)
+    trials[1] = np.nan
+    edges = {"onset": 0.3, "onset_low": 0.2, "onset_high": 0.5, "offset": 0.6}
+    edges |= {"offset_low": 0.4, "offset_high": 0.9, "peak": 1.0, "p": 0.01}
+    coef = 1.0 * (abs(times - 0.45) < 0.2)
+    figure = plot_curves(
+        title="G1",
+        term="AV - A",
+        unit="dB",
+        times=times,
+        groups={"AV": trials, "A": trials[1:2]},
+        coef=coef,
+        least_squares=coef,
+        band=(coef - 1, coef + 1),
+        intervals=pd.DataFrame([edges]),
+        phases=[],
+        show=False,
+    )
+    first, second, ax = figure.axes
+    assert (first.get_title(), second.get_title()) == ("AV: 2 trials", "A: 0 trials")
+    assert_allclose(first.lines[0].get_ydata(), np.arange(11, 22))
+    whiskers = [line.get_xdata() for line in ax.lines if line.get_marker() == "|"]
+    assert_allclose(whiskers, [[0.2, 0.5], [0.4, 0.9]])
 
 
 def test_a_null_electrode_has_no_significant_support(result):

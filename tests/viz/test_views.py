@@ -1,9 +1,13 @@
+from pathlib import Path
+
+import mne
 import numpy as np
 import pytest
+from mne.transforms import apply_trans
 from scipy.spatial import ConvexHull
 
-from mne_fgb.anatomy.cortex import Mesh, load_cortex, unit
-from mne_fgb.anatomy.placement import snap_to_surface
+from mne_fgb.anatomy.cortex import Mesh, load_cortex, surface_to_fsaverage, unit
+from mne_fgb.anatomy.placement import locate, snap_to_surface
 from mne_fgb.viz.brain.render import cover, render
 from mne_fgb.viz.brain.scene import contact_normals
 from mne_fgb.viz.brain.views import choose_views
@@ -83,3 +87,25 @@ def test_every_grid_electrode_is_seen_and_none_shows_through():
             assert (
                 max(tissue_in_front(point, view, m) for m in view.meshes(cortex)) < 15
             )
+
+
+def test_a_real_implant_has_whole_grids_in_four_views(shared_data):
+    root = shared_data / "sample-ecog"
+    raw = mne.io.read_raw(root / "sample_ecog_ieeg.fif")
+    cortex = load_cortex("sample_ecog", root)
+    # The file's head space is that of the fiducials which MNE estimates.
+    template = Path(mne.__file__).parent / "data/fsaverage/fsaverage-fiducials.fif"
+    points = [1000 * point["r"] for point in mne.io.read_fiducials(template)[0]]
+    to_own = np.linalg.inv(surface_to_fsaverage(cortex.folder))
+    lpa, nasion, rpa = apply_trans(to_own, points)
+    to_head = mne.transforms.get_ras_to_neuromag_trans(nasion, lpa, rpa)
+    head = [1000 * channel["loc"][:3] for channel in raw.info["chs"]]
+    xyz = apply_trans(np.linalg.inv(to_head), head)
+    depth = np.array(raw.get_channel_types()) == "seeg"
+    hemi, _ = locate(xyz, depth, cortex)
+    views = choose_views(xyz, hemi, contact_normals(xyz, hemi, depth, cortex), cortex)
+    shown = {view.title: mask for view, mask in views.items()}
+    assert len(shown) == 4
+    for title, prefix in (("Right lateral", "G"), ("Ventral", "OFMG")):
+        assert np.all(shown[title] == np.char.startswith(raw.ch_names, prefix))
+    assert np.all(shown["Glass, from above"] == depth)

@@ -1,0 +1,44 @@
+import pandas as pd
+import pytest
+
+from mne_fgb.viz._answer import describe_answer
+from mne_fgb.viz._summary import Summary
+
+INTERVALS = [
+    ("G1", 0.10, 0.30, -2, 0.001),
+    ("G1", 0.40, 0.60, -1, 0.01),
+    ("G1", 0.90, 1.20, -3, 0.001),  # outside the window
+    ("G2", 0.20, 0.40, -2, 0.001),
+    ("G2", -0.30, 0.05, -1, 0.4),  # not significant
+    ("G3", -0.02, 0.20, 2, 0.001),
+    ("G4", 0.00, 0.90, -2, 0.001),  # its electrode does not survive the FDR
+]
+
+
+@pytest.mark.parametrize(
+    ("p_fdr", "alternative", "expected"),
+    [
+        (
+            [0.01, 0.01, 0.01, 0.06],
+            "two-sided",
+            "B differed from zero in the window 0 to 0.5 s at 3 of 4 electrodes (FDR "
+            "p < 0.05). It was below zero from 0.15 to 0.50 s at 2 of them, and above "
+            "zero from \u22120.02 to 0.20 s at G3 (median",
+        ),
+        ([0.5, 0.01, 0.5, 0.5], "less", "It was below zero from 0.20 to 0.40 s at G2."),
+        ([0.5, 0.5, 0.01, 0.5], "less", "None of them has a significant interval"),
+        ([0.5, 0.5, 0.5, 0.06], "greater", "not show that B was above zero"),
+        ([0.5, 0.5, 0.5, 0.06], "less", "1 had p < 0.05, where chance gives 0.2."),
+    ],
+)
+def test_the_answer_counts_only_what_was_tested_and_survives(
+    p_fdr, alternative, expected
+):
+    table = pd.DataFrame({"ch_name": ["G1", "G2", "G3", "G4"], "p_fdr": p_fdr})
+    table = table.assign(subject="a", p=table["p_fdr"] / 2)
+    intervals = pd.DataFrame(
+        INTERVALS, columns=["ch_name", "onset", "offset", "peak", "p"]
+    )
+    intervals["subject"] = "a"
+    summary = Summary([None], table, intervals, (0, 0.5), alternative, False, "B", "dB")
+    assert expected in describe_answer(summary)
