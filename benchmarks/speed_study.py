@@ -89,7 +89,7 @@ def simulated_study(folder: Path) -> list[str]:
         raw, _ = fgb.simulation.simulate_speech(48, sfreq=1000, rng=seed)
         raw.save(folder / f"sim-{seed}_raw.fif")
     files = sorted(map(str, folder.glob("sim-*.fif")))
-    return ["run", *files, *"--contrast AV A --window 0 0.5 --space fsaverage".split()]
+    return ["run", *files, *["--contrast", "AV", "A", "--window", "0", "0.5", "--space", "fsaverage"]]
 
 
 def large_page(folder: Path) -> str:
@@ -104,12 +104,17 @@ def large_page(folder: Path) -> str:
     info = mne.create_info(100, 100.0, ["ecog"] * 70 + ["seeg"] * 30)
     epochs = mne.EpochsArray(data, info, events, -1, {"AV": 1, "A": 2})
     result, files = fgb.fit_contrast(epochs, "AV", "A", rng=0), {}
-    cortex, tests = load_cortex(), summarize(result, (0, 0.5), "two-sided", None, intervals=True)
+    cortex, tests = (
+        load_cortex(),
+        summarize(result, (0, 0.5), "two-sided", None, intervals=True),
+    )
     for number in range(10):
         mesh = (cortex.left, cortex.right)[number % 2]
         xyz = snap_to_surface(rng.choice(mesh.points, 100), mesh) / 1000
         sites = dict(zip(result.ch_names, xyz, strict=True))
-        set_positions(result, mne.channels.make_dig_montage(sites, coord_frame="mni_tal"))
+        set_positions(
+            result, mne.channels.make_dig_montage(sites, coord_frame="mni_tal")
+        )
         files[f"sim-{number}"] = folder / f"sim-{number}-fgb.h5"
         result.save(files[f"sim-{number}"])
     table, intervals = (
@@ -117,7 +122,9 @@ def large_page(folder: Path) -> str:
         for frame in (tests.table, tests.intervals)
     )
     start = time.process_time()
-    summary = summarize(files, (0, 0.5), "two-sided", None, table=table, intervals=intervals)
+    summary = summarize(
+        files, (0, 0.5), "two-sided", None, table=table, intervals=intervals
+    )
     write_figures(summary, folder)
     size = (folder / "report.html").stat().st_size / 1e6
     return f"{size:.1f} MB, written with the brains in {time.process_time() - start:.1f} CPU s"

@@ -15,8 +15,8 @@ from .model.result import read_result as read_result
 from .preprocessing.high_gamma import compute_high_gamma as compute_high_gamma
 from .study.result import Study as Study
 from .study.run import run_study as run_study
-from .viz.brain import plot_brain as plot_brain
-from .viz.brain import view_brain as view_brain
-from .viz.report.assemble import make_report as make_report
+from .viz.brain.figure import plot_brain as plot_brain
+from .viz.brain.interactive import view_brain as view_brain
+from .viz.report.mne_report import make_report as make_report
 
 __version__: str

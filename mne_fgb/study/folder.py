@@ -8,7 +8,7 @@ from typing import Any
 
 from .._files import check_writable
 from .._warn import warn
-from ..viz.report.files import FILES
+from ..viz.report import FILES
 from .manifest import MANIFEST, read_manifest, write_manifest
 from .settings import file_digest
 

@@ -17,8 +17,6 @@ from ..brain.scene import Scene, try_scene
 from . import sections
 from .page import explore_page, figure_page
 
-FILES = ("brain.png", "brain.pdf", "brain.html", "report.html")
-
 
 def write_figures(
     summary: Summary,
