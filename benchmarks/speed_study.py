@@ -84,12 +84,16 @@ def _python(*arguments: str) -> str:
 
 
 def simulated_study(folder: Path) -> list[str]:
-    """Save three patients with 64 contacts each; return the command to analyse them."""
+    """Save three patients of 64 contacts; return the command that analyses them."""
     for seed in range(3):
         raw, _ = fgb.simulation.simulate_speech(48, sfreq=1000, rng=seed)
         raw.save(folder / f"sim-{seed}_raw.fif")
     files = sorted(map(str, folder.glob("sim-*.fif")))
-    return ["run", *files, *["--contrast", "AV", "A", "--window", "0", "0.5", "--space", "fsaverage"]]
+    return [
+        "run",
+        *files,
+        *["--contrast", "AV", "A", "--window", "0", "0.5", "--space", "fsaverage"],
+    ]
 
 
 def large_page(folder: Path) -> str:
@@ -126,8 +130,8 @@ def large_page(folder: Path) -> str:
         files, (0, 0.5), "two-sided", None, table=table, intervals=intervals
     )
     write_figures(summary, folder)
-    size = (folder / "report.html").stat().st_size / 1e6
-    return f"{size:.1f} MB, written with the brains in {time.process_time() - start:.1f} CPU s"
+    spent, size = time.process_time() - start, (folder / "report.html").stat().st_size
+    return f"{size / 1e6:.1f} MB, written with the brains in {spent:.1f} CPU s"
 
 
 def time_page(path: Path, repeats: int) -> str:

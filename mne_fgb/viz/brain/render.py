@@ -18,12 +18,11 @@ from .surface import prepare_surface
 _PIXELS_PER_MM = 4
 _MARGIN = 2.0  # mm
 _LIGHT = unit(np.array([-0.25, 0.45, 1.0]))
-_TINT = np.array([1, 0.99, 0.975])
 
 
 @dataclass(frozen=True, eq=False)
 class Picture:
-    """An opaque RGBA image, from its bottom row up, and its extent in screen mm."""
+    """A grey image as RGBA, from its bottom row up, and its extent in screen mm."""
 
     image: np.ndarray
     extent: tuple[float, float, float, float]
@@ -57,10 +56,9 @@ class PictureArtist(Artist):
 
 @functools.lru_cache(maxsize=4)
 def _resized(picture: Picture, width: int, height: int) -> np.ndarray:
-    image = Image.fromarray(picture.image).convert("RGB")
-    return np.array(
-        image.resize((width, height), Image.Resampling.BILINEAR).convert("RGBA")
-    )
+    grey = Image.fromarray(picture.image[..., 0])
+    grey = grey.resize((width, height), Image.Resampling.BILINEAR)
+    return np.array(grey.convert("RGBA"))
 
 
 def _cross(u: np.ndarray, v: np.ndarray) -> np.ndarray:
@@ -103,7 +101,7 @@ def render(meshes: Sequence[Mesh], axes: np.ndarray, *, glass: bool = False) -> 
     corners = _front_faces(meshes, axes)
     corners = corners[np.argsort(corners[..., 2].sum(axis=1))]
     grey = 0.66 + 0.32 * corners[..., 3:] if glass else corners[..., 3:]
-    colors = np.concatenate([grey * _TINT, np.ones_like(grey)], axis=2)
+    colors = np.concatenate([grey, grey, grey, np.ones_like(grey)], axis=2)
     x, y = corners[..., 0], corners[..., 1]
     left, bottom = x.min() - _MARGIN, y.min() - _MARGIN
     spans = np.array([np.ptp(x), np.ptp(y)]) + 2 * _MARGIN

@@ -1,10 +1,9 @@
 """The figure files and the page that a study writes."""
 
+import zlib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
-
-import matplotlib
 
 from ..._files import atomic_write
 from ..._warn import record_warnings, warn
@@ -103,11 +102,9 @@ def _write_still(summary: Summary, scene: Scene, out: Path, **options: Any) -> N
         warn(f"The brain figure was not drawn. {error}")
         return
     with atomic_write(out / "brain.png", overwrite=True) as partial:
-        figure.savefig(partial, dpi=200, pil_kwargs={"compress_level": 1})
-    with (
-        atomic_write(out / "brain.pdf", overwrite=True) as partial,
-        matplotlib.rc_context({"pdf.compression": 1}),
-    ):
+        # Run lengths compress smooth shading as well as the default does, and faster.
+        figure.savefig(partial, dpi=200, pil_kwargs={"compress_type": zlib.Z_RLE})
+    with atomic_write(out / "brain.pdf", overwrite=True) as partial:
         figure.savefig(partial, metadata={"CreationDate": None})
 
 

@@ -37,10 +37,7 @@ function drawCortex(canvas, view, ratio, glass) {
   const pixels = image.data;
   for (let i = 0; i < heights.length; i++) {
     if (heights[i] === -Infinity) continue;
-    const grey = 255 * (glass ? 0.6 + 0.38 * greys[i] : greys[i]);
-    pixels[4 * i] = grey;
-    pixels[4 * i + 1] = grey * 0.99;
-    pixels[4 * i + 2] = grey * 0.975;
+    pixels[4 * i] = pixels[4 * i + 1] = pixels[4 * i + 2] = 255 * (glass ? 0.6 + 0.38 * greys[i] : greys[i]);
     pixels[4 * i + 3] = 255;
   }
   canvas.getContext("2d").putImageData(image, 0, 0);
