@@ -1,7 +1,6 @@
 from . import simulation as simulation
 from .anatomy.fetch import fetch_n27 as fetch_n27
 from .anatomy.regions import label_electrodes as label_electrodes
-from .artifacts.find import find_artifacts as find_artifacts
 from .core.estimator import GroupBridgeFit as GroupBridgeFit
 from .core.estimator import group_bridge as group_bridge
 from .io.electrodes import read_electrodes as read_electrodes
@@ -12,6 +11,7 @@ from .model.fit import fit_regression as fit_regression
 from .model.fit import fit_response as fit_response
 from .model.result import Result as Result
 from .model.result import read_result as read_result
+from .preprocessing.annotate import find_artifacts as find_artifacts
 from .preprocessing.high_gamma import compute_high_gamma as compute_high_gamma
 from .study.result import Study as Study
 from .study.run import run_study as run_study

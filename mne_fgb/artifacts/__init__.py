@@ -1,1 +1,1 @@
-"""Finding artefacts and interictal spikes, contact by contact."""
+"""Detectors of artefacts and interictal spikes, contact by contact."""

@@ -11,7 +11,7 @@ from .spikes import spike_threshold
 
 # A mark is an index into this. Where several apply, the last one counts.
 REASONS = (
-    *("", "burst", "spike", "common", "dropout", "clipping"),
+    *("", "spike", "burst", "common", "dropout", "clipping"),
     *("flat", "NaN", "annotation", "reference"),
 )
 CODES = {reason: code for code, reason in enumerate(REASONS)}
@@ -82,17 +82,22 @@ def _mark_contacts(
     )
 
     # A response can also reach down into the spike band, but is not mostly there.
-    power, threshold = frames.peak**2, spike_threshold(frames)
+    dropout = (gamma < _SILENT) & (above < _SILENT)
+    power, threshold = (
+        frames.peak**2,
+        spike_threshold(frames, _with_neighbours(dropout)),
+    )
     crossing = _unlike_other_trials(power, frames.peak > threshold)
     faster = np.fmax(meter.gamma_share * frames.gamma, _SILENT * frames.variance)
-    spike = crossing & (power / 2 > _CLEAR * faster) & ~burst
-    burst |= crossing & (power > _LARGE * sd_squared)
+    spike = crossing & (power / 2 > _CLEAR * faster)
+    spike &= ~_with_neighbours(_with_neighbours(burst))  # the filter rings that far
+    burst |= crossing & (power > _LARGE * sd_squared) & ~spike
     found.faint[rows] = (frames.peak < 2 * threshold) & (gamma < _LARGE)
 
     kinds = {
         "burst": burst,
         "spike": spike,
-        "dropout": (gamma < _SILENT) & (above < _SILENT),
+        "dropout": dropout,
         "clipping": frames.clipped,
         "flat": frames.flat,
         "NaN": frames.not_finite,
@@ -101,7 +106,7 @@ def _mark_contacts(
         found.marks[rows][where] = CODES[reason]
     # Responses at different contacts are incoherent, so their mean holds little.
     coherent = shared > (frames.gamma + frames.above) / 2
-    return (burst & ~spike) | (coherent & ((gamma > _LARGE) | raised))
+    return burst | (coherent & ((gamma > _LARGE) | raised))
 
 
 def _median(values: np.ndarray) -> np.ndarray:

@@ -22,6 +22,8 @@ _GROUP_SIZE = 8
 _TOLERANCE = 5e-6
 _MOST_ERROR = 2e-4
 _MAX_TAPS = 16  # more would be slower than an FFT for each wavelet
+_MOST_GAIN = 20
+_GRID = 6 * _MAX_TAPS
 _CACHE_VALUES = 2**17
 _TINY = np.finfo(np.float32).tiny
 
@@ -83,11 +85,13 @@ def _design(
     # The shared Gaussian's best width depends on the room around the wavelets.
     variances = widths.max() ** 2 + np.unique(np.ptp(freqs) ** 2 / np.array([4, 10]))
     for step in range(max(1, int(n_samples / (high - low))), 0, -1):
-        if n_samples % step:
+        n_slow, remainder = divmod(n_samples, step)
+        # The fit holds between its points only if they resolve every wavelet.
+        resolved = n_slow / _GRID <= widths.min() / 2 or len(freqs) * step == 1
+        if remainder or not resolved:
             continue
-        n_slow = n_samples // step
         origin = round((low + high - n_slow) / 2)
-        grid = (np.arange(6 * _MAX_TAPS)[:, None] + 0.5) / (6 * _MAX_TAPS)
+        grid = (np.arange(_GRID)[:, None] + 0.5) / _GRID
         bins = origin + grid * n_slow
         advance = np.exp(2j * np.pi * grid * np.arange(step) / step)
         target = _gaussian(bins, freqs, widths**2)[:, :, None] * advance[:, None]
@@ -117,6 +121,9 @@ def _fit(
         residual -= np.outer(basis[:, n_taps - 1], coef[n_taps - 1])
         if np.abs(residual).max() <= tolerance:
             taps = linalg.solve_triangular(triangle[:n_taps, :n_taps], coef[:n_taps])
+            # Large taps would cancel each other, and leave rounding error.
+            if np.abs(taps).sum(axis=0).max() > _MOST_GAIN:
+                break
             return taps[np.argsort(lags[:n_taps])].reshape(n_taps, *target.shape[1:])
     return np.empty(0)
 

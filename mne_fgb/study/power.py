@@ -10,14 +10,17 @@ import numpy as np
 import pandas as pd
 
 from .._warn import warn
+from ..artifacts.annotations import annotated_trials
 from ..core.checks import check_window
 from ..io.events import EventOptions, resolve_events
 from ..io.recordings import read_recording
 from ..preprocessing import timing
 from ..preprocessing.channels import intracranial_types, resolve_picks
 from ..preprocessing.high_gamma import check_rates, compute_high_gamma
-from ..preprocessing.record import read_record, write_record
+from ..preprocessing.quality import join_quality, warn_of_imbalance
+from ..preprocessing.record import read_record, record_of, write_record
 from ..preprocessing.reference import named_channels
+from ..preprocessing.screening import check_reject
 from ..preprocessing.shafts import check_shafts_type
 from ..preprocessing.summary import join_summaries
 from ..preprocessing.trials import cut_raw
@@ -45,6 +48,7 @@ def expected_times(run: Run, analysis: Analysis) -> np.ndarray:
     is_raw = isinstance(inst, mne.io.BaseRaw)
     baseline = timing.check_baseline(options["baseline"])
     intracranial_types(inst.info)
+    check_reject(options["reject"])
     if is_high_gamma(inst, analysis):
         if not is_raw:
             return inst.times[_crop(inst.times, *window)]
@@ -176,7 +180,8 @@ def _precomputed(
     options: Mapping[str, Any],
 ) -> mne.BaseEpochs:
     """Cut and pick precomputed high gamma; subtract a baseline only if asked to."""
-    if given := [key for key in _VOLTAGE_ONLY if options.get(key) is not None]:
+    given = [key for key in _VOLTAGE_ONLY if options.get(key) is not None]
+    if given := given + ["reject"] * (options.get("reject") == "auto"):
         raise ValueError(
             f"The data are already high gamma, so {', '.join(given)} cannot apply. "
             "Only tmin, tmax, baseline and picks can."
@@ -185,9 +190,8 @@ def _precomputed(
     if isinstance(inst, mne.io.BaseRaw):
         events = trials["events"], trials["event_id"], trials["metadata"]
         labels = EventOptions.from_options({"trial_labels": trials["trial_labels"]})
-        epochs = cut_raw(
-            *resolve_events(inst, *events, labels), timing.raw_window(tmin, tmax)
-        )
+        inst, table, codes, metadata = resolve_events(inst, *events, labels)
+        epochs = cut_raw(inst, table, codes, metadata, timing.raw_window(tmin, tmax))
         with mne.use_log_level("ERROR"):
             epochs.load_data()
     else:
@@ -197,6 +201,9 @@ def _precomputed(
                 *inst.times[_crop(inst.times, tmin, tmax)][[0, -1]]
             )
         epochs.baseline = corrected
+    window = epochs.tmin, epochs.tmax
+    marked = annotated_trials(inst.annotations, epochs, window, epochs.ch_names)
+    epochs.get_data(copy=False)[marked] = np.nan
     if options["picks"] is not None:
         epochs.pick(resolve_picks(epochs.info, options["picks"]))
     if (baseline := timing.check_baseline(options.get("baseline"))) is not None:
@@ -239,7 +246,7 @@ def _join(
     shared = [n for n in everywhere if all(n in part.ch_names for part in parts)]
     if not shared:
         raise ValueError("No good channel is in every run. Choose one --session.")
-    records = [read_record(part.info) for part in parts]
+    records = [record_of(part) for part in parts]
     reasons = {n: why for r in records for n, why in r.get("excluded", {}).items()}
     lost = {
         n: reasons.get(n, "not in every run") for n in everywhere if n not in shared
@@ -251,6 +258,10 @@ def _join(
     if all(records):
         if all(summaries := [record.get("recording", {}) for record in records]):
             records[0]["recording"] = join_summaries(summaries)
+        if all(qualities := [record.pop("quality", None) for record in records]):
+            quality = records[0]["quality"] = join_quality(qualities, parts, shared)
+            if quality["reject"] == "auto":
+                warn_of_imbalance(quality)
         write_record(
             info,
             records[0]

@@ -106,3 +106,21 @@ def test_correlates_with_rave(shared_data):
     events = np.array([[2000, 0, 1]])
     hg = compute_high_gamma(raw, 0, 320, None, events=events, **options)
     assert np.corrcoef(hg.get_data()[0, 0], np.log(rave[100:32101]))[0, 1] > 0.99
+
+
+@pytest.mark.parametrize(
+    ("freqs", "n_cycles"),
+    [
+        (np.arange(70, 110, 0.5), 12),
+        (np.geomspace(40, 200, 30), np.resize([5, 14], 30)),
+        ([90.0, 90.0, 91.0], 30),
+    ],
+)
+def test_any_wavelets_match_mne_over_a_huge_range(make_epochs, freqs, n_cycles):
+    epochs = make_epochs(1, 2, sfreq=1000.0)
+    gain = 1 + 1e3 * np.exp(-(((epochs.times - 0.5) / 0.1) ** 2))
+    epochs.apply_function(lambda x: x * gain, channel_wise=False)
+    options = dict(freqs=freqs, n_cycles=n_cycles, sfreq=1000, reject="ignore")
+    ours = compute_high_gamma(epochs, -1, 2, None, **options, **PLAIN).get_data()
+    expected = morlet_db(epochs, freqs, n_cycles).mean(axis=2)[..., 500:3501]
+    assert np.quantile(np.abs(ours - expected), 0.99) < 0.05

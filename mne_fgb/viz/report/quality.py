@@ -157,7 +157,7 @@ def _map(quality: Quality) -> str:
             box = (x[trial], _TOP, step, height)
             content.append(_box(box, _DROPPED, f"{labels[trial]}: {why}"))
     styles = {CODES[reason]: style for reason, style in _STYLES.items()}
-    titled = np.count_nonzero(table) <= _MOST_TITLES
+    titled = int(np.count_nonzero(table)) <= _MOST_TITLES
     for row, column in enumerate(shown):
         y = _TOP + row * _ROW
         content.append(_text(_LEFT - 6, y + _ROW - 3, names[column][-16:], "end"))

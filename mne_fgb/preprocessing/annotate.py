@@ -10,10 +10,11 @@ from mne.utils import logger
 
 from .._progress import progress
 from .._threads import one_thread
-from ..preprocessing.channels import intracranial_types, resolve_picks
-from .annotations import EPOCH, event_times, marked_spans
-from .frames import CONTEXT, FrameMeter, Frames, check_real, make_meter
-from .rules import CODES, REASONS, find_odd_contacts, mark_frames
+from ..artifacts.annotations import EPOCH, event_times, marked_spans
+from ..artifacts.frames import CONTEXT, FrameMeter, Frames, check_real, make_meter
+from ..artifacts.rules import CODES, REASONS, find_odd_contacts, mark_frames
+from .channels import intracranial_types, resolve_picks
+from .record import read_record
 
 # In frames of 0.1 s
 _READ = 50
@@ -76,6 +77,8 @@ def find_artifacts(
             f"find_artifacts takes an MNE Raw or Epochs, got {type(inst).__name__}. "
             "Open a file with read_recording, or wrap an array in mne.io.RawArray."
         )
+    if read_record(inst.info):
+        raise ValueError("These data are already high gamma. Give the voltage.")
     info = inst.info
     good = set(resolve_picks(info, picks)) - set(info["bads"])
     types = {n: kind for n, kind in intracranial_types(info).items() if n in good}
