@@ -4,15 +4,18 @@ import json
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 import mne
 import numpy as np
 import pandas as pd
+from mne.utils import logger
 
 from .._warn import warn
 from . import bids
+from .breaks import count_breaks
 from .channel_names import bare_names
 from .facts import Facts
 from .formats.segments import GAP
@@ -53,6 +56,18 @@ def apply_sidecars(
             facts.limit_band(name, low, min(high, inst.info["sfreq"] / 2))
     if isinstance(inst, mne.io.BaseRaw):
         _check_time(inst, path, fields)
+        _set_date(inst, path)
+
+
+def _set_date(raw: mne.io.BaseRaw, path: Path) -> None:
+    """Take the date in ``scans.tsv``, as mne-bids does, for dated annotations."""
+    for file in bids.sidecars(path, "scans.tsv")[:1]:
+        try:
+            table = read_table(file, required=["filename", "acq_time"])
+            stated = table["acq_time"][table["filename"] == f"ieeg/{path.name}"].item()
+            raw.set_meas_date(datetime.fromisoformat(stated).astimezone(UTC))
+        except (ValueError, TypeError, OSError) as error:
+            logger.debug(f"The date stays the header's: {error}")
 
 
 def _read_fields(path: Path) -> dict[str, Any]:
@@ -218,10 +233,7 @@ def _check_time(raw: mne.io.BaseRaw, path: Path, fields: dict[str, Any]) -> None
             np.arange(1, round(raw.duration / length)) * round(length * sfreq) / sfreq
         )
         raw.annotations.append(joins + raw.first_time, 0, GAP)
-    elif kind in ("epoched", "discontinuous") and not any(
-        re.search(r"acq_skip|boundary|segment|discontin", text, re.IGNORECASE)
-        for text in raw.annotations.description[raw.annotations.onset > raw.first_time]
-    ):
+    elif kind in ("epoched", "discontinuous") and not count_breaks(raw):
         warn(
             f"The RecordingType of {path.name} is {kind}, but the file marks no break, "
             "so a trial could span one. Mark each with a BAD_boundary row in "

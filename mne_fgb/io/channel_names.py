@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 # EDF+ begins a label with the signal's type, and Nihon Kohden's exports with POL.
 _PREFIX = re.compile(r"(POL|[SI]?EEG|ECOG|DBS|LFP)[ :]+(?=\S)", re.IGNORECASE)
-_REFERENCE = re.compile(r"[\s_-]+(REF\w*|AVG?|CAR|GND|ORG|LE)$", re.IGNORECASE)
+_REFERENCE = re.compile(r"[\s_-]+(REF\w*|AVG?|CAR|GND|ORG|LE)(?=$|-)", re.IGNORECASE)
 _PRIMES = str.maketrans(dict.fromkeys("′’‘`´", "'"))
 
 # Each may have a side before or after it, and a number.
@@ -41,6 +41,7 @@ _SCALP_ROWS = {
     **dict.fromkeys(("F", "P"), {3, 4, 7, 8, 9, 10}),
     **dict.fromkeys(("FC", "CP"), {1, 2, 5, 6}),
     **dict.fromkeys(("FT", "TP"), {7, 8, 9, 10}),
+    **dict.fromkeys(("AF", "PO"), {3, 4, 7, 8}),
     "C": {3, 4},
     "T": set(range(1, 11)),
 }
@@ -135,6 +136,7 @@ def named_sensors(names: Sequence[str]) -> tuple[dict[str, str], list[list[str]]
         sensors.update(dict.fromkeys(inputs, "an analog input"))
 
     scalp = _scalp_names(bare, stems)
+    scalp += [name for name, text in bare.items() if _is_scalp_pair(text)]
     # Where contacts are labelled SEEG or ECOG, the label EEG means the scalp.
     if any(re.match(r"(SEEG|IEEG|ECOG|DBS) ", name, re.IGNORECASE) for name in names):
         scalp += [name for name in names if name.upper().startswith("EEG ")]
@@ -142,6 +144,15 @@ def named_sensors(names: Sequence[str]) -> tuple[dict[str, str], list[list[str]]
     if len(scalp) + len(sensors) < len(names):
         sensors.update(dict.fromkeys(scalp, "a scalp electrode"))
     return {name: sensors[name] for name in names if name in sensors}, doubtful
+
+
+def _is_scalp_pair(text: str) -> bool:
+    """Recognise a link of a clinical chain, such as Fp1-F3 or Fz-Cz."""
+    sites = [split_name(part.strip().upper()) for part in text.split("-")]
+    return len({stem for stem, _ in sites}) == len(sites) == 2 and all(
+        _MIDLINE.fullmatch(stem) or number in _SCALP_ROWS.get(stem, ())
+        for stem, number in sites
+    )
 
 
 def _scalp_names(

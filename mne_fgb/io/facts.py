@@ -1,6 +1,7 @@
 """What a recording's files say that MNE's ``Info`` has no field for."""
 
 import json
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any
@@ -25,6 +26,8 @@ class Facts:
         The true sampling rate of each channel that the reader resampled.
     sensors : dict
         Why each channel that could have been a contact was not declared one.
+    numbers : dict
+        The logical number of each channel, by which it is known after a renaming.
     untyped : bool
         Whether the contacts' type was given to all channels alike.
     line_freq : float | None
@@ -40,6 +43,7 @@ class Facts:
     bands: dict[str, list[float]] = field(default_factory=dict)
     rates: dict[str, float] = field(default_factory=dict)
     sensors: dict[str, str] = field(default_factory=dict)
+    numbers: dict[str, int] = field(default_factory=dict)
     untyped: bool = False
     line_freq: float | None = None
     space: str | None = None
@@ -47,10 +51,31 @@ class Facts:
 
     def rename(self, names: Mapping[str, str]) -> None:
         """Follow a renaming of channels."""
-        for key in ("groups", "bands", "rates", "sensors"):
+        for key in ("groups", "bands", "rates", "sensors", "numbers"):
             setattr(
                 self, key, {names.get(n, n): v for n, v in getattr(self, key).items()}
             )
+        self.bipolar = [names.get(name, name) for name in self.bipolar]
+
+    def note_numbers(self, info: Any) -> None:
+        """Remember the channels of ``info`` that there are facts of."""
+        named = {*self.groups, *self.bipolar, *self.bands, *self.rates, *self.sensors}
+        numbers = {channel["ch_name"]: int(channel["logno"]) for channel in info["chs"]}
+        if named and len({*numbers.values()}) == len(numbers):
+            self.numbers = numbers
+
+    def follow_names(self, info: Any) -> None:
+        """Carry the facts over to the channels of ``info`` that have been renamed."""
+        gone = {k: n for n, k in self.numbers.items() if n not in info["ch_names"]}
+        new = [c for c in info["chs"] if c["ch_name"] not in self.numbers]
+        counts = Counter(channel["logno"] for channel in info["chs"])
+        self.rename(
+            {
+                gone[c["logno"]]: c["ch_name"]
+                for c in new
+                if c["logno"] in gone and counts[c["logno"]] == 1
+            }
+        )
 
     def limit_band(self, name: str, low: float, high: float) -> None:
         """Note that the channel ``name`` holds nothing outside ``low`` to ``high``."""
@@ -65,7 +90,9 @@ def read_facts(info: Any) -> Facts | None:
         stored, _ = json.JSONDecoder().raw_decode(text if mark else "")
     except json.JSONDecodeError:
         return None
-    return Facts(**{f.name: stored[f.name] for f in fields(Facts) if f.name in stored})
+    facts = Facts(**{f.name: stored[f.name] for f in fields(Facts) if f.name in stored})
+    facts.follow_names(info)
+    return facts
 
 
 def write_facts(info: Any, facts: Facts | None) -> None:

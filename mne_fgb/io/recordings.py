@@ -81,6 +81,7 @@ def read_recording(
         if bids.in_bids(path):
             _bids_events_and_positions(inst, path, facts)
     facts.cautions = list(dict.fromkeys(facts.cautions + cautions))
+    facts.note_numbers(inst.info)
     write_facts(inst.info, facts)
     return inst
 
@@ -167,6 +168,8 @@ def with_facts(inst: Recording) -> tuple[Recording, Facts]:
     for caution in dict.fromkeys(cautions):
         warn(caution)
     facts.line_freq = opened.info["line_freq"]
+    facts.note_numbers(opened.info)
+    facts.follow_names(inst.info)
     _warn_of_unheeded(inst, opened, facts, files[0])
     if isinstance(opened, SegmentedRaw) and not isinstance(inst, SegmentedRaw):
         if len(files) > 1 or files[0].suffix.lower() not in (".edf", ".bdf"):

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 
 from .._warn import warn
-from .survey import Survey
+from .survey import FEWEST_TRIALS, Survey
 
 # Amplitudes, against the other contacts'. The 394 contacts of MNE's sample implant lie
 # within 0.57 to 1.9 times their median. At 8 times, one contact among eight puts as
@@ -60,6 +60,9 @@ def find_wild_gains(survey: Survey, types: Mapping[str, str]) -> dict[str, str]:
             continue
         ratios = _relative(survey.amplitude, [rows[name] for name in own], peers)
         low, usual, often = np.quantile(ratios, [0.25, 0.5, 0.75], axis=0)
+        for code in np.unique(survey.conditions):
+            if len(within := ratios[survey.conditions == code]) >= FEWEST_TRIALS:
+                often = np.maximum(often, np.quantile(within, 0.25, axis=0))
         for name, least, level, burst in zip(own, low, usual, often, strict=True):
             if burst > _LOUD_IN_TRIALS or least > _LOUD or 0 < level < _QUIET:
                 steady = least > _LOUD or level < _QUIET

@@ -24,6 +24,8 @@ from .shafts import Shafts
 from .survey import Survey, survey_trials
 from .trials import Trials
 
+# How mne.set_bipolar_reference marks its channels, whatever they are named.
+_PAIR = mne.io.constants.FIFF.FIFFV_COIL_EEG_BIPOLAR
 _KEEP = " If that is wrong, name the channels in contacts (--contacts)."
 _FLAT = " To lose only those trials there, use reject='auto' (--reject auto)."
 
@@ -89,7 +91,9 @@ class ChannelChoice:
         sensors = {n: f"named like {s}" for n, s in sensors.items() if n not in trusted}
         self._leave_out(sensors, remedy=_KEEP)
         implant = {n: kind for n, kind in self._types.items() if n not in sensors}
-        self._recorded_pairs = bipolar_names(list(implant))
+        coils = {channel["ch_name"]: channel["coil_type"] for channel in info["chs"]}
+        pairs = bipolar_names(list(implant))
+        self._recorded_pairs = [n for n in implant if n in pairs or coils[n] == _PAIR]
         self.shafts = Shafts(
             implant, facts.groups, positions, shafts, self._recorded_pairs
         )
@@ -239,7 +243,7 @@ class ChannelChoice:
                 )
         types = {name: kind for name, kind in types.items() if name not in found}
         wild = find_wild_gains(survey, types)
-        wild = {n: why for n, why in wild.items() if n not in protected}
+        wild = {n: why for n, why in wild.items() if n not in self._vouched}
         # Decibels do not depend on the gain, so it harms only through a reference.
         if self._scheme is not None and not self._named:
             found |= wild

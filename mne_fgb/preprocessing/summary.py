@@ -1,18 +1,16 @@
 """What was read and used, for the result, the report and ``mne-fgb inspect``."""
 
-import re
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import mne
 
+from ..io.breaks import count_breaks
 from ..io.facts import Facts
 from .channels import TYPE_NAMES, known_positions
 from .selection import ChannelChoice
 from .trials import Trials
-
-_BREAK = re.compile("BAD.(acq_skip|boundary|new segment|discontinuity)", re.IGNORECASE)
 
 
 def count_conditions(trials: Trials) -> dict[str, int]:
@@ -35,11 +33,10 @@ def summarise(
     types = dict(zip(inst.ch_names, inst.get_channel_types(), strict=True))
     reasons = facts.sensors | choice.excluded
     is_raw = isinstance(inst, mne.io.BaseRaw)
-    marks = inst.annotations.description if is_raw else []
     return {
         "sfreq": float(inst.info["sfreq"]),
         "duration": float(inst.duration) if is_raw else None,
-        "n_breaks": sum(bool(_BREAK.match(mark)) for mark in marks),
+        "n_breaks": count_breaks(inst) if is_raw else 0,
         "line_freq": None if line_freq is None else float(line_freq),
         "contacts": contacts,
         "other_channels": {

@@ -4,12 +4,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from scipy import fft, signal
 
 from .._arrays import centre, median
 from .trials import Trials
 
 _N_TRIALS, _LONGEST_SECONDS = 16, 4.0
+# How many trials of a condition show what happens in all of them.
+FEWEST_TRIALS = 4
 # The QRS complex's band, in Hz, and the time between beats at 40 to 150 a minute.
 _QRS_BAND, _BEAT_SECONDS = (8.0, 40.0), (0.4, 1.5)
 
@@ -22,6 +25,8 @@ class Survey:
     ----------
     names : list of str
         The channels.
+    conditions : ndarray, shape (n_trials,)
+        The event code of each trial.
     amplitude : ndarray, shape (n_trials, n_channels)
         The median spectral amplitude in the band, which line noise does not move.
     slow_amplitude : ndarray, shape (n_trials, n_channels)
@@ -37,6 +42,7 @@ class Survey:
     """
 
     names: list[str]
+    conditions: np.ndarray
     amplitude: np.ndarray
     slow_amplitude: np.ndarray
     two_level: np.ndarray
@@ -51,8 +57,14 @@ def survey_trials(
 ) -> Survey:
     """Measure the channels ``names``, holding one trial in memory at a time."""
     sfreq, kept = trials.info["sfreq"], trials.kept
-    # Evenly spaced trials could all be of one of two alternating conditions.
-    sample = np.sort(np.random.default_rng(0).permutation(kept)[:_N_TRIALS])
+    # Conditions take turns, since a microphone may be live in only one of them.
+    drawn, codes = (
+        np.random.default_rng(0).permutation(kept),
+        trials.epochs.events[:, 2],
+    )
+    turns = pd.Series(codes[drawn]).groupby(codes[drawn]).cumcount().to_numpy()
+    count = np.clip(FEWEST_TRIALS * np.sum(turns == 0), _N_TRIALS, 2 * _N_TRIALS)
+    sample = np.sort(drawn[np.argsort(turns, kind="stable")[:count]])
     start, stop = trials.extents[sample, 0].max(), trials.extents[sample, 1].min()
     longest = round(_LONGEST_SECONDS * sfreq)
     start = max(start, min(-longest // 4, stop - longest))
@@ -83,6 +95,7 @@ def survey_trials(
     amplitude, slow_amplitude, two_level = np.array(measures, float).transpose(1, 0, 2)
     return Survey(
         list(names),
+        codes[sample],
         amplitude,
         slow_amplitude,
         two_level,

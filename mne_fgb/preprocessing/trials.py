@@ -11,7 +11,9 @@ from joblib import Parallel, delayed
 
 from .._progress import progress
 from .._threads import one_thread
+from .._warn import warn
 from ..artifacts.annotations import is_bad, is_bad_by_channel
+from ..io.breaks import find_broken_epochs
 
 _T = TypeVar("_T")
 _BLOCK_SAMPLES = 2**19
@@ -134,7 +136,18 @@ def trials_of_epochs(
     sfreq = epochs.info["sfreq"]
     first = round(epochs.times[0] * sfreq)
     extent = np.clip(_extent(window, padding, sfreq), first, first + len(epochs.times))
-    return Trials(epochs, np.tile(extent, (len(epochs), 1)), _reach(window, padding))
+    trials = Trials(epochs, np.tile(extent, (len(epochs), 1)), _reach(window, padding))
+    if (broken := find_broken_epochs(epochs, window)).any():
+        message = (
+            f"{broken.sum()} of {len(broken)} epochs span a cut in the recording, by "
+            "their annotations"
+        )
+        remedy = "If the marks are no cuts, remove them with set_annotations(None)."
+        if broken.all():
+            raise ValueError(f"{message}. {remedy}")
+        warn(f"{message}, and were dropped. {remedy}")
+        trials.drop(np.flatnonzero(broken), "BAD_boundary")
+    return trials
 
 
 def cut_raw(

@@ -48,6 +48,23 @@ def test_groups_and_inherited_mains_by_every_route(tmp_path, opener):
     assert (summary["line_freq"], summary["conditions"]) == (50, {"A": 4, "B": 4})
 
 
+@pytest.mark.parametrize("opener", OPENERS)
+def test_groups_follow_renamed_channels(tmp_path, opener):
+    raw = opener(write_run(tmp_path, group=[*"AAAABBBB"])).drop_channels("LA1")
+    raw.rename_channels(lambda name: name.replace("LA", "X"))
+    hg = compute_high_gamma(raw, reference="bipolar", **QUICK)
+    assert hg.ch_names == [f"X{i}-X{i + 1}" for i in (2, 3, 5, 6, 7)]
+
+
+def test_the_date_is_that_of_mne_bids(tmp_path):
+    path = write_run(tmp_path)
+    scans = f"filename\tacq_time\nieeg/{path.name}\t1920-03-04T05:06:07Z\n"
+    (tmp_path / "sub-01" / "sub-01_scans.tsv").write_text(scans)
+    ours, theirs = read_recording(path), by_mne_bids(path)
+    assert ours.info["meas_date"] == theirs.info["meas_date"]
+    assert_allclose(ours.annotations.onset, theirs.annotations.onset)
+
+
 def test_the_nearest_sidecar_wins_and_a_broken_one_is_named(tmp_path):
     path = write_run(tmp_path, fields={"PowerLineFrequency": 60})
     (tmp_path / "ieeg.json").write_text('{"PowerLineFrequency": 50}', "utf-16")

@@ -73,9 +73,10 @@ def test_a_discontinuous_edf(tmp_path, expected, opener):
     assert summary["n_breaks"] == 2 and len(summary["cautions"]) == 1
 
 
-def test_notes_past_the_stored_duration_are_kept(tmp_path):
+@pytest.mark.parametrize("kind", ["EDF+D", "EDF+C"])
+def test_notes_past_the_stored_duration_are_kept(tmp_path, kind):
     records = [0, *range(20, 32)]
-    path = write_edf(tmp_path / "a.edf", SIGNALS, records=records, kind="EDF+D")
+    path = write_edf(tmp_path / "a.edf", SIGNALS, records=records, kind=kind)
     with pytest.warns(RuntimeWarning, match="discontinuous"):
         assert_allclose(read_recording(path).annotations.onset, [1, 23, 26.5])
 
@@ -303,6 +304,16 @@ def test_eeglab(tmp_path, plain, expected):
     marked.export(tmp_path / "a.set")
     raw = read_recording(tmp_path / "a.set", ch_type="seeg")
     hg = compute_high_gamma(raw, event_id=["A", "B"], **QUICK)
+    assert_allclose(hg.get_data(), np.delete(expected, 2, axis=0), atol=0.01)
+
+
+def test_epochs_from_mne_do_not_span_a_cut(plain, expected):
+    marked = plain.copy()
+    marked.annotations.append([0, 9.5], [0, 3], ["New Segment/", "boundary"])
+    events, _ = mne.events_from_annotations(plain)
+    epochs = mne.Epochs(marked, events, tmin=-1.5, tmax=2.5, baseline=None)
+    with pytest.warns(RuntimeWarning, match="1 of 8 epochs span a cut"):
+        hg = compute_high_gamma(epochs, -1, 2, **QUICK)
     assert_allclose(hg.get_data(), np.delete(expected, 2, axis=0), atol=0.01)
 
 

@@ -48,6 +48,7 @@ def peaks(times):
         "POL DC01,POL DC02,POL DC03,POL DC04,POL DC10",
         "Fp1,Fp2,F3,F4,F7,F8,C3,C4,T3,T4,T5,T6,O1,O2,Fz,Cz",
         "C3,C4,O1,O2",
+        "Fp1-F3,F3-C3,EEG Fz-Cz",
         "EEG Cz-Ref,EEG C3-Ref",
     ],
 )
@@ -99,6 +100,21 @@ def test_other_signals_under_a_contacts_name(kind, reason):
         list(summary["other_channels"]) == ["LA9"] and "LA9" in summary["cautions"][0]
     )
     assert "LA9" in compute_high_gamma(raw, contacts="LA9", **QUICK).ch_names
+
+
+def test_a_microphone_that_is_live_in_one_rare_condition(make_raw):
+    raw = make_raw(40, 9)
+    raw.set_annotations(mne.Annotations(raw.annotations.onset, 0, [*"AAAABBBBBC"] * 4))
+    live = (raw.times - 2.2) % 40 // 0.5 == 72
+    raw.apply_function(lambda x: x * (1 + 59 * live), picks="G9")
+    with pytest.warns(RuntimeWarning, match="Left out G9 .* in many trials"):
+        compute_high_gamma(raw, **QUICK)
+
+
+def test_a_named_reference_with_a_wild_gain():
+    raw = make(brain(8) * np.r_[1e4, np.ones(7)][:, None], SHAFT)
+    with pytest.warns(RuntimeWarning, match="Kept LA1"):
+        compute_high_gamma(raw, reference="LA1", **QUICK)
 
 
 def test_what_brains_do_is_no_fault():

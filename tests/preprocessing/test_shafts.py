@@ -64,7 +64,10 @@ def test_numbered_channels_need_positions_or_a_list(make_epochs):
     assert compute_high_gamma(epochs, reference="bipolar").ch_names == TWO_SHAFTS
 
 
-@pytest.mark.parametrize("form", ["A{}-A{}", "A{}-{}", "EEG A'0{} - A'0{}", "A{}_A{}"])
+@pytest.mark.parametrize(
+    "form",
+    ["A{}-A{}", "A{}-{}", "EEG A'0{} - A'0{}", "A{}_A{}", "POL A{}-Ref-POL A{}-Ref"],
+)
 def test_bipolar_data_are_not_referenced_again(make_epochs, form):
     epochs = make_epochs(2, [form.format(i, i + 1) for i in range(1, 9)], types="seeg")
     expected = compute_high_gamma(epochs, reference=None).get_data()
@@ -76,6 +79,13 @@ def test_bipolar_data_are_not_referenced_again(make_epochs, form):
     with pytest.warns(RuntimeWarning, match="bipolar already"):
         again = compute_high_gamma(epochs, reference="average")
     assert not np.allclose(again.get_data(), expected)
+
+
+def test_pairs_that_mne_made_are_known_by_any_name(make_epochs):
+    epochs = make_epochs(2, NUMBERED, types="seeg")
+    names = [f"site{i}" for i in range(7)]
+    pairs = mne.set_bipolar_reference(epochs, NUMBERED[:-1], NUMBERED[1:], names)
+    assert "(bipolar)" in read_record(compute_high_gamma(pairs).info)["reference"]
 
 
 def test_pairs_stay_out_of_the_other_contacts_average(make_epochs):

@@ -4,6 +4,8 @@ The layout is that of Kemp and Olivan (2003), Clinical Neurophysiology 114:1755-
 """
 
 import re
+import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -18,6 +20,8 @@ from .segments import GAP, SegmentedRaw, split_at_jumps
 # Bytes for each signal: label, transducer, unit, four limits, filters, samples.
 _WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8)
 _NOTE = re.compile(rb"([+-][\d.]+)(?:\x15([\d.]+))?\x14([^\0]*)\0")
+# Some writers round the times of records to milliseconds.
+_STAMP_SECONDS = 0.0015
 # Resampling a piece of a slower channel rings at the piece's ends.
 _RESAMPLING_SECONDS = 2
 
@@ -25,7 +29,7 @@ _RESAMPLING_SECONDS = 2
 @dataclass(frozen=True)
 class _Header:
     path: Path
-    is_discontinuous: bool
+    is_marked_discontinuous: bool
     record_seconds: float
     sample_bytes: int
     labels: list[str]
@@ -36,6 +40,25 @@ class _Header:
     def is_note(self) -> np.ndarray:
         """Which signals hold annotations."""
         return np.isin(self.labels, ["EDF Annotations", "BDF Annotations"])
+
+    def notes(self, records: slice | list[int]) -> Iterator[list[tuple[bytes, ...]]]:
+        """Yield each record's annotations; the first is when the record began."""
+        edges = np.r_[0, np.cumsum(self.n_samples)] * self.sample_bytes
+        content = np.memmap(self.path, np.uint8, "r", 256 * (len(self.labels) + 1))
+        whole = content[: len(content) // edges[-1] * edges[-1]].reshape(-1, edges[-1])
+        spans = [slice(edges[i], edges[i + 1]) for i in np.flatnonzero(self.is_note)]
+        for record in whole[records]:
+            yield _NOTE.findall(b"".join(record[span].tobytes() for span in spans))
+
+    @property
+    def is_discontinuous(self) -> bool:
+        """Whether it may have pauses. Some files that do are marked continuous."""
+        if self.is_marked_discontinuous or not self.is_note.any():
+            return bool(self.is_note.any())
+        size = self.path.stat().st_size - 256 * (len(self.labels) + 1)
+        count = size // (self.n_samples.sum() * self.sample_bytes)
+        ends = [float(n[0][0]) for n in self.notes([0, -1] if count else []) if n]
+        return len(ends) == 2 and ends[1] - ends[0] >= count * self.record_seconds
 
 
 def _read_header(path: Path) -> _Header:
@@ -60,16 +83,11 @@ def _read_header(path: Path) -> _Header:
 def read_edf(path: Path, facts: Facts) -> mne.io.BaseRaw:
     """Open an EDF or BDF file."""
     header = _read_header(path)
-    # Notes beyond the stored duration, of which MNE warns, are restored below.
-    level = "error" if header.is_discontinuous else "warning"
-    try:
-        raw = mne.io.read_raw(path, verbose=level)
-    except Exception as error:
-        if not isinstance(error.__cause__, UnicodeDecodeError):
-            raise
-        raw = mne.io.read_raw(path, encoding="latin-1", verbose=level)
-        texts = map(str, set(raw.annotations.description))
-        raw.annotations.rename({t: _decode(t.encode("latin-1")) for t in texts})
+    with warnings.catch_warnings():
+        if header.is_discontinuous:
+            # Notes beyond the stored duration are restored below.
+            warnings.filterwarnings("ignore", "Omitted .* annotation")
+        raw = _read_with_mne(path)
 
     types = {}
     rows = np.flatnonzero(~header.is_note)
@@ -84,6 +102,18 @@ def read_edf(path: Path, facts: Facts) -> mne.io.BaseRaw:
             types[name] = stated[1].lower()
     raw.set_channel_types(types)
     return mend_time(raw, path, facts)
+
+
+def _read_with_mne(path: Path) -> mne.io.BaseRaw:
+    try:
+        return mne.io.read_raw(path)
+    except Exception as error:
+        if not isinstance(error.__cause__, UnicodeDecodeError):
+            raise
+    raw = mne.io.read_raw(path, encoding="latin-1")
+    texts = map(str, set(raw.annotations.description))
+    raw.annotations.rename({t: _decode(t.encode("latin-1")) for t in texts})
+    return raw
 
 
 def _cutoff(filters: str, kind: str) -> float:
@@ -134,9 +164,14 @@ def mend_time(raw: mne.io.BaseRaw, path: Path, facts: Facts) -> mne.io.BaseRaw:
     is_mixed = bool(slower) and not raw.preload
     notes: list[tuple[float, float, str]] = []
     starts, offsets = np.array([raw.first_time]), np.array([0, raw.n_times])
-    if header.is_discontinuous and header.is_note.any():
+    if header.is_discontinuous:
         clock, notes = _read_notes(header)
-        bounds = split_at_jumps(clock, header.record_seconds, 1.5 / sfreq)
+        bounds = split_at_jumps(
+            clock, header.record_seconds, max(1.5 / sfreq, _STAMP_SECONDS)
+        )
+        # Stamps that never match the records' length are the writer's mistake.
+        if len(bounds) > len(clock) and not header.is_marked_discontinuous:
+            bounds = bounds[[0, -1]]
         stored = np.round(bounds * header.record_seconds * sfreq) - raw.first_samp
         cropped = stored.clip(0, raw.n_times).astype(int)
         kept = np.diff(cropped) > 0
@@ -175,16 +210,9 @@ def mend_time(raw: mne.io.BaseRaw, path: Path, facts: Facts) -> mne.io.BaseRaw:
 
 def _read_notes(header: _Header) -> tuple[np.ndarray, list[tuple[float, float, str]]]:
     """Return when each record began, and the annotations, from the first record."""
-    edges = np.r_[0, np.cumsum(header.n_samples)] * header.sample_bytes
-    content = np.memmap(header.path, np.uint8, "r", 256 * (len(header.labels) + 1))
-    records = content[: len(content) // edges[-1] * edges[-1]].reshape(-1, edges[-1])
-    columns = np.concatenate(
-        [np.arange(edges[i], edges[i + 1]) for i in np.flatnonzero(header.is_note)]
-    )
     clock: list[float] = []
     notes = []
-    for record in records:
-        entries = _NOTE.findall(record[columns].tobytes())
+    for entries in header.notes(slice(None)):
         following = clock[-1] + header.record_seconds if clock else 0.0
         clock.append(float(entries[0][0]) if entries else following)
         for onset, duration, texts in entries:

@@ -126,12 +126,18 @@ def _fieldtrip_epochs(
         )
     data = [t[:, start - f : stop - f] for t, f in zip(trials, firsts, strict=True)]
     metadata, names = None, ["1"] * len(trials)
-    if isinstance(table, np.ndarray) and table.dtype.kind in "fiu" and table.size:
+    table = np.array([]) if table is None else np.asarray(table)
+    if table.dtype.kind in "fiu" and table.size:
         metadata = pd.DataFrame(table.reshape(len(trials), -1).astype(float))
         if (metadata[0] % 1 == 0).all():
             names = [_label(value) for value in metadata[0]]
         # MNE numbers the columns, and formulas need names.
         metadata = metadata.join(metadata.rename(columns=lambda i: f"trialinfo{i + 1}"))
+    elif table.size:
+        warn(
+            f"The trialinfo of {path.name} is no matrix of numbers, so all trials are "
+            "of one condition. Save it as a matrix, with the condition's code first."
+        )
     codes, event_id = _encode(names)
     events = np.c_[np.arange(len(codes)), np.zeros(len(codes), int), codes]
     return mne.EpochsArray(
@@ -151,7 +157,8 @@ def _add_fieldtrip_events(
         row for row in _records(events, "sample") if np.size(row.get("sample", [])) == 1
     ]
     # Their samples are those of the original file.
-    rate = data.get("hdr", {}).get("Fs", raw.info["sfreq"])
+    header = data["hdr"] if isinstance(data.get("hdr"), dict) else {}
+    rate = header.get("Fs", raw.info["sfreq"])
     onsets = (np.array([row["sample"] for row in rows], float) - 1) / rate
     names = [
         _label(row["value"] if np.size(row.get("value", [])) == 1 else row["type"])

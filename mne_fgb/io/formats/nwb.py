@@ -41,10 +41,17 @@ class _Voltage:
         self, segment: int, rows: np.ndarray, start: int, stop: int
     ) -> np.ndarray:
         span = slice(self.offsets[segment] + start, self.offsets[segment] + stop)
+        low = int(rows.min())
+        channels = slice(low, int(rows.max()) + 1)
         with h5py.File(self.path, "r") as file:
             data = file[self.dataset]
-            block = data[span].T if self.time_first else data[:, span]
-        return np.atleast_2d(block)[rows] * self.gains[rows, None] + self.bias
+            if data.ndim == 1:
+                block = data[span][None]
+            else:
+                block = (
+                    data[span, channels].T if self.time_first else data[channels, span]
+                )
+        return block[rows - low] * self.gains[rows, None] + self.bias
 
 
 def read_nwb(path: Path, facts: Facts, stream: str | None) -> mne.io.BaseRaw:
