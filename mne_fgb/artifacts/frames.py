@@ -21,6 +21,7 @@ _SLOW_COSINES = 14  # up to 70 Hz
 _ENVELOPE_SAMPLES = 10  # in a frame: twice the spike band's width
 _WIDEST = 1000.0  # Hz: faster sampling does not make noise any wider
 _PILE_UP = 8
+_SHORTEST_HOLD = 16  # samples; fewer can be equal in a coarsely quantised signal
 
 
 def frame_size(sfreq: float) -> int:
@@ -69,8 +70,9 @@ class Frames:
         each end of a segment have none.
     log_mean, log_square : ndarray
         The mean of that envelope's logarithm, and of the logarithm's square.
-    not_finite, flat, clipped : ndarray of bool
-        Whether the frame holds a NaN, is constant, or sits at the amplifier's limit.
+    not_finite, flat, held, clipped : ndarray of bool
+        Whether the frame holds a NaN, is constant, is so for its first or last half,
+        or sits at the amplifier's limit.
     shared : ndarray, shape (1, n_segments, n_frames)
         ``gamma + above`` of the mean over contacts.
     """
@@ -84,6 +86,7 @@ class Frames:
     log_square: np.ndarray
     not_finite: np.ndarray
     flat: np.ndarray
+    held: np.ndarray
     clipped: np.ndarray
     shared: np.ndarray
 
@@ -91,7 +94,7 @@ class Frames:
     def empty(cls, shape: tuple[int, int, int]) -> "Frames":
         """Return frames without measures, to be filled by ``put``."""
         measures = [np.full(shape, np.nan, np.float32) for _ in range(7)]
-        flags = [np.zeros(shape, bool) for _ in range(3)]
+        flags = [np.zeros(shape, bool) for _ in range(4)]
         shared = np.full((1, *shape[1:]), np.nan, np.float32)
         return cls(*[*measures, *flags, shared])
 
@@ -174,7 +177,14 @@ class FrameMeter:
                 *(spread, variance, gamma, above, envelope.max(axis=0)),
                 *(logs.mean(axis=0), np.square(logs, out=logs).mean(axis=0)),
             ]
-            flat = _constant(used.reshape(*shape, self.size)).ravel() & ~not_finite
+            exact, half = (
+                used.reshape(*shape, self.size),
+                max(self.size // 2, _SHORTEST_HOLD),
+            )
+            flat = _constant(exact).ravel() & ~not_finite
+            held = (
+                _constant(exact[..., :half]) | _constant(exact[..., -half:])
+            ).ravel()
             if (void := flat | not_finite).any():
                 for values in measures:
                     values[void] = np.nan
@@ -185,7 +195,14 @@ class FrameMeter:
         return Frames(
             *(
                 values.reshape(len(voltage), -1, n_frames).swapaxes(0, 1)
-                for values in (*measures, not_finite, flat, clipped, shared.sum(axis=1))
+                for values in (
+                    *measures,
+                    not_finite,
+                    flat,
+                    held,
+                    clipped,
+                    shared.sum(axis=1),
+                )
             )
         )
 

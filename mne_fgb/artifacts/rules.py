@@ -82,7 +82,7 @@ def _mark_contacts(
     )
 
     # A response can also reach down into the spike band, but is not mostly there.
-    dropout = (gamma < _SILENT) & (above < _SILENT)
+    dropout = frames.held | ((gamma < _SILENT) & (above < _SILENT))
     power, threshold = (
         frames.peak**2,
         spike_threshold(frames, _with_neighbours(dropout)),

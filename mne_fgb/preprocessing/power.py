@@ -64,7 +64,7 @@ class TrialPower:
     def spectrum(self, outputs: np.ndarray) -> dict[str, Any]:
         """Return the mean spectrum of ``outputs`` before and after the notch.
 
-        It is in dB re 1 V²/Hz, at whole Hz, from a few trials spread over time.
+        It is in dB re 1 V²/Hz, at whole Hz, and the median of a few trials.
         """
         kept = self._trials.kept
         kept = kept[(self._present[kept] & outputs).any(axis=1)]
@@ -84,7 +84,7 @@ class TrialPower:
             spectra.append(
                 np.diff([np.interp(edges, freqs + step / 2, x) for x in below])
             )
-        before, after = 10 * np.log10(np.maximum(np.mean(spectra, axis=0), 1e-300))
+        before, after = 10 * np.log10(np.maximum(np.median(spectra, axis=0), 1e-300))
         return {
             "freqs": np.asarray(grid, int).tolist(),
             "before": before.round(1).tolist(),

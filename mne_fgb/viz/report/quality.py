@@ -56,9 +56,11 @@ def describe_quality(record: Mapping[str, Any]) -> str:
         if number:
             verb = "was" if number == 1 else "were"
             fate = "left out" if left_out else "marked but kept"
+            if left_out and not record["reference"].startswith("as recorded"):
+                fate += ", also of the reference"
             sentences.append(
                 f"Of {total} contact-trials, {number} ({100 * number / total:.2g}%) "
-                f"{verb} {fate}{', also of the reference' * left_out}."
+                f"{verb} {fate}."
             )
     if n := sum(map(len, quality["dropped"].values())):
         sentences.append(f"We dropped {count(n, 'trial')} at all contacts.")
@@ -176,8 +178,8 @@ def _map(quality: Quality) -> str:
         if n := np.count_nonzero(table == CODES[reason]):
             fate = "left out" if is_left_out(reason, quality["reject"]) else "kept"
             keys.append((color, f"{words}: {n}, {fate}"))
-    if n := sum(why is not None for why in dropped):
-        keys.append((_DROPPED, f"dropped at all contacts: {count(n, 'trial')}"))
+    if gone := sum(why is not None for why in dropped):
+        keys.append((_DROPPED, f"dropped at all contacts: {count(gone, 'trial')}"))
     legend = _legend(keys) if keys else parts.paragraph("Nothing was marked.")
     return _svg(content, _TOP + height + 24, "Marked trials by contact") + legend
 
