@@ -20,7 +20,7 @@ pytestmark = pytest.mark.usefixtures("no_figures")
 def test_verbose_error_silences_warnings_but_a_study_keeps_them(tmp_path):
     raw = recording().filter(None, 100)
     with pytest.warns(RuntimeWarning, match="100 Hz"):
-        fgb.compute_high_gamma(raw, reference=None)
+        fgb.compute_high_gamma(raw, reference=None, reject="ignore")
     fgb.compute_high_gamma(raw, reference=None, verbose="error")
     path = save(raw, tmp_path / "a.fif")
     study = quick_study(path, tmp_path / "out", verbose="error")
@@ -36,10 +36,11 @@ def test_a_console_that_lacks_a_letter(tmp_path, monkeypatch):
     assert rb"\u0141" in console.buffer.getvalue()
 
 
-@pytest.mark.parametrize("backend", ["threading", "sequential"])
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+@pytest.mark.parametrize("backend", ["multiprocessing", "threading", "sequential"])
 def test_a_study_under_other_back_ends(tmp_path, backend):
     path = save(recording(), tmp_path / "a.fif")
-    with joblib.parallel_config(backend=backend, n_jobs=1):
+    with joblib.parallel_config(backend=backend, n_jobs=2):
         assert quick_study(path, tmp_path / "out").electrodes["p"][0] < 0.01
 
 

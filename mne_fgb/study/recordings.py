@@ -15,6 +15,7 @@ from ..io.events import (
     EventOptions,
     FoundTrials,
     find_trials,
+    names_in_metadata,
     retype_trigger,
     select_conditions,
 )
@@ -76,12 +77,22 @@ def read_run(path: Path, analysis: Analysis) -> mne.io.BaseRaw | mne.BaseEpochs:
 def _open_run(path: Path, source: Source, analysis: Analysis) -> Run:
     inst = read_run(path, analysis)
     if isinstance(inst, mne.BaseEpochs):
-        if source.events is not None or analysis.reading.event_options:
+        options = EventOptions.from_options(analysis.reading.event_options)
+        columns = options.condition_column
+        if source.events is not None or options != EventOptions(columns):
             raise ValueError(
                 f"{path.name} holds epochs, which have their own events. Leave out "
                 "events (--events), stim_channel (--stim-channel) and the like."
             )
         events, event_id, metadata = inst.events, inst.event_id, inst.metadata
+        if columns:
+            named = names_in_metadata(
+                pd.DataFrame(metadata).reset_index(drop=True), columns
+            )
+            inst.drop(named.isna().to_numpy(), "IGNORED", verbose="error")
+            codes, levels = pd.factorize(named.dropna())
+            events, metadata = np.c_[inst.events[:, :2], codes], inst.metadata
+            event_id = {name: code for code, name in enumerate(levels)}
     else:
         inst, events, event_id, metadata = _find_trials(inst, path, source, analysis)
     labels: dict[int, str] = {}

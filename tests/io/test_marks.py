@@ -324,3 +324,24 @@ def test_events_a_sample_apart_are_named(raw):
     with pytest.warns(RuntimeWarning, match="1 trials start within.*--stim-channel"):
         cut(raw, events=events)
     assert len(cut(raw, events=events, debounce=0)) == 3
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_conditions_among_extras_and_metadata(tmp_path):
+    raw = helpers.recording()
+    names = raw.annotations.description.tolist()
+    expected = list(zip(raw.annotations.onset, names, strict=True))
+    extras = [{"kind": name} for name in names]
+    raw.set_annotations(
+        mne.Annotations(raw.annotations.onset, 0, "trial", extras=extras)
+    )
+    assert found(raw, wanted=["A", "AV"]) == expected
+    assert found(raw, condition_column="kind") == expected
+    epochs = mne.Epochs(raw, tmin=-0.8, tmax=1, preload=True).set_annotations(None)
+    epochs.metadata = pd.DataFrame(extras)
+    path = helpers.save(epochs, tmp_path / "a-epo.fif")
+    reading = {"condition_column": "kind"}
+    study = helpers.quick_study(
+        path, tmp_path / "out", reading=reading, preprocessing={"reject": "ignore"}
+    )
+    assert study.electrodes["effect"][0] > 3

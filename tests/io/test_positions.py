@@ -1,6 +1,7 @@
 """Positions through every standard space, several sessions and clinical names."""
 
 import json
+import sys
 
 import mne_bids
 import numpy as np
@@ -146,3 +147,10 @@ def test_a_row_of_totals_is_no_electrode(tmp_path, last):
 def test_clinical_names_find_their_rows(channels, expected):
     found = match_names(channels, ["A1", "A2", "A3", "B'1", "B'2"])
     assert [" ".join(sites) for sites in found.values()] == expected
+
+
+def test_a_bids_table_is_read_without_the_bids_extra(tmp_path, monkeypatch):
+    write_table(tmp_path / "sub-01_task-a_ieeg.edf", "fsaverage")
+    monkeypatch.setitem(sys.modules, "mne_bids", None)
+    montage = fgb.read_electrodes(tmp_path / "sub-01_space-fsaverage_electrodes.tsv")
+    assert montage.get_positions()["coord_frame"] == "mni_tal"

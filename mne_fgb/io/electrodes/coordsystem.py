@@ -1,7 +1,10 @@
 """Finding BIDS tables of electrodes, and what ``coordsystem.json`` says of them."""
 
+import importlib.util
 import json
+import re
 from pathlib import Path
+from typing import Any
 
 from ..._warn import warn
 from .. import bids
@@ -24,15 +27,29 @@ def find_sidecars(path: Path, ending: str) -> list[Path]:
     ]
 
 
+def bids_file(inst: Any) -> Path | None:
+    """Return the file of a Raw from BIDS, if the bids extra is there to read more."""
+    files = [Path(name) for name in getattr(inst, "filenames", ()) if name is not None]
+    found = files and bids.in_bids(files[0]) and importlib.util.find_spec("mne_bids")
+    return files[0] if found else None
+
+
+def _space(path: Path) -> str | None:
+    """Return a file's space entity: a lone table is read without the bids extra."""
+    return next(iter(re.findall(r"(?:^|_)space-([^_.]+)", path.name)), None)
+
+
 def read_coordsystem(table: Path) -> dict[str, str]:
     """Read the text fields of the coordsystem.json that goes with a BIDS table."""
     if not table.name.endswith("_electrodes.tsv"):
         return {}
-    space = bids.entities(table).get("space")
+    space = _space(table)
     fields = {"iEEGCoordinateSystem": space} if space else {}
-    for path in find_sidecars(table, "coordsystem.json"):
-        if bids.entities(path).get("space") != space:
-            continue
+    beside = table.with_name(table.name.replace("electrodes.tsv", "coordsystem.json"))
+    candidates = [beside] * beside.is_file()
+    if not candidates and importlib.util.find_spec("mne_bids"):
+        candidates = find_sidecars(table, "coordsystem.json")
+    for path in (path for path in candidates if _space(path) == space):
         try:
             content = json.loads(path.read_bytes())
             stated = {k: v for k, v in content.items() if isinstance(v, str)}

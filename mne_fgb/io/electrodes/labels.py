@@ -11,7 +11,7 @@ from ..._warn import record_warnings
 from .. import bids
 from ..tables import Cells, heading_key
 from .columns import read_electrode_cells, sides
-from .coordsystem import find_sidecars
+from .coordsystem import bids_file, find_sidecars
 from .names import match_names
 
 # A region, and its hemisphere if that is known.
@@ -135,5 +135,4 @@ def bids_labels(
 
 def find_regions(inst: Any, ch_names: Sequence[str]) -> dict[str, Label]:
     """Return the labels that BIDS gives the channels of a Raw, if it is from BIDS."""
-    files = [Path(name) for name in getattr(inst, "filenames", ()) if name is not None]
-    return bids_labels(files[:1], ch_names)
+    return bids_labels([file], ch_names) if (file := bids_file(inst)) else {}

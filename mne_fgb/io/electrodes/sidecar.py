@@ -13,7 +13,7 @@ from mne.utils import logger
 from ..._warn import record_warnings, warn
 from .. import bids
 from ..spaces import TEMPLATE_SPACES, check_space, known_space, space_rank
-from .coordsystem import find_sidecars, read_coordsystem
+from .coordsystem import bids_file, find_sidecars, read_coordsystem
 from .names import known_positions, match_names, set_positions
 from .table import read_positions
 
@@ -84,7 +84,6 @@ def read_bids_electrodes(
         if montage.ch_names:
             logger.info(f"Electrode positions: {path.name} ({system})")
             return montage, system
-    _explain_absence(Path(recording_path))
     return None, None
 
 
@@ -108,12 +107,11 @@ def find_space(inst: Any, as_read: str | None = None) -> str | None:
         The space of the BIDS table beside the recording's file that holds the same
         numbers. None if there is no such table.
     """
-    files = [name for name in getattr(inst, "filenames", ()) if name is not None]
-    if not files or not bids.in_bids(Path(files[0])):
+    if (file := bids_file(inst)) is None:
         return as_read
     own = known_positions(inst.info)
     try:
-        for path, system in bids_tables(Path(files[0])) if own else ():
+        for path, system in bids_tables(file) if own else ():
             with record_warnings():
                 listed = read_positions(path)[0].get_positions()["ch_pos"] or {}
             errors = [
@@ -136,6 +134,8 @@ def apply_bids_positions(inst: Any, path: Path, space: str | None = None) -> str
         montage, space = read_bids_electrodes(path, space=space)
         if montage is not None:
             set_positions(inst, montage)
+        else:
+            _explain_absence(path)
     except (ValueError, OSError) as error:
         warn(f"The positions are not used. {error}")
         inst.set_montage(None)
@@ -148,14 +148,13 @@ def with_bids_positions(inst: Any) -> Any:
 
     MNE reads none, and mne-bids none of several spaces or of bipolar channels.
     """
-    files = [Path(name) for name in getattr(inst, "filenames", ()) if name is not None]
-    if not files or not bids.in_bids(files[0]) or known_positions(inst.info):
+    if (file := bids_file(inst)) is None or known_positions(inst.info):
         return inst
     placed = copy.copy(inst)
     placed.info = inst.info.copy()
     # Whoever opened it has said what is wrong with its tables.
-    with record_warnings():
-        apply_bids_positions(placed, files[0])
+    with record_warnings(), mne.use_log_level("WARNING"):
+        apply_bids_positions(placed, file)
     return placed if known_positions(placed.info) else inst
 
 
@@ -168,7 +167,7 @@ def _explain_absence(recording: Path) -> None:
     folders = [p for p in recording.absolute().parents[:3] if p.name == subject]
     if others := sorted(t for p in folders for t in p.glob("**/ieeg/*_electrodes.tsv")):
         warn(
-            f"{recording.name} has no positions: {others[0].name} belongs to another "
-            "session or task. If the implant is the same, give it with electrodes "
-            "(--electrodes), or set_montage(read_electrodes(...))."
+            f"{recording.name} has no positions of its own: {others[0].name} belongs "
+            "to another session or task. If the implant is the same, give that table "
+            "with electrodes (--electrodes)."
         )

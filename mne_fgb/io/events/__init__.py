@@ -4,6 +4,7 @@
 rest, ``triggers`` decodes a channel, and ``trials`` chooses among these sources.
 """
 
+from .annotations import names_in_metadata
 from .conditions import select_conditions
 from .marks import warn_of_twins
 from .options import EVENT_OPTIONS, EventOptions
@@ -17,6 +18,7 @@ __all__ = [
     "FoundTrials",
     "apply_bids_events",
     "find_trials",
+    "names_in_metadata",
     "read_events",
     "resolve_events",
     "retype_trigger",

@@ -2,11 +2,13 @@
 
 import copy
 import re
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import mne
 import numpy as np
 import pandas as pd
+from mne.utils import logger
 
 from .conditions import Wanted, count_wanted
 from .marks import BAD, CUT, Marks
@@ -33,21 +35,40 @@ def annotation_marks(annotations: mne.Annotations, start: float, source: str) ->
 
 def rename_trials(marks: Marks, wanted: Wanted, options: EventOptions) -> Marks:
     """Name annotations by their extras, or by their markers' codes, if asked to."""
-    names = marks.rows["name"]
-    if columns := list(options.condition_column):
-        if missing := [name for name in columns if name not in marks.metadata]:
+    names, extras = marks.rows["name"], marks.metadata
+    if options.condition_column:
+        names = names_in_metadata(extras, options.condition_column)
+    elif wanted and not count_wanted(names, wanted):
+        choices = {"": names.map(_marker_code)}
+        # As in NWB's trials. Numbers such as 1 and 2 turn up in any column.
+        numbers = isinstance(wanted, Mapping) or all(key.isdecimal() for key in wanted)
+        if names.nunique() == 1 or not numbers:
+            choices |= {name: names_in_metadata(extras, [name]) for name in extras}
+        found = [name for name, each in choices.items() if count_wanted(each, wanted)]
+        if found[:1] == [""]:
+            names = choices[""]
+        elif len(found) > 1:
             raise ValueError(
-                f"{option('condition_column')} is {missing[0]!r}, but the events are "
-                f"annotations whose extras are {list(marks.metadata)}. Give a table "
-                "with events (--events)."
+                f"The annotations have the conditions asked for in {', '.join(found)}. "
+                f"Say which holds the conditions with {option('condition_column')}."
             )
-        marks = marks.take(marks.metadata[columns].notna().all(axis=1))
-        values = marks.metadata[columns].convert_dtypes().astype(str)
-        names = pd.Series(map("/".join, values.to_numpy()), values.index, object)
-    elif not count_wanted(names, wanted):
-        codes = names.map(_marker_code)
-        names = codes if count_wanted(codes, wanted) else names
-    return Marks(marks.rows.assign(name=names), marks.metadata, marks.source, False)
+        elif found and count_wanted(choices[found[0]], wanted) == len(wanted):
+            logger.info(f"Taking the conditions from the annotations' {found[0]}")
+            names = choices[found[0]]
+    renamed = Marks(marks.rows.assign(name=names), extras, marks.source, False)
+    return renamed.take(names.notna())
+
+
+def names_in_metadata(metadata: pd.DataFrame, columns: Sequence[str]) -> pd.Series:
+    """Join columns of metadata as tags; a trial that lacks one has no name."""
+    if missing := [name for name in columns if name not in metadata]:
+        raise ValueError(
+            f"{option('condition_column')} is {missing[0]!r}, but the trials' columns "
+            f"are {list(metadata)}. Name one, or give a table with events (--events)."
+        )
+    values = metadata[list(columns)].dropna().convert_dtypes().astype(str)
+    names = pd.Series(list(map("/".join, values.to_numpy())), values.index, object)
+    return names.reindex(metadata.index)
 
 
 def _marker_code(name: str) -> str:

@@ -14,6 +14,7 @@ import pandas as pd
 
 from ..._warn import record_warnings, warn
 from .. import bids
+from ..formats import main_file
 from ..tables import Cells
 from .annotations import annotation_marks
 from .conditions import Wanted
@@ -22,16 +23,11 @@ from .options import EventOptions
 from .table import default_names, read_marks
 
 _SAME_ONSET = 1e-3  # seconds; FIF files round onsets to single precision
-_HEADERS = {".eeg": ".vhdr", ".fdt": ".set"}
 
 
 def recording_files(raw: mne.io.BaseRaw) -> list[Path]:
     """List the files that a Raw was read from, by the names that open them."""
-    paths = [Path(name) for name in raw.filenames if name is not None]
-    headers = [
-        path.with_suffix(_HEADERS.get(path.suffix, path.suffix)) for path in paths
-    ]
-    return [h if h.exists() else p for h, p in zip(headers, paths, strict=True)]
+    return [main_file(Path(name)) for name in raw.filenames if name is not None]
 
 
 def reopen(path: Path) -> mne.io.BaseRaw | None:
