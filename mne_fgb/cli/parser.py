@@ -312,7 +312,7 @@ def _add_regions(group: Any) -> None:
         "--max-distance",
         type=float,
         metavar="MM",
-        help="how far an electrode may be from its region (default: 10)",
+        help="how far an electrode may be from its region (default: 30; depths, 10)",
     )
 
 

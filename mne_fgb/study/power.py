@@ -105,6 +105,7 @@ def _run_high_gamma(
     trials = {"events": events, "event_id": present, "metadata": run.metadata}
     # What was a trial when the run was opened is not to be taken for a cut now.
     trials["trial_labels"] = sorted(set(run.names))
+    trials["debounce"] = analysis.reading.event_options.get("debounce")
     if isinstance(inst, mne.BaseEpochs):
         used = events[:, 2] > 0
         with mne.use_log_level("ERROR"):
