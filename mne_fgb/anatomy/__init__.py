@@ -1,1 +1,1 @@
-"""Coordinate spaces and cortical surfaces."""
+"""Coordinate spaces, cortical surfaces and regions."""
