@@ -1,6 +1,7 @@
 """Checking the declared filters, mains frequency and rate against the spectrum."""
 
 from collections.abc import Sequence
+from itertools import product
 
 import mne
 import numpy as np
@@ -91,9 +92,7 @@ def _check_band(
 def _check_mains(survey: Survey, line_freq: float, *, given: bool) -> float:
     """Return the line frequency to use: the hum's, if it contradicts a declared one."""
     other = 50.0 if abs(line_freq - 50) > abs(line_freq - 60) else 60.0
-    own, rival = (
-        max(_height(survey, k * freq) for k in (1, 2, 3)) for freq in (line_freq, other)
-    )
+    own, rival = _hum(survey, line_freq), _hum(survey, other)
     if rival > _HUM and rival > _HUM * own:
         if given:
             warn(
@@ -119,13 +118,26 @@ def _check_rate(survey: Survey, sfreq: float, line_freq: float | None) -> None:
     expected = [50.0, 60.0, *([line_freq] if line_freq else [])]
     mains = min(expected, key=lambda freq: abs(peak / freq - 1))
     off = abs(peak - mains) > _MAINS_TOLERANCE * mains + survey.freqs[1] / 2
-    if off and _height(survey, peak) > _HUM * max(_height(survey, mains), 1):
+    wrong = off and _height(survey, peak) > _HUM * max(_height(survey, mains), 1)
+    if not wrong and max(_hum(survey, freq) for freq in expected) < _HUM / 2:
+        # Where only a harmonic is left, any line could be one, so only the usual
+        # mistake is looked for.
+        pairs = product((50.0, 60.0), (1000 / 1024, 1024 / 1000))
+        mains, ratio = max(pairs, key=lambda pair: _hum(survey, pair[0] * pair[1]))
+        peak = mains * ratio
+        wrong = _hum(survey, peak) > _HUM
+    if wrong:
         warn(
             f"The hum is at {peak:.1f} Hz rather than {mains:g} Hz, so the sampling "
             f"rate may be about {sfreq * mains / peak:.0f} Hz and not the file's "
             f"{sfreq:g} Hz, and events would drift. Correct the file's header, or "
             f"accept the hum with line_freq={peak:.1f} (--line-freq)."
         )
+
+
+def _hum(survey: Survey, mains: float) -> float:
+    """Return the height of the tallest harmonic, as amplifiers may notch the first."""
+    return max(_height(survey, k * mains) for k in (1, 2, 3))
 
 
 def _height(survey: Survey, freq: float) -> float:

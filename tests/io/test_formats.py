@@ -180,6 +180,16 @@ def test_neuralynx(tmp_path, expected):
     assert read_recording(tmp_path, stream="32000").ch_names == ["micro1"]
 
 
+def test_a_neuralynx_recording_that_was_restarted(tmp_path):
+    write_ncs(tmp_path, "LA1", 1, DATA[0], 500, lost=range(10))
+    (tmp_path / "LA1.ncs").rename(tmp_path / "LA1_0001.ncs")
+    write_ncs(tmp_path, "LA1", 1, DATA[0, :2048], 500)
+    with pytest.warns(RuntimeWarning, match="500-2 was read"):
+        data = read_recording(tmp_path).get_data()
+    assert_allclose(data[0], 1e-6 * DATA[0, 5120 : 31 * 512], atol=1e-9)
+    assert read_recording(tmp_path, stream="500").n_times == 2048
+
+
 def test_real_samples(shared_data):
     folder = shared_data / "formats"
     raw = read_recording(folder / "neuralynx")

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from mne_fgb import compute_high_gamma, fit_response
+from mne_fgb import compute_high_gamma, fit_response, read_recording
 
 
 def add_hum(raw, freq):
@@ -22,6 +22,16 @@ def test_hum_overrules_a_declared_mains_frequency(make_raw):
     with pytest.warns(RuntimeWarning, match="hum is at 50 Hz, and stays in"):
         compute_high_gamma(raw, line_freq=60)
     compute_high_gamma(add_hum(make_raw(), 60.2))
+
+
+def test_a_real_recording_at_a_wrong_rate(shared_data):
+    raw = read_recording(next(shared_data.glob("yab-bids/*/ieeg/*.vhdr")))
+    info = mne.create_info(raw.ch_names, 2048, "ecog")
+    wrong = mne.io.RawArray(raw.get_data(stop=200_000), info)
+    options = dict(reference=None, notch=False, reject="ignore")
+    events = mne.make_fixed_length_events(wrong, start=2, duration=4)
+    with pytest.warns(RuntimeWarning, match="rate may be about 2000 Hz"):
+        compute_high_gamma(wrong, events=events, **options)
 
 
 def test_hum_reveals_a_wrong_sampling_rate(make_raw):

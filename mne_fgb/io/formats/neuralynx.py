@@ -5,7 +5,7 @@ events. So Neo, on which it rests, is called directly.
 """
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from functools import partial
 from pathlib import Path
 
@@ -22,8 +22,12 @@ _MACRO_RATES = (400, 10_000)
 
 
 def read_neuralynx(folder: Path, facts: Facts, stream: str | None) -> mne.io.BaseRaw:
-    """Open the channels of one rate, which ``stream`` may give in Hz."""
-    headers, by_rate, events = {}, defaultdict(list), []
+    """Open the channels of one rate, and one part where the recorder was restarted.
+
+    A stream is named by its rate in Hz, and its later parts ``2000-2`` and so on.
+    """
+    headers, by_stream, events = {}, defaultdict(list), []
+    parts: Counter[str] = Counter()
     for file in sorted(folder.iterdir()):
         # Channels that were not recorded leave a header alone.
         if file.name.startswith(".") or file.stat().st_size <= _HEADER_BYTES:
@@ -33,19 +37,23 @@ def read_neuralynx(folder: Path, facts: Facts, stream: str | None) -> mne.io.Bas
         elif file.suffix.lower() == ".ncs":
             with file.open("rb") as content:
                 text = content.read(_HEADER_BYTES).decode("latin-1")
-            headers[file.name] = dict(re.findall(r"-(\w+)[ \t]+([^\r\n\0]*)", text))
-            rate = float(headers[file.name]["SamplingFrequency"])
-            by_rate[f"{rate:g}"].append(file.name)
-    if not by_rate:
+            header = dict(re.findall(r"-(\w+)[ \t]+([^\r\n\0]*)", text))
+            headers[file.name] = header
+            parts[channel := header.get("AcqEntName", file.stem)] += 1
+            part = f"-{parts[channel]}" if parts[channel] > 1 else ""
+            by_stream[f"{float(header['SamplingFrequency']):g}{part}"].append(file.name)
+    if not by_stream:
         raise ReadingError(
             f"{folder} is a folder without Neuralynx signals (.ncs files). Give a "
             "recording's file."
         )
+    rates = {key: float(key.partition("-")[0]) for key in by_stream}
     ranked = sorted(
-        by_rate,
-        key=lambda r: (
-            not _MACRO_RATES[0] <= float(r) <= _MACRO_RATES[1],
-            -len(by_rate[r]),
+        by_stream,
+        key=lambda key: (
+            not _MACRO_RATES[0] <= rates[key] <= _MACRO_RATES[1],
+            -sum((folder / name).stat().st_size for name in by_stream[key])
+            / rates[key],
         ),
     )
     chosen = choose_stream(folder, ranked, stream, is_clear=len(ranked) == 1)
@@ -54,27 +62,27 @@ def read_neuralynx(folder: Path, facts: Facts, stream: str | None) -> mne.io.Bas
         partial(
             rawio.NeuralynxRawIO,
             dirname=str(folder.absolute()),
-            include_filenames=by_rate[chosen] + events,
-            gap_tolerance_ms=1.5e3 / float(chosen),
+            include_filenames=by_stream[chosen] + events,
+            gap_tolerance_ms=1.5e3 / rates[chosen],
         )
     )
     raw = streams.to_raw(folder)
     facts.untyped = True
-    for header in (headers[name] for name in by_rate[chosen]):
+    for header in (headers[name] for name in by_stream[chosen]):
         low, high = (
             float(header.get(f"Dsp{side}CutFrequency", 0))
             * (header.get(f"DSP{side}CutFilterEnabled", "").strip() == "True")
             for side in ("Low", "High")
         )
         facts.limit_band(
-            header.get("AcqEntName", "").strip(), low, high or float(chosen)
+            header.get("AcqEntName", "").strip(), low, high or rates[chosen]
         )
 
     reader = streams.reader
-    for channel in range(reader.event_channels_count()):
+    for index in range(reader.event_channels_count()):
         for segment in range(len(streams.starts)):
-            stamps, _, labels = reader.get_event_timestamps(0, segment, channel)
-            times = reader.rescale_event_timestamp(stamps, "float64", channel)
+            stamps, _, labels = reader.get_event_timestamps(0, segment, index)
+            times = reader.rescale_event_timestamp(stamps, "float64", index)
             names = np.array([_event_name(label) for label in labels], object)
             add_marks(
                 raw, times[names != ""] - streams.starts[0], list(names[names != ""])
