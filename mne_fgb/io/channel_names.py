@@ -13,11 +13,11 @@ _PRIMES = str.maketrans(dict.fromkeys("′’‘`´", "'"))
 _SENSORS = {
     "an ECG": r"E[CK]G[A-Z]?|HEART(RATE)?",
     "an EMG": r"EMG.*|CHIN|DELT(OID)?|MYO",
-    "an EOG": r"[HV]?EOG.*|EYE.*|PUPIL|GAZE.*",
+    "an EOG": r"[HV]?EOG.*|[LR]OC$|EYE.*|PUPIL|GAZE.*",
     "a trigger": r"TRIG.*|TRG|TTL.*|STI ?\d{3}|STIM|STATUS|MARK.*|MKR|EVENT.*"
     r"|SYNC.*|DIGITAL.*|PATIENT EVENT|\$.*",
-    "an analog input": r"AINP|ANIN|ANALOG.*|AUX|MISC.*|PHOTO.*|DIODE|AUDIO.*|SOUND"
-    r"|MICROPHONE|SPEAKER|BUTTON|JOYSTICK.*|ACCEL.*",
+    "an analog input": r"AINP|ANIN|ANALOG.*|AUX|MISC.*|PHOT[OI].*|DIODE|AUDIO.*|SOUND"
+    r"|MI[CK]RO[PF].*|MIC[ _]?(IN|OUT)|MIC[ _][LR]|SPEAKER|BUTTON|JOYSTICK.*|ACCEL.*",
     "a vital sign": r"S[AP]O2.*|OSAT|PLETH|PULSE?|PULSE ?RATE|RESP.*|(ET)?CO2.*|XAIR"
     r"|AIRFLOW|SNORE|THORAX|ABDOMEN|BEAT|BPM|GSR",
     "an unused or reference input": r"REF|GND|GROUND|EMPTY|UNUSED|BLANK|OPEN",
@@ -118,7 +118,7 @@ def named_sensors(names: Sequence[str]) -> tuple[dict[str, str], list[list[str]]
             sensors[name] = kind
         else:
             stem, number = split_name(text)
-            stems[stem.upper()][name] = number
+            stems[stem.upper().rstrip("+")][name] = number
 
     doubtful = []
     for stem in sorted((_INPUT_OR_SHAFT | _INPUT_IF_ALONE) & stems.keys()):

@@ -83,10 +83,11 @@ class ChannelChoice:
         self.usable = list(dict.fromkeys([*self._types, *self._named]))
         self._leave_out(dict.fromkeys(info["bads"], "marked bad"), quietly=True)
 
-        # A channel that was given a position in the brain is a contact, by any name.
+        # A position shows a contact, unless the name is one that no shaft is given.
         positions = self._positions = known_positions(info)
-        trusted = {*self._vouched, *self._named, *positions}
         sensors, runs = named_sensors(list(self._types))
+        placed = [n for n in positions if sensors.get(n) not in ("an ECG", "a trigger")]
+        trusted = {*self._vouched, *self._named, *placed}
         self._runs = [run for run in runs if trusted.isdisjoint(run)]
         sensors = {n: f"named like {s}" for n, s in sensors.items() if n not in trusted}
         self._leave_out(sensors, remedy=_KEEP)
@@ -253,8 +254,20 @@ class ChannelChoice:
                 "contacts (--contacts) or bads (--bads)."
             )
         self._leave_out(found, remedy=_KEEP)
+        self._warn_of_unnumbered()
         if not self._named and self._scheme in ("auto", "average"):
             warn_of_unequal_types(survey, self.contacts)
+
+    def _warn_of_unnumbered(self) -> None:
+        """Doubt the few channels without a number, if all were given one type."""
+        known = {*self._vouched, *self._positions}
+        bare = [n for n in self.contacts if not any(map(str.isdigit, n))]
+        odd = [name for name in bare if name not in known]
+        if self._facts.untyped and odd and 2 * len(bare) < len(self.contacts):
+            warn(
+                f"Kept {', '.join(odd)}, though the other contacts' names have "
+                "numbers. Settle it with contacts (--contacts) or bads (--bads)."
+            )
 
     def _find_pairs(self) -> list[str]:
         """Return the usable channels that were recorded bipolar."""

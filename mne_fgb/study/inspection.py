@@ -12,6 +12,7 @@ import pandas as pd
 
 from .._warn import record_warnings, warn
 from ..io.facts import Facts, read_facts
+from ..preprocessing.channels import intracranial_types
 from ..preprocessing.record import read_record
 from ..preprocessing.selection import ChannelChoice
 from ..preprocessing.summary import describe_summary, join_summaries, summarise
@@ -201,6 +202,9 @@ def _from_headers(
 def _header(inst: Any, analysis: Analysis, counts: Mapping[str, int]) -> dict[str, Any]:
     facts = read_facts(inst.info) or Facts()
     given = present_contacts(analysis.preprocessing, inst.info)
+    if is_high_gamma(inst, analysis):
+        # Power from elsewhere is fitted at every channel of an intracranial type.
+        given["contacts"] = list(intracranial_types(inst.info))
     choice = ChannelChoice(inst.info, facts, None, None, **given)
     return summarise(
         inst, facts, choice, counts, inst.info["line_freq"], facts.space, []

@@ -109,6 +109,14 @@ def test_a_slow_contact_is_left_out(tmp_path):
     assert hg.ch_names == NAMES
 
 
+def test_an_unknown_word_among_numbered_contacts(tmp_path):
+    path = write_edf(tmp_path / "a.edf", SIGNALS | {"Tone": DATA[1, ::-1]})
+    raw = read_recording(path, ch_type="seeg")
+    with pytest.warns(RuntimeWarning, match="Kept Tone.*--bads"):
+        compute_high_gamma(raw, **QUICK)
+    compute_high_gamma(raw, contacts="Tone", **QUICK)
+
+
 def test_only_the_contacts_filters_count(tmp_path):
     filters = dict.fromkeys(NAMES, "HP:0.1Hz LP:200Hz") | {"EKG": "HP:1Hz LP:70Hz"}
     path = write_edf(tmp_path / "a.edf", SIGNALS | {"EKG": DATA[1]}, filters=filters)

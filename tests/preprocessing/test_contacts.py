@@ -45,6 +45,7 @@ def peaks(times):
         "EMG1,LEMG,Chin1,HEOG,EOG left,POL $A1,SpO2,OSAT,Pleth,PR,Resp,EtCO2",
         "TRIG,Trigger Event,STI 014,Status,MKR1+,TTL,Sync,Photodiode,ainp1,Mic,AUX2",
         "DC1,DC2",
+        "LOC,ROC,Photic,Mic L,Mikrofon,thor+,PULS+",
         "POL DC01,POL DC02,POL DC03,POL DC04,POL DC10",
         "Fp1,Fp2,F3,F4,F7,F8,C3,C4,T3,T4,T5,T6,O1,O2,Fz,Cz",
         "C3,C4,O1,O2",
@@ -60,7 +61,7 @@ def test_names_of_other_sensors(others):
 
 @pytest.mark.parametrize("extra", [[], ["Cz"]])
 def test_shafts_named_like_sensors_are_contacts(extra):
-    stems = "A C F O P T FP TP M STI PR HR TEMP ECOG RES LMI EC TRI OP MAR"
+    stems = "A C F O P T FP TP M STI PR HR TEMP ECOG RES LMI EC TRI OP MAR LOC"
     names = [f"{stem}{i}" for stem in stems.split() for i in range(1, 7)]
     assert list(named_sensors(names + extra)[0]) == extra
 
