@@ -28,6 +28,7 @@ def positions(montage):
         (1, "name\tx\ty\tz", None),
         (1e-3, "Electrode\tX\tY\tZ", None),
         (0.1, "name\tx\ty\tz", "cm"),
+        (0.1, "name\txcm\tycm\tzcm", None),
         (0.1, "Label\tx (cm)\ty (cm)\tz [cm]", None),
     ],
 )

@@ -82,7 +82,7 @@ def test_no_trial_spans_a_cut(raw, name):
 )
 def test_words_like_marks_are_trials(raw, table, words):
     expected = list(zip(ONSETS, np.resize(words, 12), strict=True))
-    path = table(onset=ONSETS, duration=1, trial_type=np.resize(words, 12))
+    path = table(onset=ONSETS, duration=[1.5, 1] * 6, trial_type=np.resize(words, 12))
     assert cut(raw, events=path) == expected
     assert cut(annotate(raw, words)) == expected
 
@@ -345,3 +345,9 @@ def test_conditions_among_extras_and_metadata(tmp_path):
         path, tmp_path / "out", reading=reading, preprocessing={"reject": "ignore"}
     )
     assert study.electrodes["effect"][0] > 3
+
+
+def test_a_repeated_bad_name_is_never_dropped_in_silence(raw, table):
+    path = table(onset=ONSETS, duration=[1, 0] * 6, label=["bad_outcome", "win"] * 6)
+    with pytest.warns(RuntimeWarning, match="'bad_outcome' were taken to mark bad"):
+        assert len(found(raw, path)) == 6

@@ -30,7 +30,7 @@ _QUALIFIERS = {
     **dict.fromkeys(("native", "ind")),
 }
 _EXPECTED = rf"^({'|'.join(_QUALIFIERS)})x|^roi$|region$|^fslabel"
-_UNIT = re.compile(r"[\W_]+([cm]?m)\W*$", re.IGNORECASE)
+_UNIT = re.compile(r"(?:[\W_]+|(?<=[xyz]))([cm]?m)\W*$", re.IGNORECASE)
 
 
 class NoCoordinates(ValueError):

@@ -97,7 +97,7 @@ def classify(
     usual = rows["duration"][~suspect].max()
     for name, group in rows.groupby("name", sort=False):
         word, sure = _MARKER_TYPE.sub("", name).strip(), True
-        brief = not group["duration"].max() > usual
+        brief = not group["duration"].max() > 2 * usual
         at_channels = group["channels"].map(bool).all()
         if name in options.bad_labels:
             kind = BAD
@@ -132,7 +132,7 @@ def _bad_or_trial(
 ) -> tuple[str, bool]:
     """Judge a name that starts with "bad", and say whether that is sure.
 
-    ``brief`` is whether its marks last no longer than the trials do.
+    ``brief`` is whether its marks last about as long as the trials do, or less.
     """
     rest = name[3:]
     opposed = f"good{rest.lower()}" in names
@@ -144,8 +144,10 @@ def _bad_or_trial(
         name.isupper() or not name.startswith("BAD")
     ):
         return (TRIAL, True) if brief else (BAD, False)  # a word, such as "badge"
-    if name.startswith("BAD") or not brief:
+    if name.startswith("BAD"):
         return BAD, True
+    if not brief:
+        return BAD, not is_table or count < REPEATED
     if is_table:
         return TRIAL if count >= REPEATED else BAD, False
     return BAD, count < REPEATED
