@@ -55,7 +55,9 @@ def _timing(summary: Summary, found: pd.DataFrame) -> str:
     for sign, side in rows.groupby(np.sign(rows["peak"]), sort=True):
         spans = side.groupby(_KEYS).agg({"onset": "min", "offset": "max"})
         times = minus("{:.2f} to {:.2f} s".format(*spans.median().round(2) + 0.0))
-        who = spans.index[0][1] if len(spans) == 1 else f"{len(spans)} of them"
+        many = len(summary.subjects) > 1
+        names = [f"{subject} " * many + name for subject, name in spans.index]
+        who = " and ".join(names) if len(names) <= 2 else f"{len(names)} of them"
         zero = "the reference level" if summary.is_factor else "zero"
         clauses.append(
             f"{'above' if sign > 0 else 'below'} {zero} from {times} at {who}"

@@ -22,7 +22,7 @@ INTERVALS = [
             [0.01, 0.01, 0.01, 0.06],
             "two-sided",
             "B differed from zero in the window 0 to 0.5 s at 3 of 4 electrodes (FDR "
-            "p < 0.05). It was below zero from 0.15 to 0.50 s at 2 of them, and above "
+            "p < 0.05). It was below zero from 0.15 to 0.50 s at G1 and G2, and above "
             "zero from \u22120.02 to 0.20 s at G3 (median",
         ),
         ([0.5, 0.01, 0.5, 0.5], "less", "It was below zero from 0.20 to 0.40 s at G2."),

@@ -126,7 +126,7 @@ def contacts(page):
 def test_the_page_opens_with_the_answer_and_every_electrodes_numbers(page, results):
     assert re.match(
         r"AV \u2212 A was below zero in the window 0.1 to 0.4 s at 2 of 6 electrodes, "
-        r"in 2 of 2 subjects .* from \u2212?0.0\d to 0.[45]\d s at 2 of them",
+        r"in 2 of 2 subjects .* from \u2212?0.0\d to 0.[45]\d s at 01 down and </s",
         page.text_content("#answer"),
     )
     tests = [result.test(**TEST) for result in results.values()]
@@ -258,6 +258,9 @@ def test_sorting_and_filters_reach_the_tables_the_map_and_the_brain(page, summar
     for sign in (1, -1):
         page.click("#electrodes th:has-text('Effect')")
         assert np.all(sign * np.diff([number(row[3]) for row in rows(page)]) >= 0)
+    page.select_option("#side", "right")
+    assert set(names(page)) == {NAMES[2], NAMES[3]}
+    page.select_option("#side", "")
     page.select_option("#region", "temporal")
     assert set(names(page)) == set(contacts(page)) == {NAMES[0], NAMES[2], NAMES[3]}
     page.select_option("#significance", "p_fdr")

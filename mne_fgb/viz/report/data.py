@@ -25,14 +25,14 @@ _TRIAL_BYTES, _CURVE_BYTES = 9e6, 5e6
 _FEWEST_COLUMNS, _FEWEST_ROWS, _FEWEST_TIMES = 50, 24, 100
 _MOST_TIMES = 800  # about the pixels across a panel
 _KEYS = ["subject", "ch_name"]
-_TESTS = ("effect", "p", "p_fdr", "p_epoch", "region")
+_COLUMNS = ("effect", "p", "p_fdr", "p_epoch", "region", "hemisphere", "source")
 _TRIAL_COLORS = ("#2166ac", "#92c5de", "#f7f7f7", "#f4a582", "#b2182b")
 
 
 def page_data(summary: Summary, scene: Scene | None) -> dict[str, Any]:
     """Return all that the page's scripts read, with the electrodes in order of p."""
     table = summary.table
-    electrodes = table[[c for c in _TESTS if c in table]].astype(object)
+    electrodes = table[[c for c in _COLUMNS if c in table]].astype(object)
     electrodes = electrodes.where(electrodes.notna(), None).to_dict("records")
     rows = dict(zip(map(tuple, table[_KEYS].to_numpy()), electrodes, strict=True))
     colors = _colors.p_scale(table["p_fdr"].to_numpy())

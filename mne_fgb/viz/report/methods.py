@@ -35,6 +35,11 @@ _SOURCES = quality.SOURCES | {
     "doi:10.1111/biom.13684",
 }
 _BRAINS = {"on N27": "Holmes et al., 1998", "on fsaverage": "Fischl et al., 1999"}
+_REGION_SOURCES = {
+    "table": "a table that was supplied",
+    "freesurfer": "the participant's FreeSurfer segmentation",
+    "template": "a template atlas, and so approximately,",
+}
 _ALTERNATIVES = {
     "less": "below zero (one-sided)",
     "greater": "above zero (one-sided)",
@@ -86,6 +91,18 @@ def _question(summary: Summary) -> str:
     )
 
 
+def _regions(summary: Summary) -> list[str]:
+    if "source" not in summary.table or summary.table["source"].isna().all():
+        return []
+    counts = summary.table["source"].value_counts()
+    sources = [
+        f"{words} at {count(counts[source], 'electrode')}"
+        for source, words in _REGION_SOURCES.items()
+        if source in counts
+    ]
+    return [f"Regions were taken from {', and from '.join(sources)}."]
+
+
 def describe_methods(
     summary: Summary, anatomy: list[str]
 ) -> tuple[list[str], list[str]]:
@@ -105,7 +122,7 @@ def describe_methods(
         f"The false discovery rate was controlled at {LEVEL:g} over the {electrodes} "
         "by the procedure of Benjamini and Hochberg (1995)."
     )
-    brain = " ".join(anatomy)
+    brain = " ".join([*anatomy, *_regions(summary)])
     for words, source in _BRAINS.items():
         brain = re.sub(rf"{words}(?=[. ])", f"{words} ({source})", brain, count=1)
     paragraphs = [

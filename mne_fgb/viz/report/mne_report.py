@@ -3,12 +3,15 @@
 import html
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import matplotlib.pyplot as plt
 import mne
 import numpy as np
 
+from ..._warn import record_warnings
+from ...anatomy.regions import label_electrodes
 from ...model.collection import load_result
 from .. import _colors
 from .._answer import describe_answer
@@ -19,6 +22,7 @@ from ..brain.scene import Scene, try_scene
 from . import parts, sections, static
 from .page import explore_page
 
+_KEYS = ["subject", "ch_name"]
 _EDGES = ("onset", "onset_low", "onset_high", "offset", "offset_low", "offset_high")
 
 
@@ -76,15 +80,23 @@ def make_report(
         raise ValueError(f"max_curves must be a count or None, got {max_curves!r}.")
     with mne.use_log_level(verbose):
         summary = summarize(results, window, alternative, term, intervals=True)
-        scene, no_brain = try_scene(
-            summary,
-            space=space,
-            trans=trans,
-            subject=subject,
-            subjects_dir=subjects_dir,
-            snap=snap,
+        anatomy: dict[str, Any] = dict(
+            space=space, trans=trans, subject=subject, subjects_dir=subjects_dir
         )
+        scene, no_brain = try_scene(summary, snap=snap, **anatomy)
+        summary = _with_regions(summary, anatomy)
         return _assemble(summary, scene, no_brain, title or summary.title, max_curves)
+
+
+def _with_regions(summary: Summary, anatomy: Mapping[str, Any]) -> Summary:
+    """Add the regions that can be found. None were asked for, so nothing is said."""
+    sources = {item.label: item.source for item in summary.subjects}
+    try:
+        with record_warnings():
+            regions = label_electrodes(sources, **anatomy)
+    except (ValueError, OSError, ImportError):
+        return summary
+    return replace(summary, table=summary.table.merge(regions, "left", _KEYS))
 
 
 def _assemble(

@@ -122,12 +122,12 @@ function startBrain() {
       all.push(trace(valued, { ...mode.scale, color: valued.map((c) => c.value) }));
       // The colour bar has a trace of its own, so that it stays when no contact has a value.
       const marker = { ...mode.scale, color: [0], showscale: true, colorbar: bar };
-      all.push({ x: [null], y: [null], mode: "markers", marker, showlegend: false });
+      all.push({ uid: `bar-${view.below}`, x: [null], y: [null], mode: "markers", marker, showlegend: false });
     }
     if (names.checked) {
-      const text = drawn.map((c) => plain(c.e.name));
-      const textfont = { size: 10, shadow: "auto" };
-      all.push({ ...trace(drawn), mode: "text", text, textfont, textposition: "top center", hoverinfo: "skip" });
+      const named = withRoomForNames(drawn);
+      const text = named.map((c) => plain(c.e.name)), textfont = { size: 10, shadow: "auto" };
+      all.push({ ...trace(named), mode: "text", text, textfont, textposition: "top center", hoverinfo: "skip" });
     }
     return all;
   }
@@ -232,7 +232,7 @@ function startBrain() {
   }
 
   function bestView(e) {
-    if (e.depth) return e.hemi === "left" ? "Left" : "Right";
+    if (e.depth) return "Above";
     const score = (name) => {
       const [azimuth, elevation, hemis] = VIEWS[name];
       const towards = screenAxes((azimuth * Math.PI) / 180, (elevation * Math.PI) / 180)[2];
@@ -304,9 +304,11 @@ function startBrain() {
   names.onchange = redraw;
   new ResizeObserver(() => view?.width === stage.clientWidth && view?.height === stage.clientHeight || move({})).observe(stage);
   const onLeft = placed.filter((e) => e.hemi === "left").length / placed.length;
-  look(onLeft > 0.9 ? "Left" : onLeft < 0.1 ? "Right" : APART);
+  // From the side, the contacts of a shaft hide each other.
+  look(glass.checked ? "Above" : onLeft > 0.9 ? "Left" : onLeft < 0.1 ? "Right" : APART);
   listen(["shown", "mode", "time"], redraw);
-  listen(["chosen"], reveal);
+  // The page opens on the overview, whichever electrode comes first.
+  listen(["chosen"], () => (view ? reveal() : redraw()));
 
   offerToSave("brain", () => {
     const sharp = element("canvas");
@@ -315,6 +317,16 @@ function startBrain() {
     return { name: `brain-${state.mode}`, data: traces(), layout: { ...layout(), images }, width: view.width, height: view.height };
   });
   startSlider();
+}
+
+/** Return the contacts whose names cover no other, preferring those drawn on top. */
+function withRoomForNames(contacts) {
+  const named = [];
+  for (const c of [...contacts].reverse()) {
+    const covers = (o) => Math.abs(o.y - c.y) < 11 && Math.abs(o.x - c.x) < 3.2 * (o.e.name.length + c.e.name.length);
+    if (!named.some(covers)) named.push(c);
+  }
+  return named;
 }
 
 function startSlider() {

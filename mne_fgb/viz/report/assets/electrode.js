@@ -1,8 +1,9 @@
 // One electrode: its tests, condition means, trials, estimate and intervals.
 
-const MARGIN = { l: 58, r: 62, t: 28, b: 42, autoexpand: false };
+const MARGIN = { l: 58, r: 62, t: 8, b: 42, autoexpand: false };
 // Where each panel lies, from the bottom (0) to the top (1).
-const PANELS = { means: [0.735, 1], trials: [0.45, 0.71], estimate: [0.075, 0.375], intervals: [0, 0.06] };
+const PANELS = { means: [0.71, 0.96], trials: [0.435, 0.69], estimate: [0.075, 0.375], intervals: [0, 0.06] };
+const BAR = "\u25ac";
 const [NAVY, ORANGE, GREY] = ["#14285a", "#e69f00", "#8d96a1"];
 
 function line(x, y, yaxis, name, style, more) {
@@ -11,18 +12,18 @@ function line(x, y, yaxis, name, style, more) {
 }
 
 function ribbon(x, lower, upper, yaxis, fillcolor, more) {
-  const edge = { type: "scatter", mode: "lines", x, yaxis, line: { width: 0 }, hoverinfo: "skip", showlegend: false };
+  const edge = { type: "scatter", mode: "lines", x, yaxis, line: { width: 0 }, hoverinfo: "skip" };
   return [{ ...edge, y: lower }, { ...edge, y: upper, fill: "tonexty", fillcolor, ...more }];
 }
 
 function meanTraces(e, curves) {
   const { times, groups } = subjectOf(e);
   const ribbons = [], lines = [];
-  groups[e.term].forEach(({ name }, k) => {
+  groups[e.term].forEach((_, k) => {
     const color = conditionColor(k), [mean, error] = curves.slice(2 * k);
     const limit = (sign) => mean.map((m, i) => (m === null ? null : m + sign * error[i]));
     ribbons.push(...ribbon(times, limit(-1), limit(1), "y", `${color}33`));
-    lines.push(line(times, mean, "y", `${name} (${e.counts[k]} trials)`, { color, width: 1.8 }));
+    lines.push(line(times, mean, "y", groupName(e, k), { color, width: 1.8 }));
   });
   return [...ribbons, ...lines];
 }
@@ -44,17 +45,17 @@ function trialTrace(e) {
 }
 
 function estimateTraces(e, [estimate, raw, lower, upper]) {
-  const { times } = subjectOf(e), legend = "legend2";
+  const { times } = subjectOf(e);
   const clear = times.map((t) => isClearAt(e, t));
   // A stretch runs on to the zero at either end, so that the line is unbroken.
   const only = (keep) => estimate.map((v, i) => (keep(i) || (v === 0 && (keep(i - 1) || keep(i + 1))) ? v : null));
   const weak = (i) => Boolean(estimate[i]) && !clear[i];
-  const more = { legend, hoverinfo: "skip", hovertemplate: null };
+  const more = { hoverinfo: "skip", hovertemplate: null };
   const stretch = (keep, name, style) => (times.some((_, i) => keep(i)) ? [line(times, only(keep), "y3", name, style, more)] : []);
   return [
-    ...ribbon(times, lower, upper, "y3", "#dbe4f0", { name: "95% band", showlegend: true, legend, legendrank: 1002 }),
-    line(times, raw, "y3", data.rawName, { color: "#7d8792", width: 0.9 }, { legend, legendrank: 1001 }),
-    line(times, estimate, "y3", "Estimate", { color: NAVY, width: 0.9 }, { legend }),
+    ...ribbon(times, lower, upper, "y3", "#dbe4f0", { name: "95% band" }),
+    line(times, raw, "y3", data.rawName, { color: "#7d8792", width: 0.9 }),
+    line(times, estimate, "y3", "Estimate", { color: NAVY, width: 0.9 }),
     ...stretch((i) => clear[i], `p < ${level}`, { color: NAVY, width: 3 }),
     ...stretch(weak, `p \u2265 ${level}`, { color: NAVY, width: 2, dash: "2px,3px" }),
   ];
@@ -62,7 +63,7 @@ function estimateTraces(e, [estimate, raw, lower, upper]) {
 
 function intervalTraces(e) {
   const half = subjectOf(e).step / 2;
-  const shared = { type: "scatter", yaxis: "y4", showlegend: false, hoverinfo: "skip" };
+  const shared = { type: "scatter", yaxis: "y4", hoverinfo: "skip" };
   const bars = e.intervals.filter((v) => v.term === e.term).flatMap((v) => {
     const clear = significant(v.p), [start, stop] = [v.onset - half, v.offset + half];
     const bar = {
@@ -80,6 +81,21 @@ function intervalTraces(e) {
   // The time axis hangs from this panel, which plotly drops if it has no trace.
   return [{ ...shared, x: [null], y: [null] }, ...bars];
 }
+
+/** Return a key as lines of text that fit `width`; plotly's own legend is twice as wide. */
+function keyLines(entries, width) {
+  const lines = [[]];
+  let used = 0;
+  for (const [symbol, color, name] of entries) {
+    const length = 26 + 5.4 * name.length;
+    if (used && used + length > width) [used, lines[lines.length]] = [0, []];
+    lines.at(-1).push(`<span style="color:${color}">${symbol}</span> ${plain(name)}`);
+    used += length;
+  }
+  return lines.map((line) => line.join("\u00a0 \u00a0"));
+}
+
+const groupName = (e, k) => `${subjectOf(e).groups[e.term][k].name} (${e.counts[k]} trials)`;
 
 function electrodeFigure(e, width) {
   const subject = subjectOf(e), curves = curvesOf(e), groups = subject.groups[e.term];
@@ -100,21 +116,27 @@ function electrodeFigure(e, width) {
   });
   const title = (text) => ({ text: plain(text), font: { size: 11 }, standoff: 6 });
   const values = { ...AXIS, zeroline: true, zerolinecolor: "#b9c0c8", fixedrange: true, nticks: 6 };
-  const narrow = width < 520;
-  const legend = {
-    orientation: "h", traceorder: "normal", yanchor: "bottom", font: { size: narrow ? 9 : 11 },
-    x: narrow ? -50 / (width - MARGIN.l - MARGIN.r) : 0,
-  };
+  const own = e.intervals.filter((v) => v.term === e.term);
+  const above = keyLines(groups.map((_, k) => [BAR, conditionColor(k), groupName(e, k)]), width);
+  const below = keyLines([
+    own.some((v) => significant(v.p)) ? [BAR, NAVY, `Estimate, p < ${level}`] : ["\u2014", NAVY, "Estimate"],
+    ...(own.some((v) => !significant(v.p)) ? [["\u2022\u2022\u2022", NAVY, "Not significant"]] : []),
+    ["\u2014", GREY, data.rawName],
+    ["\u25a0", "#c3d1e6", "95% band"],
+  ], width);
+  const key = (lines, y) => ({
+    text: lines.join("<br>"), xref: "paper", yref: "paper", x: 0.5, y, yanchor: "bottom", showarrow: false, font: { size: 11 },
+  });
   const brief = (name) => plain(name.length > 7 ? `${name.slice(0, 6)}\u2026` : name);
   return {
     data: [...meanTraces(e, curves.slice(4)), trialTrace(e), ...estimateTraces(e, curves), ...intervalTraces(e)],
     layout: {
       ...LAYOUT,
-      margin: MARGIN,
+      margin: { ...MARGIN, t: MARGIN.t + 14 * (above.length - 1) },
       shapes,
       hovermode: "x unified",
-      legend: { ...legend, y: 1, ...(groups.length > 3 && { y: 1.05, yanchor: "top", bgcolor: "rgba(255,255,255,0.8)" }) },
-      legend2: { ...legend, y: PANELS.trials[0] - 0.004, yanchor: "top" },
+      showlegend: false,
+      annotations: [key(above, PANELS.means[1]), key(below, PANELS.estimate[1])],
       xaxis: { ...AXIS, anchor: "y4", title: title("Time (s)"), range: [subject.times[0], subject.times.at(-1)], hoverformat: ".3~f" },
       yaxis: { ...values, domain: PANELS.means, title: title(`Mean \u00b1 SEM (${data.responseUnit})`) },
       yaxis2: {
@@ -157,10 +179,11 @@ function startElectrode() {
 
   function draw() {
     const e = state.chosen, subject = subjectOf(e);
-    const p = (name, value) => element(significant(value) ? "b" : "span", {}, `${name} = ${pValue(value)}`);
+    const p = (name, value) => element(significant(value) ? "b" : "span", { className: "whole" }, `${name} = ${pValue(value)}`);
     byId("electrode-name").textContent = fullName(e);
     const position = e.xyz && `(${e.xyz.map((x) => minus(x.toFixed(0))).join(", ")}) mm on ${data.cortex.name}`;
-    byId("electrode-place").textContent = [e.region, position].filter(Boolean).join(" \u00b7 ");
+    const region = e.region && e.region + (e.source === "template" ? " (approximate)" : "");
+    byId("electrode-place").textContent = [region, position].filter(Boolean).join(" \u00b7 ");
     byId("electrode-tests").replaceChildren(
       element("dt", {}, windowText),
       element("dd", {}, `${amount(e.effect)} ${data.unit}, `, p("p", e.p), ", ", p("FDR p", e.p_fdr)),
@@ -188,6 +211,6 @@ function startElectrode() {
     const e = state.chosen, { data: traces, layout } = electrodeFigure(e, 600);
     layout.xaxis.range = plot.layout.xaxis.range;
     const title = { text: `<b>${plain(fullName(e))}</b>`, font: { size: 14 }, y: 0.98 };
-    return { name: fullName(e), data: traces, layout: { ...layout, title, margin: { ...MARGIN, t: 58 } }, width: 600, height: 680 };
+    return { name: fullName(e), data: traces, layout: { ...layout, title, margin: { ...MARGIN, t: layout.margin.t + 30 } }, width: 600, height: 680 };
   });
 }

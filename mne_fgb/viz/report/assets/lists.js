@@ -4,15 +4,15 @@ const ROW = 11; // pixels that a name needs
 const TALLEST_MAP = 4000;
 
 function startFilters() {
-  const [subject, region, significance, search] = ["subject", "region", "significance", "search"].map(byId);
-  const choices = [[subject, subjects.map((s) => s.label)], [region, distinct(electrodes.map((e) => e.region))]];
-  for (const [select, names] of choices) {
-    select.append(...names.map((name) => element("option", { value: name }, name)));
-    select.parentNode.hidden = names.length < (select === subject ? 2 : 1);
+  const [significance, search] = ["significance", "search"].map(byId);
+  const choices = { subject: (e) => subjectOf(e).label, region: (e) => e.region, side: (e) => e.hemisphere ?? e.hemi };
+  for (const [id, valueOf] of Object.entries(choices)) {
+    const values = electrodes.map(valueOf);
+    byId(id).append(...distinct(values).map((name) => element("option", { value: name }, name)));
+    byId(id).parentNode.hidden = new Set(values).size < 2;
   }
   const passes = (e) =>
-    (!subject.value || subjectOf(e).label === subject.value) &&
-    (!region.value || e.region === region.value) &&
+    Object.entries(choices).every(([id, valueOf]) => !byId(id).value || valueOf(e) === byId(id).value) &&
     (!significance.value || (significance.value === "interval" ? clearIntervals(e).length : significant(e[significance.value]))) &&
     fullName(e).toLowerCase().includes(search.value.trim().toLowerCase());
 
