@@ -21,8 +21,8 @@ _POLICY = (
     "img-src data: blob:"
 )
 _SCRIPTS = (
-    *("common", "cortex", "colors", "brain", "table", "lists", "electrode"),
-    *("parts", "start"),
+    *("common", "cortex", "colors", "contacts", "brain", "slider", "table", "lists"),
+    *("electrode", "parts", "start"),
 )
 
 

@@ -1,37 +1,57 @@
-// The brain: turning it, the contacts on it, and the time slider.
+// The brain: its views, turning it, and choosing a contact.
 
 const BOTH = ["left", "right"];
 // Azimuth and elevation in degrees, and the hemispheres that are drawn.
 const APART = "Both sides"; // each hemisphere from its own side
 const VIEWS = {
   [APART]: [180, 0, BOTH],
-  "Left": [180, 0, ["left"]],
-  "Right": [0, 0, ["right"]],
+  Left: [180, 0, ["left"]],
+  Right: [0, 0, ["right"]],
   "L medial": [0, 0, ["left"]],
   "R medial": [180, 0, ["right"]],
-  "Above": [-90, 90, BOTH],
-  "Below": [90, -90, BOTH],
-  "Front": [90, 0, BOTH],
-  "Behind": [-90, 0, BOTH],
+  Above: [-90, 90, BOTH],
+  Below: [90, -90, BOTH],
+  Front: [90, 0, BOTH],
+  Behind: [-90, 0, BOTH],
 };
-const SECONDS_TO_PLAY = 8;
 // Plotly takes about a tenth of a millisecond for each marker. While a brain with more
 // than this many turns or plays, those with nothing to show are sketched on a canvas.
 const MANY_CONTACTS = 150;
 
 function startBrain() {
-  const [stage, canvas, plot, glass, names] = ["stage", "cortex", "contacts", "glass", "names"].map(byId);
+  const [stage, canvas, plot, glass, names] = ["stage", "cortex", "contacts", "glass", "names"].map(
+    byId,
+  );
   const meshes = { left: decodeMesh(data.cortex.left), right: decodeMesh(data.cortex.right) };
-  const camera = { name: "", azimuth: 0, elevation: 0, hemis: BOTH, zoom: 1, focus: data.cortex.centre };
-  let view, heightAt, drawn = [], drag = null, frame = 0, settling = 0, cortexIsStale = true;
+  const camera = {
+    name: "",
+    azimuth: 0,
+    elevation: 0,
+    hemis: BOTH,
+    zoom: 1,
+    focus: data.cortex.centre,
+  };
+  let view,
+    heightAt,
+    drawn = [],
+    drag = null,
+    frame = 0,
+    settling = 0,
+    cortexIsStale = true;
 
   /** Give each hemisphere in view its axes, pixels to a millimetre, and origin's pixel. */
   function project() {
-    const width = stage.clientWidth, height = stage.clientHeight, narrow = width < 560;
-    const left = narrow ? 0 : 84, top = narrow ? 48 : 0, apart = camera.name === APART;
+    const width = stage.clientWidth,
+      height = stage.clientHeight,
+      narrow = width < 560;
+    const left = narrow ? 0 : 84,
+      top = narrow ? 48 : 0,
+      apart = camera.name === APART;
     // The colour bar stands beside one brain, and lies under two or in a narrow page.
-    const below = apart || narrow, room = { x: width - left - (below ? 0 : 70), y: height - top - (below ? 64 : 0) };
-    const { size, centre } = data.cortex, stacked = apart && room.y > 0.7 * room.x;
+    const below = apart || narrow,
+      room = { x: width - left - (below ? 0 : 70), y: height - top - (below ? 64 : 0) };
+    const { size, centre } = data.cortex,
+      stacked = apart && room.y > 0.7 * room.x;
     const tall = size[2] + (size[1] - size[2]) * Math.abs(Math.sin(camera.elevation));
     const [columns, rows] = !apart ? [1, 1] : stacked ? [1, 2] : [2, 1];
     const scale = 0.97 * camera.zoom * Math.min(room.x / columns / size[1], room.y / rows / tall);
@@ -42,7 +62,16 @@ function startBrain() {
       const y = top + (room.y * ((i % rows) + 0.5)) / rows + scale * dot(axes[1], middle);
       return [hemi, { mesh: meshes[hemi], axes, scale, x, y }];
     });
-    return { width, height, left, top, below, scale, axes: panes[0][1].axes, panes: Object.fromEntries(panes) };
+    return {
+      width,
+      height,
+      left,
+      top,
+      below,
+      scale,
+      axes: panes[0][1].axes,
+      panes: Object.fromEntries(panes),
+    };
   }
 
   /** Return a contact's pixel, and whether the viewer sees it, through the cortex or not. */
@@ -50,86 +79,13 @@ function startBrain() {
     const pane = view.panes[e.hemi];
     if (!pane) return { e, seen: false };
     const [right, up, z] = pane.axes.map((axis) => dot(axis, e.xyz));
-    const x = pane.x + pane.scale * right, y = pane.y - pane.scale * up;
+    const x = pane.x + pane.scale * right,
+      y = pane.y - pane.scale * up;
     const cover = heightAt(x, y) - z;
-    const facing = e.depth || cover < 3 || (dot(e.normal, pane.axes[2]) > 0 && cover < data.cortex.buried);
+    const facing =
+      e.depth || cover < 3 || (dot(e.normal, pane.axes[2]) > 0 && cover < data.cortex.buried);
     const inView = x >= 0 && x < view.width && y >= 0 && y < view.height;
     return { e, x, y, z, facing, seen: inView && (facing || glass.checked) };
-  }
-
-  function trace(contacts, marker) {
-    return {
-      type: "scatter",
-      mode: "markers",
-      x: contacts.map((c) => c.x),
-      y: contacts.map((c) => c.y),
-      hovertext: contacts.map(describe),
-      hoverinfo: "text",
-      showlegend: false,
-      marker: {
-        size: contacts.map((c) => c.size),
-        symbol: contacts.map((c) => (c.e.depth ? "square" : "circle")),
-        opacity: contacts.map((c) => (c.facing ? 1 : 0.3)),
-        line: { color: contacts.map((c) => (c.clear ? "#000" : "#555")), width: contacts.map((c) => (c.clear ? 1.4 : 0.6)) },
-        ...marker,
-      },
-    };
-  }
-
-  function describe({ e, words }) {
-    const lines = [e.region, words, `Window: ${amount(e.effect)} ${data.unit}, FDR p = ${pValue(e.p_fdr)}`];
-    return [`<b>${plain(fullName(e))}</b>`, ...lines.filter(Boolean).map(plain)].join("<br>");
-  }
-
-  function sketch(contacts) {
-    const pen = Object.assign(byId("sketch"), { width: 2 * view.width, height: 2 * view.height }).getContext("2d");
-    pen.scale(2, 2);
-    Object.assign(pen, { strokeStyle: "#555", lineWidth: 0.6 });
-    for (const { e, x, y, size, value, facing } of contacts) {
-      Object.assign(pen, { globalAlpha: facing ? 1 : 0.3, fillStyle: value === null ? "#fff" : data.colors.effect[2][1] });
-      pen.beginPath();
-      pen.roundRect(x - size / 2, y - size / 2, size, size, e.depth ? 0 : size / 2);
-      pen.fill();
-      pen.stroke();
-    }
-  }
-
-  function traces(hurried) {
-    const mode = MODES[state.mode];
-    drawn = state.shown.filter((e) => e.xyz).map(locate).filter((c) => c.seen);
-    for (const c of drawn) {
-      Object.assign(c, mode.read(c.e));
-      c.size = Math.max(c.e.diameter * view.scale * (c.clear ? 1.1 : 0.7), c.clear ? 8 : 5) * (c.e.depth ? 0.88 : 1);
-    }
-    drawn.sort((a, b) => a.facing - b.facing || a.clear - b.clear || a.z - b.z);
-    const sketched = (c) => hurried && !c.clear && (c.value === null || (c.value === 0 && !mode.ticks));
-    sketch(drawn.filter(sketched));
-    const all = [trace(drawn.filter((c) => c.value === null && !sketched(c)), { color: "#fff" })];
-    const valued = drawn.filter((c) => c.value !== null && !sketched(c));
-    if (mode.categories) {
-      all.push(trace(valued, { color: valued.map((c) => mode.categories.get(c.value)) }));
-      for (const name of distinct(valued.map((c) => c.value))) {
-        const marker = { color: mode.categories.get(name), size: 9 };
-        all.push({ x: [null], y: [null], mode: "markers", name: plain(name), marker });
-      }
-    } else {
-      const bar = colorbar(mode.title, { x: 1 - 72 / view.width, xpad: 4, len: 0.72, y: 0.46, ...mode.ticks });
-      if (view.below) {
-        const x = 0.5 + view.left / 2 / view.width;
-        Object.assign(bar, { orientation: "h", x, y: 0.04, yanchor: "bottom", ypad: 0, lenmode: "pixels", len: 260 });
-        bar.title.side = "top";
-      }
-      all.push(trace(valued, { ...mode.scale, color: valued.map((c) => c.value) }));
-      // The colour bar has a trace of its own, so that it stays when no contact has a value.
-      const marker = { ...mode.scale, color: [0], showscale: true, colorbar: bar };
-      all.push({ uid: `bar-${view.below}`, x: [null], y: [null], mode: "markers", marker, showlegend: false });
-    }
-    if (names.checked) {
-      const named = withRoomForNames(drawn);
-      const text = named.map((c) => plain(c.e.name)), textfont = { size: 10, shadow: "auto" };
-      all.push({ ...trace(named), mode: "text", text, textfont, textposition: "top center", hoverinfo: "skip" });
-    }
-    return all;
   }
 
   function layout() {
@@ -141,10 +97,15 @@ function startBrain() {
     if (view.axes[0][k] < 0) ends.reverse();
     const side = camera.hemis.length === 1 ? `${camera.hemis[0]} hemisphere: ` : "";
     const corner = { xanchor: "right", yanchor: "bottom", font: { size: 11, color: "#5b6675" } };
-    const where = camera.name === APART ? "left and right hemispheres" : `${side}${ends[0]} \u2194 ${ends[1]}`;
+    const where =
+      camera.name === APART ? "left and right hemispheres" : `${side}${ends[0]} \u2194 ${ends[1]}`;
     label(where, view.width - 2, view.height, corner);
     if (state.mode === "time") {
-      label(`${seconds(state.time)} s`, view.width - 2, view.top, { xanchor: "right", yanchor: "top", font: { size: 16 } });
+      label(`${seconds(state.time)} s`, view.width - 2, view.top, {
+        xanchor: "right",
+        yanchor: "top",
+        font: { size: 16 },
+      });
     }
     const axis = { visible: false, fixedrange: true };
     return {
@@ -156,8 +117,13 @@ function startBrain() {
       yaxis: { ...axis, range: [view.height, 0] },
       showlegend: Boolean(MODES[state.mode].categories),
       legend: {
-        font: { size: 10 }, bgcolor: "rgba(255,255,255,0.8)", itemclick: false, itemdoubleclick: false,
-        ...(view.below ? { orientation: "h", x: view.left / view.width, y: 0.05, yanchor: "bottom" } : { x: 1, xanchor: "right", y: 0.5 }),
+        font: { size: 10 },
+        bgcolor: "rgba(255,255,255,0.8)",
+        itemclick: false,
+        itemdoubleclick: false,
+        ...(view.below
+          ? { orientation: "h", x: view.left / view.width, y: 0.05, yanchor: "bottom" }
+          : { x: 1, xanchor: "right", y: 0.5 }),
       },
       dragmode: false,
       hoverdistance: 8,
@@ -175,12 +141,33 @@ function startBrain() {
     frame = 0;
     if (!stage.clientWidth) return;
     if (cortexIsStale) refreshCortex();
+    drawn = state.shown
+      .filter((e) => e.xyz)
+      .map(locate)
+      .filter((c) => c.seen);
     const hurried = Boolean(settling) && drawn.length > MANY_CONTACTS;
-    const figure = { data: traces(hurried), layout: layout(), config: { ...CONFIG, responsive: false } };
+    const figure = {
+      data: contactTraces(drawn, view, hurried),
+      layout: layout(),
+      config: { ...CONFIG, responsive: false },
+    };
     const chosen = drawn.find((c) => c.e === state.chosen);
     if (chosen) {
-      const marker = { symbol: "circle-open", size: chosen.size + 9, color: "#00a651", line: { width: 2.5 } };
-      figure.data.push({ x: [chosen.x], y: [chosen.y], mode: "markers", marker, hoverinfo: "skip", showlegend: false, name: "chosen" });
+      const marker = {
+        symbol: "circle-open",
+        size: chosen.size + 9,
+        color: "#00a651",
+        line: { width: 2.5 },
+      };
+      figure.data.push({
+        x: [chosen.x],
+        y: [chosen.y],
+        mode: "markers",
+        marker,
+        hoverinfo: "skip",
+        showlegend: false,
+        name: "chosen",
+      });
     }
     Plotly.react(plot, figure);
     clearTimeout(settling);
@@ -198,7 +185,9 @@ function startBrain() {
       drawn.some((c) => !c.facing) && "Faint ones are on the far side.",
       unseen && `${unseen} more in other views: drag to turn.`,
       unplaced && `${unplaced} could not be placed.`,
-    ].filter(Boolean).join(" ");
+    ]
+      .filter(Boolean)
+      .join(" ");
   }
 
   function redraw() {
@@ -214,7 +203,13 @@ function startBrain() {
   function look(name) {
     const [azimuth, elevation, hemis] = VIEWS[name];
     const zoom = name === APART ? 1 : camera.zoom;
-    move({ name, zoom, azimuth: (azimuth * Math.PI) / 180, elevation: (elevation * Math.PI) / 180, hemis });
+    move({
+      name,
+      zoom,
+      azimuth: (azimuth * Math.PI) / 180,
+      elevation: (elevation * Math.PI) / 180,
+      hemis,
+    });
   }
 
   /** Turn to the chosen contact, unless it can be seen already. */
@@ -237,21 +232,26 @@ function startBrain() {
       const [azimuth, elevation, hemis] = VIEWS[name];
       const towards = screenAxes((azimuth * Math.PI) / 180, (elevation * Math.PI) / 180)[2];
       // A lateral view is the most familiar, so it wins a near tie.
-      return name !== APART && hemis.includes(e.hemi) ? dot(e.normal, towards) + 0.25 * (hemis.length === 1) : -Infinity;
+      return name !== APART && hemis.includes(e.hemi)
+        ? dot(e.normal, towards) + 0.25 * (hemis.length === 1)
+        : -Infinity;
     };
     return Object.keys(VIEWS).reduce((best, name) => (score(name) > score(best) ? name : best));
   }
 
   function zoom(factor) {
     if (camera.name === APART && factor > 1) look(state.chosen.hemi === "right" ? "Right" : "Left");
-    const focus = camera.zoom === 1 ? state.chosen?.xyz ?? data.cortex.centre : camera.focus;
+    const focus = camera.zoom === 1 ? (state.chosen?.xyz ?? data.cortex.centre) : camera.focus;
     move({ zoom: clamp(camera.zoom * factor, 1, 6), focus });
   }
 
   function chooseAt(event) {
     const box = stage.getBoundingClientRect();
-    const distance = (c) => Math.hypot(c.x + box.left - event.clientX, c.y + box.top - event.clientY);
-    const [nearest] = drawn.filter((c) => distance(c) < c.size / 2 + 6).sort((a, b) => distance(a) - distance(b));
+    const distance = (c) =>
+      Math.hypot(c.x + box.left - event.clientX, c.y + box.top - event.clientY);
+    const [nearest] = drawn
+      .filter((c) => distance(c) < c.size / 2 + 6)
+      .sort((a, b) => distance(a) - distance(b));
     if (nearest) update({ chosen: nearest.e });
   }
 
@@ -260,13 +260,21 @@ function startBrain() {
     event.preventDefault();
     plot.setPointerCapture(event.pointerId);
     const box = stage.getBoundingClientRect();
-    const distance = (pane) => Math.hypot(pane.x + box.left - event.clientX, pane.y + box.top - event.clientY);
+    const distance = (pane) =>
+      Math.hypot(pane.x + box.left - event.clientX, pane.y + box.top - event.clientY);
     const onRight = camera.name === APART && distance(view.panes.right) < distance(view.panes.left);
-    drag = { x: event.clientX, y: event.clientY, azimuth: onRight ? 0 : camera.azimuth, elevation: camera.elevation, moved: false };
+    drag = {
+      x: event.clientX,
+      y: event.clientY,
+      azimuth: onRight ? 0 : camera.azimuth,
+      elevation: camera.elevation,
+      moved: false,
+    };
   });
   plot.addEventListener("pointermove", (event) => {
     if (!drag) return;
-    const dx = event.clientX - drag.x, dy = event.clientY - drag.y;
+    const dx = event.clientX - drag.x,
+      dy = event.clientY - drag.y;
     if (!(drag.moved ||= Math.hypot(dx, dy) > 4)) return;
     const elevation = clamp(drag.elevation + dy / 130, -Math.PI / 2, Math.PI / 2);
     // A brain turned from its side is whole, but a medial view must stay open.
@@ -280,19 +288,28 @@ function startBrain() {
       drag = null;
     });
   }
-  stage.addEventListener("wheel", (event) => {
-    if (!event.ctrlKey && !event.metaKey) return; // a plain wheel scrolls the page
-    event.preventDefault();
-    zoom(Math.exp(-clamp(event.deltaY, -30, 30) / 150));
-  }, { passive: false });
+  stage.addEventListener(
+    "wheel",
+    (event) => {
+      if (!event.ctrlKey && !event.metaKey) return; // a plain wheel scrolls the page
+      event.preventDefault();
+      zoom(Math.exp(-clamp(event.deltaY, -30, 30) / 150));
+    },
+    { passive: false },
+  );
 
   for (const name of Object.keys(VIEWS)) {
     const button = element("button", { onclick: () => look(name) }, name);
     button.dataset.view = name;
     byId("views").append(button);
   }
-  for (const [sign, title, factor] of [["+", "Zoom in", 1.4], ["\u2212", "Zoom out", 1 / 1.4]]) {
-    byId("views").append(element("button", { className: "half", title, onclick: () => zoom(factor) }, sign));
+  for (const [sign, title, factor] of [
+    ["+", "Zoom in", 1.4],
+    ["\u2212", "Zoom out", 1 / 1.4],
+  ]) {
+    byId("views").append(
+      element("button", { className: "half", title, onclick: () => zoom(factor) }, sign),
+    );
   }
   for (const button of byId("modes").children) {
     button.onclick = () => update({ mode: button.dataset.mode });
@@ -302,7 +319,9 @@ function startBrain() {
   glass.checked = placed.filter((e) => e.depth).length > placed.length / 2;
   glass.onchange = () => move({});
   names.onchange = redraw;
-  new ResizeObserver(() => view?.width === stage.clientWidth && view?.height === stage.clientHeight || move({})).observe(stage);
+  new ResizeObserver(
+    () => (view?.width === stage.clientWidth && view?.height === stage.clientHeight) || move({}),
+  ).observe(stage);
   const onLeft = placed.filter((e) => e.hemi === "left").length / placed.length;
   // From the side, the contacts of a shaft hide each other.
   look(glass.checked ? "Above" : onLeft > 0.9 ? "Left" : onLeft < 0.1 ? "Right" : APART);
@@ -313,61 +332,23 @@ function startBrain() {
   offerToSave("brain", () => {
     const sharp = element("canvas");
     drawCortex(sharp, view, 4, glass.checked);
-    const images = [{ source: sharp.toDataURL(), x: 0, y: 1, sizex: 1, sizey: 1, sizing: "stretch", layer: "below" }];
-    return { name: `brain-${state.mode}`, data: traces(), layout: { ...layout(), images }, width: view.width, height: view.height };
-  });
-  startSlider();
-}
-
-/** Return the contacts whose names cover no other, preferring those drawn on top. */
-function withRoomForNames(contacts) {
-  const named = [];
-  for (const c of [...contacts].reverse()) {
-    const covers = (o) => Math.abs(o.y - c.y) < 11 && Math.abs(o.x - c.x) < 3.2 * (o.e.name.length + c.e.name.length);
-    if (!named.some(covers)) named.push(c);
-  }
-  return named;
-}
-
-function startSlider() {
-  const [slider, play] = ["time", "play"].map(byId);
-  const step = Math.min(...subjects.map((s) => (s.times.at(-1) - s.times[0]) / (s.times.length - 1)));
-  const last = Math.round((epoch[1] - epoch[0]) / step);
-  const show = (i) => update({ mode: "time", time: epoch[0] + i * step });
-  let frame = 0;
-
-  function pause() {
-    cancelAnimationFrame(frame);
-    frame = 0;
-    play.textContent = "Play";
-    play.setAttribute("aria-pressed", false);
-  }
-
-  function follow() {
-    slider.value = Math.round((state.time - epoch[0]) / step);
-    byId("now").value = `${seconds(epoch[0] + slider.value * step)} s`;
-    slider.setAttribute("aria-valuetext", byId("now").value);
-    if (state.mode !== "time") pause();
-  }
-
-  play.onclick = () => {
-    if (frame) return pause();
-    const first = +slider.value < last ? +slider.value : 0, started = performance.now();
-    const advance = () => {
-      const i = Math.min(first + Math.round((last * (performance.now() - started)) / (1000 * SECONDS_TO_PLAY)), last);
-      show(i);
-      if (i < last) frame = requestAnimationFrame(advance);
-      else pause();
+    const images = [
+      {
+        source: sharp.toDataURL(),
+        x: 0,
+        y: 1,
+        sizex: 1,
+        sizey: 1,
+        sizing: "stretch",
+        layer: "below",
+      },
+    ];
+    return {
+      name: `brain-${state.mode}`,
+      data: contactTraces(drawn, view, false),
+      layout: { ...layout(), images },
+      width: view.width,
+      height: view.height,
     };
-    play.textContent = "Pause";
-    play.setAttribute("aria-pressed", true);
-    advance();
-  };
-  Object.assign(slider, { min: 0, max: last, step: 1 });
-  slider.oninput = () => {
-    pause();
-    show(+slider.value);
-  };
-  listen(["time", "mode"], follow);
-  follow();
+  });
 }

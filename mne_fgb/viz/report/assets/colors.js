@@ -3,7 +3,9 @@
 
 const peakLimit = Math.max(...electrodes.map((e) => e.peak)) || 1;
 const effectLimit = Math.max(...electrodes.map((e) => Math.abs(e.effect ?? 0))) || 1;
-const onsets = electrodes.filter((e) => significant(e.p_fdr) && e.onset != null).map((e) => e.onset);
+const onsets = electrodes
+  .filter((e) => significant(e.p_fdr) && e.onset != null)
+  .map((e) => e.onset);
 const SURVIVORS = `Large, ringed contacts have FDR p < ${level}.`;
 
 function byCategory(names, nameOf) {
@@ -41,7 +43,11 @@ const MODES = {
     title: "Onset (s)",
     read(e) {
       const clear = significant(e.p_fdr) && e.onset != null;
-      return { value: clear ? e.onset : null, clear, words: clear ? `Onset ${seconds(e.onset)} s` : "" };
+      return {
+        value: clear ? e.onset : null,
+        clear,
+        words: clear ? `Onset ${seconds(e.onset)} s` : "",
+      };
     },
   },
   p_fdr: {
@@ -51,6 +57,9 @@ const MODES = {
     title: "FDR p in the window",
     read: (e) => ({ value: e.pColor, clear: significant(e.p_fdr), words: "" }),
   },
-  subject: byCategory(subjects.map((s) => s.label), (e) => subjectOf(e).label),
+  subject: byCategory(
+    subjects.map((s) => s.label),
+    (e) => subjectOf(e).label,
+  ),
   region: byCategory(distinct(electrodes.map((e) => e.region)), (e) => e.region),
 };

@@ -28,7 +28,8 @@ function element(tag, properties = {}, ...children) {
 
 /** Mark the button of a group whose `data-<key>` is `value`. */
 function press(group, key, value) {
-  for (const button of group.children) button.setAttribute("aria-pressed", button.dataset[key] === value);
+  for (const button of group.children)
+    button.setAttribute("aria-pressed", button.dataset[key] === value);
 }
 
 // Numbers and names
@@ -53,7 +54,10 @@ const fullName = (e) => (manySubjects ? `${subjectOf(e).label} ${e.name}` : e.na
 const compareText = new Intl.Collator(undefined, { numeric: true }).compare;
 const distinct = (values) => [...new Set(values)].filter((v) => v != null).sort(compareText);
 const clamp = (x, low, high) => Math.min(Math.max(x, low), high);
-const epoch = [Math.min(...subjects.map((s) => s.times[0])), Math.max(...subjects.map((s) => s.times.at(-1)))];
+const epoch = [
+  Math.min(...subjects.map((s) => s.times[0])),
+  Math.max(...subjects.map((s) => s.times.at(-1))),
+];
 const SIDES = { less: "one-sided (< 0)", greater: "one-sided (> 0)", "two-sided": "two-sided" };
 const windowText = `Window ${data.windowText}, ${SIDES[data.alternative]}`;
 
@@ -73,8 +77,11 @@ function decode(text, Type) {
 function curvesOf(e, count = e.scales.length) {
   const values = decode(e.curves, Int16Array);
   const n = values.length / e.scales.length;
-  return e.scales.slice(0, count).map((scale, row) =>
-    Array.from(values.subarray(row * n, (row + 1) * n), (v) => (v === -32768 ? null : v * scale)));
+  return e.scales
+    .slice(0, count)
+    .map((scale, row) =>
+      Array.from(values.subarray(row * n, (row + 1) * n), (v) => (v === -32768 ? null : v * scale)),
+    );
 }
 
 function estimateOf(e) {
@@ -90,7 +97,9 @@ function estimateAt(e, t) {
 }
 
 function isClearAt(e, t) {
-  return e.intervals.some((v) => v.term === e.term && significant(v.p) && v.onset <= t && t <= v.offset);
+  return e.intervals.some(
+    (v) => v.term === e.term && significant(v.p) && v.onset <= t && t <= v.offset,
+  );
 }
 
 // Figures
@@ -103,11 +112,24 @@ const LAYOUT = {
   plot_bgcolor: "rgba(0,0,0,0)",
   hoverlabel: { bgcolor: "#fff", bordercolor: "#9aa3ad", font: { color: INK }, align: "left" },
 };
-const AXIS = { showgrid: false, zeroline: false, showline: true, linecolor: "#555", ticks: "outside", ticklen: 4 };
+const AXIS = {
+  showgrid: false,
+  zeroline: false,
+  showline: true,
+  linecolor: "#555",
+  ticks: "outside",
+  ticklen: 4,
+};
 
 function colorbar(title, more) {
   const font = { size: 11 };
-  return { title: { text: plain(title), side: "right", font }, thickness: 10, outlinewidth: 0, tickfont: font, ...more };
+  return {
+    title: { text: plain(title), side: "right", font },
+    thickness: 10,
+    outlinewidth: 0,
+    tickfont: font,
+    ...more,
+  };
 }
 
 /** Offer a figure as a file. `make` returns its name, data, layout, width and height. */
@@ -115,11 +137,20 @@ function offerToSave(figure, make) {
   const save = async (format) => {
     const { name, width, height, ...made } = make();
     made.layout = { ...made.layout, paper_bgcolor: "#fff" };
-    const href = await Plotly.toImage(made, { format, width, height, scale: format === "png" ? 4 : 1 });
+    const href = await Plotly.toImage(made, {
+      format,
+      width,
+      height,
+      scale: format === "png" ? 4 : 1,
+    });
     element("a", { href, download: `${name.replace(/[^\p{L}\p{N}-]+/gu, "_")}.${format}` }).click();
   };
   for (const format of ["svg", "png"]) {
-    const button = element("button", { onclick: () => save(format) }, `Save ${format.toUpperCase()}`);
+    const button = element(
+      "button",
+      { onclick: () => save(format) },
+      `Save ${format.toUpperCase()}`,
+    );
     document.querySelector(`.save[data-figure=${figure}]`).append(button);
   }
 }

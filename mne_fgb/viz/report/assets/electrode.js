@@ -2,25 +2,46 @@
 
 const MARGIN = { l: 58, r: 62, t: 8, b: 42, autoexpand: false };
 // Where each panel lies, from the bottom (0) to the top (1).
-const PANELS = { means: [0.71, 0.96], trials: [0.435, 0.69], estimate: [0.075, 0.375], intervals: [0, 0.06] };
+const PANELS = {
+  means: [0.71, 0.96],
+  trials: [0.435, 0.69],
+  estimate: [0.075, 0.375],
+  intervals: [0, 0.06],
+};
 const BAR = "\u25ac";
 const [NAVY, ORANGE, GREY] = ["#14285a", "#e69f00", "#8d96a1"];
 
 function line(x, y, yaxis, name, style, more) {
   const hovertemplate = "%{y:.3g}";
-  return { type: "scatter", mode: "lines", x, y, yaxis, name: plain(name), line: style, hovertemplate, hoverlabel: { namelength: -1 }, ...more };
+  return {
+    type: "scatter",
+    mode: "lines",
+    x,
+    y,
+    yaxis,
+    name: plain(name),
+    line: style,
+    hovertemplate,
+    hoverlabel: { namelength: -1 },
+    ...more,
+  };
 }
 
 function ribbon(x, lower, upper, yaxis, fillcolor, more) {
   const edge = { type: "scatter", mode: "lines", x, yaxis, line: { width: 0 }, hoverinfo: "skip" };
-  return [{ ...edge, y: lower }, { ...edge, y: upper, fill: "tonexty", fillcolor, ...more }];
+  return [
+    { ...edge, y: lower },
+    { ...edge, y: upper, fill: "tonexty", fillcolor, ...more },
+  ];
 }
 
 function meanTraces(e, curves) {
   const { times, groups } = subjectOf(e);
-  const ribbons = [], lines = [];
+  const ribbons = [],
+    lines = [];
   groups[e.term].forEach((_, k) => {
-    const color = conditionColor(k), [mean, error] = curves.slice(2 * k);
+    const color = conditionColor(k),
+      [mean, error] = curves.slice(2 * k);
     const limit = (sign) => mean.map((m, i) => (m === null ? null : m + sign * error[i]));
     ribbons.push(...ribbon(times, limit(-1), limit(1), "y", `${color}33`));
     lines.push(line(times, mean, "y", groupName(e, k), { color, width: 1.8 }));
@@ -31,16 +52,36 @@ function meanTraces(e, curves) {
 const conditionColor = (k) => data.colors.conditions[k % data.colors.conditions.length];
 
 function trialTrace(e) {
-  const { columns } = subjectOf(e), bytes = decode(e.image, Uint8Array), [low, high] = e.range;
+  const { columns } = subjectOf(e),
+    bytes = decode(e.image, Uint8Array),
+    [low, high] = e.range;
   const z = [];
   for (let i = 0; i < bytes.length; i += columns.length) {
-    z.push(Array.from(bytes.subarray(i, i + columns.length), (v) => (v === 255 ? null : low + (v / 254) * (high - low))));
+    z.push(
+      Array.from(bytes.subarray(i, i + columns.length), (v) =>
+        v === 255 ? null : low + (v / 254) * (high - low),
+      ),
+    );
   }
   const [bottom, top] = PANELS.trials;
   return {
-    type: "heatmap", name: "Trials", x: columns, z, yaxis: "y2", zmin: low, zmax: high, hoverinfo: "skip",
+    type: "heatmap",
+    name: "Trials",
+    x: columns,
+    z,
+    yaxis: "y2",
+    zmin: low,
+    zmax: high,
+    hoverinfo: "skip",
     colorscale: low === -high ? data.colors.trials : "Viridis",
-    colorbar: colorbar(data.responseUnit, { y: bottom, yanchor: "bottom", len: top - bottom, ypad: 0, x: 1.012, xpad: 2 }),
+    colorbar: colorbar(data.responseUnit, {
+      y: bottom,
+      yanchor: "bottom",
+      len: top - bottom,
+      ypad: 0,
+      x: 1.012,
+      xpad: 2,
+    }),
   };
 }
 
@@ -48,10 +89,12 @@ function estimateTraces(e, [estimate, raw, lower, upper]) {
   const { times } = subjectOf(e);
   const clear = times.map((t) => isClearAt(e, t));
   // A stretch runs on to the zero at either end, so that the line is unbroken.
-  const only = (keep) => estimate.map((v, i) => (keep(i) || (v === 0 && (keep(i - 1) || keep(i + 1))) ? v : null));
+  const only = (keep) =>
+    estimate.map((v, i) => (keep(i) || (v === 0 && (keep(i - 1) || keep(i + 1))) ? v : null));
   const weak = (i) => Boolean(estimate[i]) && !clear[i];
   const more = { hoverinfo: "skip", hovertemplate: null };
-  const stretch = (keep, name, style) => (times.some((_, i) => keep(i)) ? [line(times, only(keep), "y3", name, style, more)] : []);
+  const stretch = (keep, name, style) =>
+    times.some((_, i) => keep(i)) ? [line(times, only(keep), "y3", name, style, more)] : [];
   return [
     ...ribbon(times, lower, upper, "y3", "#dbe4f0", { name: "95% band" }),
     line(times, raw, "y3", data.rawName, { color: "#7d8792", width: 0.9 }),
@@ -64,20 +107,40 @@ function estimateTraces(e, [estimate, raw, lower, upper]) {
 function intervalTraces(e) {
   const half = subjectOf(e).step / 2;
   const shared = { type: "scatter", yaxis: "y4", hoverinfo: "skip" };
-  const bars = e.intervals.filter((v) => v.term === e.term).flatMap((v) => {
-    const clear = significant(v.p), [start, stop] = [v.onset - half, v.offset + half];
-    const bar = {
-      ...shared, name: "Interval", mode: "lines", x: [start, stop, stop, start, start], y: [-0.9, -0.9, 0.9, 0.9, -0.9],
-      fill: "toself", fillcolor: clear ? ORANGE : "#fff", line: { color: clear ? ORANGE : GREY, width: 1 },
-    };
-    // The onset's limits lie above the offset's, as the two can overlap.
-    const limits = [[v.onset_low, v.onset_high, 0.4], [v.offset_low, v.offset_high, -0.4]].filter(([low]) => low != null);
-    const color = clear ? INK : GREY;
-    return [bar, ...limits.map(([low, high, y]) => ({
-      ...shared, name: "Limits", mode: "lines+markers", x: [low, high], y: [y, y], line: { color, width: 1.2 },
-      marker: { symbol: "line-ns-open", size: 6, color },
-    }))];
-  });
+  const bars = e.intervals
+    .filter((v) => v.term === e.term)
+    .flatMap((v) => {
+      const clear = significant(v.p),
+        [start, stop] = [v.onset - half, v.offset + half];
+      const bar = {
+        ...shared,
+        name: "Interval",
+        mode: "lines",
+        x: [start, stop, stop, start, start],
+        y: [-0.9, -0.9, 0.9, 0.9, -0.9],
+        fill: "toself",
+        fillcolor: clear ? ORANGE : "#fff",
+        line: { color: clear ? ORANGE : GREY, width: 1 },
+      };
+      // The onset's limits lie above the offset's, as the two can overlap.
+      const limits = [
+        [v.onset_low, v.onset_high, 0.4],
+        [v.offset_low, v.offset_high, -0.4],
+      ].filter(([low]) => low != null);
+      const color = clear ? INK : GREY;
+      return [
+        bar,
+        ...limits.map(([low, high, y]) => ({
+          ...shared,
+          name: "Limits",
+          mode: "lines+markers",
+          x: [low, high],
+          y: [y, y],
+          line: { color, width: 1.2 },
+          marker: { symbol: "line-ns-open", size: 6, color },
+        })),
+      ];
+    });
   // The time axis hangs from this panel, which plotly drops if it has no trace.
   return [{ ...shared, x: [null], y: [null] }, ...bars];
 }
@@ -98,38 +161,87 @@ function keyLines(entries, width) {
 const groupName = (e, k) => `${subjectOf(e).groups[e.term][k].name} (${e.counts[k]} trials)`;
 
 function electrodeFigure(e, width) {
-  const subject = subjectOf(e), curves = curvesOf(e), groups = subject.groups[e.term];
-  const across = (panel, x0, x1, more) => ({ xref: "x", yref: "paper", x0, x1, y0: panel[0], y1: panel[1], ...more });
+  const subject = subjectOf(e),
+    curves = curvesOf(e),
+    groups = subject.groups[e.term];
+  const across = (panel, x0, x1, more) => ({
+    xref: "x",
+    yref: "paper",
+    x0,
+    x1,
+    y0: panel[0],
+    y1: panel[1],
+    ...more,
+  });
   const shapes = [PANELS.means, PANELS.estimate].map((panel) =>
-    across(panel, ...data.window, { type: "rect", fillcolor: "#f8f3e3", line: { width: 0 }, layer: "below" }));
+    across(panel, ...data.window, {
+      type: "rect",
+      fillcolor: "#f8f3e3",
+      line: { width: 0 },
+      layer: "below",
+    }),
+  );
   for (const t of subject.phases) {
     for (const panel of [PANELS.means, PANELS.trials, PANELS.estimate]) {
-      shapes.push(across(panel, t, t, { type: "line", line: { color: "#777", width: 0.7, dash: "4px,3px" } }));
+      shapes.push(
+        across(panel, t, t, { type: "line", line: { color: "#777", width: 0.7, dash: "4px,3px" } }),
+      );
     }
   }
   let top = -0.5;
   const middles = groups.map(({ rows }, k) => {
     const at = { xref: "paper", yref: "y2", y0: top };
-    shapes.push({ ...at, type: "rect", x0: -0.014, x1: -0.002, y1: top + rows, fillcolor: conditionColor(k), line: { width: 0 } });
-    if (k) shapes.push({ ...at, type: "line", x0: 0, x1: 1, y1: top, line: { color: INK, width: 1 } });
+    shapes.push({
+      ...at,
+      type: "rect",
+      x0: -0.014,
+      x1: -0.002,
+      y1: top + rows,
+      fillcolor: conditionColor(k),
+      line: { width: 0 },
+    });
+    if (k)
+      shapes.push({ ...at, type: "line", x0: 0, x1: 1, y1: top, line: { color: INK, width: 1 } });
     return (top += rows) - rows / 2;
   });
   const title = (text) => ({ text: plain(text), font: { size: 11 }, standoff: 6 });
   const values = { ...AXIS, zeroline: true, zerolinecolor: "#b9c0c8", fixedrange: true, nticks: 6 };
   const own = e.intervals.filter((v) => v.term === e.term);
-  const above = keyLines(groups.map((_, k) => [BAR, conditionColor(k), groupName(e, k)]), width);
-  const below = keyLines([
-    own.some((v) => significant(v.p)) ? [BAR, NAVY, `Estimate, p < ${level}`] : ["\u2014", NAVY, "Estimate"],
-    ...(own.some((v) => !significant(v.p)) ? [["\u2022\u2022\u2022", NAVY, "Not significant"]] : []),
-    ["\u2014", GREY, data.rawName],
-    ["\u25a0", "#c3d1e6", "95% band"],
-  ], width);
+  const above = keyLines(
+    groups.map((_, k) => [BAR, conditionColor(k), groupName(e, k)]),
+    width,
+  );
+  const below = keyLines(
+    [
+      own.some((v) => significant(v.p))
+        ? [BAR, NAVY, `Estimate, p < ${level}`]
+        : ["\u2014", NAVY, "Estimate"],
+      ...(own.some((v) => !significant(v.p))
+        ? [["\u2022\u2022\u2022", NAVY, "Not significant"]]
+        : []),
+      ["\u2014", GREY, data.rawName],
+      ["\u25a0", "#c3d1e6", "95% band"],
+    ],
+    width,
+  );
   const key = (lines, y) => ({
-    text: lines.join("<br>"), xref: "paper", yref: "paper", x: 0.5, y, yanchor: "bottom", showarrow: false, font: { size: 11 },
+    text: lines.join("<br>"),
+    xref: "paper",
+    yref: "paper",
+    x: 0.5,
+    y,
+    yanchor: "bottom",
+    showarrow: false,
+    font: { size: 11 },
   });
   const brief = (name) => plain(name.length > 7 ? `${name.slice(0, 6)}\u2026` : name);
   return {
-    data: [...meanTraces(e, curves.slice(4)), trialTrace(e), ...estimateTraces(e, curves), ...intervalTraces(e)],
+    data: [
+      ...meanTraces(e, curves.slice(4)),
+      trialTrace(e),
+      ...estimateTraces(e, curves),
+      ...intervalTraces(e),
+    ],
     layout: {
       ...LAYOUT,
       margin: { ...MARGIN, t: MARGIN.t + 14 * (above.length - 1) },
@@ -137,13 +249,35 @@ function electrodeFigure(e, width) {
       hovermode: "x unified",
       showlegend: false,
       annotations: [key(above, PANELS.means[1]), key(below, PANELS.estimate[1])],
-      xaxis: { ...AXIS, anchor: "y4", title: title("Time (s)"), range: [subject.times[0], subject.times.at(-1)], hoverformat: ".3~f" },
-      yaxis: { ...values, domain: PANELS.means, title: title(`Mean \u00b1 SEM (${data.responseUnit})`) },
-      yaxis2: {
-        ...AXIS, domain: PANELS.trials, range: [top, -0.5], fixedrange: true, showline: false, tickcolor: "rgba(0,0,0,0)", ticklen: 7,
-        tickvals: middles, ticktext: groups.map((g) => brief(g.name)), tickfont: { size: 11 },
+      xaxis: {
+        ...AXIS,
+        anchor: "y4",
+        title: title("Time (s)"),
+        range: [subject.times[0], subject.times.at(-1)],
+        hoverformat: ".3~f",
       },
-      yaxis3: { ...values, domain: PANELS.estimate, title: title(`${data.isFactor ? e.term : data.effect} (${data.unit})`) },
+      yaxis: {
+        ...values,
+        domain: PANELS.means,
+        title: title(`Mean \u00b1 SEM (${data.responseUnit})`),
+      },
+      yaxis2: {
+        ...AXIS,
+        domain: PANELS.trials,
+        range: [top, -0.5],
+        fixedrange: true,
+        showline: false,
+        tickcolor: "rgba(0,0,0,0)",
+        ticklen: 7,
+        tickvals: middles,
+        ticktext: groups.map((g) => brief(g.name)),
+        tickfont: { size: 11 },
+      },
+      yaxis3: {
+        ...values,
+        domain: PANELS.estimate,
+        title: title(`${data.isFactor ? e.term : data.effect} (${data.unit})`),
+      },
       yaxis4: { domain: PANELS.intervals, range: [-1.4, 1.1], visible: false, fixedrange: true },
     },
   };
@@ -153,8 +287,10 @@ function electrodeFigure(e, width) {
 function reconcile(e) {
   const clear = e.intervals.some((v) => significant(v.p));
   if (significant(e.p) && e.onset == null) {
-    return "The window is significant, but no interval in it is. An interval must stand out " +
-      "against the whole epoch, in either direction, which takes more evidence.";
+    return (
+      "The window is significant, but no interval in it is. An interval must stand out " +
+      "against the whole epoch, in either direction, which takes more evidence."
+    );
   }
   if (significant(e.p) && !significant(e.p_fdr)) {
     return `Significant by itself, but not once all ${electrodes.length} electrodes are allowed for.`;
@@ -168,26 +304,46 @@ function reconcile(e) {
 }
 
 function startElectrode() {
-  const plot = byId("curves"), cursor = byId("cursor");
-  const table = new Table(byId("electrode-intervals"), INTERVAL_COLUMNS, { weak: (row) => !significant(row.p) });
+  const plot = byId("curves"),
+    cursor = byId("cursor");
+  const table = new Table(byId("electrode-intervals"), INTERVAL_COLUMNS, {
+    weak: (row) => !significant(row.p),
+  });
 
   function placeCursor() {
-    const [start, stop] = plot.layout?.xaxis.range ?? epoch, share = (state.time - start) / (stop - start);
+    const [start, stop] = plot.layout?.xaxis.range ?? epoch,
+      share = (state.time - start) / (stop - start);
     cursor.hidden = state.mode !== "time" || share < 0 || share > 1;
     cursor.style.left = `calc(${MARGIN.l}px + ${share} * (100% - ${MARGIN.l + MARGIN.r}px))`;
   }
 
   function draw() {
-    const e = state.chosen, subject = subjectOf(e);
-    const p = (name, value) => element(significant(value) ? "b" : "span", { className: "whole" }, `${name} = ${pValue(value)}`);
+    const e = state.chosen,
+      subject = subjectOf(e);
+    const p = (name, value) =>
+      element(
+        significant(value) ? "b" : "span",
+        { className: "whole" },
+        `${name} = ${pValue(value)}`,
+      );
     byId("electrode-name").textContent = fullName(e);
-    const position = e.xyz && `(${e.xyz.map((x) => minus(x.toFixed(0))).join(", ")}) mm on ${data.cortex.name}`;
+    const position =
+      e.xyz && `(${e.xyz.map((x) => minus(x.toFixed(0))).join(", ")}) mm on ${data.cortex.name}`;
     const region = e.region && e.region + (e.source === "template" ? " (approximate)" : "");
     byId("electrode-place").textContent = [region, position].filter(Boolean).join(" \u00b7 ");
     byId("electrode-tests").replaceChildren(
       element("dt", {}, windowText),
-      element("dd", {}, `${amount(e.effect)} ${data.unit}, `, p("p", e.p), ", ", p("FDR p", e.p_fdr)),
-      ...(e.p_epoch == null ? [] : [element("dt", {}, "Whole epoch, two-sided"), element("dd", {}, p("p", e.p_epoch))]),
+      element(
+        "dd",
+        {},
+        `${amount(e.effect)} ${data.unit}, `,
+        p("p", e.p),
+        ", ",
+        p("FDR p", e.p_fdr),
+      ),
+      ...(e.p_epoch == null
+        ? []
+        : [element("dt", {}, "Whole epoch, two-sided"), element("dd", {}, p("p", e.p_epoch))]),
     );
     const why = reconcile(e);
     Object.assign(byId("electrode-why"), { textContent: why, hidden: !why });
@@ -198,7 +354,9 @@ function startElectrode() {
       hasLimits && e.intervals.length && "Whiskers are the 95% limits of each onset and offset.",
       "The tested window is shaded. The band holds for all times at once. Drag to zoom, and double-click to return.",
       subject.thinning,
-    ].filter(Boolean).join(" ");
+    ]
+      .filter(Boolean)
+      .join(" ");
     Plotly.react(plot, { ...electrodeFigure(e, plot.clientWidth), config: CONFIG });
     plot.removeAllListeners("plotly_relayout");
     plot.on("plotly_relayout", placeCursor);
@@ -208,9 +366,16 @@ function startElectrode() {
   listen(["chosen"], draw);
   listen(["time", "mode"], placeCursor);
   offerToSave("electrode", () => {
-    const e = state.chosen, { data: traces, layout } = electrodeFigure(e, 600);
+    const e = state.chosen,
+      { data: traces, layout } = electrodeFigure(e, 600);
     layout.xaxis.range = plot.layout.xaxis.range;
     const title = { text: `<b>${plain(fullName(e))}</b>`, font: { size: 14 }, y: 0.98 };
-    return { name: fullName(e), data: traces, layout: { ...layout, title, margin: { ...MARGIN, t: layout.margin.t + 30 } }, width: 600, height: 680 };
+    return {
+      name: fullName(e),
+      data: traces,
+      layout: { ...layout, title, margin: { ...MARGIN, t: layout.margin.t + 30 } },
+      width: 600,
+      height: 680,
+    };
   });
 }

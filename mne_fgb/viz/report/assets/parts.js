@@ -12,8 +12,9 @@ document.addEventListener("click", (event) => {
   const rows = [...body.rows].sort((first, second) => {
     const [a, b] = [first, second].map((row) => row.cells[heading.cellIndex]);
     const numeric = "value" in a.dataset && "value" in b.dataset;
-    return sign * (numeric ? a.dataset.value - b.dataset.value
-                           : compare(a.textContent, b.textContent));
+    return (
+      sign * (numeric ? a.dataset.value - b.dataset.value : compare(a.textContent, b.textContent))
+    );
   });
   for (const row of rows) body.append(row);
 });

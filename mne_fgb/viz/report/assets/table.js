@@ -6,11 +6,22 @@
  */
 class Table {
   constructor(table, columns, { weak, onSort }) {
-    Object.assign(this, { columns: columns.filter(Boolean), weak, onSort, rows: [], made: new Map(), order: null });
+    Object.assign(this, {
+      columns: columns.filter(Boolean),
+      weak,
+      onSort,
+      rows: [],
+      made: new Map(),
+      order: null,
+    });
     const head = table.createTHead();
     if (this.columns.some((c) => c.group)) head.append(this.groupRow());
     this.headings = this.columns.map((column) => {
-      const heading = element("th", { scope: "col", className: this.classOf(column) }, element("button", {}, column.title));
+      const heading = element(
+        "th",
+        { scope: "col", className: this.classOf(column) },
+        element("button", {}, column.title),
+      );
       heading.onclick = () => this.sort(column, heading);
       return heading;
     });
@@ -27,7 +38,8 @@ class Table {
     const row = element("tr");
     this.columns.forEach((column, i) => {
       if (i && column.group === this.columns[i - 1].group) row.lastChild.colSpan++;
-      else row.append(element("th", { className: `group ${i ? "first" : ""}` }, column.group ?? ""));
+      else
+        row.append(element("th", { className: `group ${i ? "first" : ""}` }, column.group ?? ""));
     });
     return row;
   }
@@ -48,7 +60,8 @@ class Table {
     if (this.order) {
       const { column, sign } = this.order;
       this.rows.sort((first, second) => {
-        const a = column.value(first), b = column.value(second);
+        const a = column.value(first),
+          b = column.value(second);
         if (a == null || b == null) return (a == null) - (b == null);
         return sign * (typeof a === "string" ? compareText(a, b) : a - b);
       });
@@ -61,9 +74,13 @@ class Table {
   line(row) {
     if (!this.made.has(row)) {
       const cells = this.columns.map((column) => {
-        const content = column.cell ? column.cell(row) : column.value(row) ?? MISSING;
+        const content = column.cell ? column.cell(row) : (column.value(row) ?? MISSING);
         const className = `${this.classOf(column)} ${column.strong?.(row) ? "strong" : ""}`;
-        return element("td", { className, ...(column.kind === "name" && { title: content }) }, content);
+        if (column.kind !== "name") return element("td", { className }, content);
+        // Long names mostly differ at their ends.
+        const brief =
+          content.length > 18 ? `${content.slice(0, 8)}\u2026${content.slice(-8)}` : content;
+        return element("td", { className, title: content }, brief);
       });
       this.made.set(row, element("tr", { className: this.weak(row) ? "weak" : "" }, ...cells));
     }
@@ -76,14 +93,24 @@ const hasRegions = electrodes.some((e) => e.region != null);
 
 function nameColumns(electrodeOf) {
   return [
-    manySubjects && { title: "Subject", kind: "name", value: (row) => subjectOf(electrodeOf(row)).label },
+    manySubjects && {
+      title: "Subject",
+      kind: "name",
+      value: (row) => subjectOf(electrodeOf(row)).label,
+    },
     { title: "Electrode", kind: "name", value: (row) => electrodeOf(row).name },
     hasRegions && { title: "Region", kind: "name", value: (row) => electrodeOf(row).region },
   ];
 }
 
 function numberColumn(title, key, format, group) {
-  return { title, group, kind: "number", value: (row) => row[key], cell: (row) => format(row[key]) };
+  return {
+    title,
+    group,
+    kind: "number",
+    value: (row) => row[key],
+    cell: (row) => format(row[key]),
+  };
 }
 
 function pColumn(title, key, group) {
@@ -91,7 +118,8 @@ function pColumn(title, key, group) {
 }
 
 function edgeColumns(title, key) {
-  const limits = (row) => (row[`${key}_low`] == null ? MISSING : span(row[`${key}_low`], row[`${key}_high`]));
+  const limits = (row) =>
+    row[`${key}_low`] == null ? MISSING : span(row[`${key}_low`], row[`${key}_high`]);
   return [
     numberColumn(title, key, seconds),
     hasLimits && { title: "95% limits", value: (row) => row[`${key}_low`], cell: limits },
@@ -101,17 +129,27 @@ function edgeColumns(title, key) {
 /** Draw an electrode's intervals along the epoch, over the tested window. */
 function timeline(e) {
   const at = (t) => `${((100 * (t - epoch[0])) / (epoch[1] - epoch[0])).toFixed(2)}%`;
-  const band = (color, start, stop) => `linear-gradient(90deg, #fff0 ${at(start)}, ${color} 0 ${at(stop)}, #fff0 0)`;
-  const half = subjectOf(e).step / 2, ends = data.colors.effect;
-  const bars = [...e.intervals].sort((a, b) => a.p - b.p).map((v) =>
-    band(significant(v.p) ? ends.at(v.peak < 0 ? 0 : -1)[1] : "#c3c9d0", v.onset - half, v.offset + half));
+  const band = (color, start, stop) =>
+    `linear-gradient(90deg, #fff0 ${at(start)}, ${color} 0 ${at(stop)}, #fff0 0)`;
+  const half = subjectOf(e).step / 2,
+    ends = data.colors.effect;
+  const bars = [...e.intervals]
+    .sort((a, b) => a.p - b.p)
+    .map((v) =>
+      band(
+        significant(v.p) ? ends.at(v.peak < 0 ? 0 : -1)[1] : "#c3c9d0",
+        v.onset - half,
+        v.offset + half,
+      ),
+    );
   const drawn = element("div", { className: "timeline" });
   drawn.style.background = [...bars, band("#f3ebd0", ...data.window), "#fff"].join();
   return drawn;
 }
 
 const clearIntervals = (e) => e.intervals.filter((v) => significant(v.p));
-const firstOnset = (e) => (clearIntervals(e).length ? Math.min(...clearIntervals(e).map((v) => v.onset)) : null);
+const firstOnset = (e) =>
+  clearIntervals(e).length ? Math.min(...clearIntervals(e).map((v) => v.onset)) : null;
 
 function listIntervals(e) {
   const clear = clearIntervals(e);
