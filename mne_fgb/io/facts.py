@@ -4,6 +4,7 @@ import json
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields
+from math import isfinite
 from typing import Any
 
 _MARK = "mne_fgb recording: "
@@ -34,6 +35,8 @@ class Facts:
         The line frequency, for a Raw that was opened without its sidecars.
     space : str | None
         The space of the positions.
+    places : dict
+        The sum of each position's coordinates, which shows if they have been replaced.
     cautions : list of str
         The warnings that were given in reading.
     """
@@ -47,11 +50,12 @@ class Facts:
     untyped: bool = False
     line_freq: float | None = None
     space: str | None = None
+    places: dict[str, float] = field(default_factory=dict)
     cautions: list[str] = field(default_factory=list)
 
     def rename(self, names: Mapping[str, str]) -> None:
         """Follow a renaming of channels."""
-        for key in ("groups", "bands", "rates", "sensors", "numbers"):
+        for key in ("groups", "bands", "rates", "sensors", "numbers", "places"):
             setattr(
                 self, key, {names.get(n, n): v for n, v in getattr(self, key).items()}
             )
@@ -61,8 +65,12 @@ class Facts:
         """Remember the channels of ``info`` that there are facts of."""
         named = {*self.groups, *self.bipolar, *self.bands, *self.rates, *self.sensors}
         numbers = {channel["ch_name"]: int(channel["logno"]) for channel in info["chs"]}
-        if named and len({*numbers.values()}) == len(numbers):
+        if (named or self.space) and len({*numbers.values()}) == len(numbers):
             self.numbers = numbers
+
+    def note_places(self, info: Any) -> None:
+        """Remember the positions that ``space`` describes."""
+        self.places = _places(info) if self.space else {}
 
     def follow_names(self, info: Any) -> None:
         """Carry the facts over to the channels of ``info`` that have been renamed."""
@@ -83,6 +91,11 @@ class Facts:
         self.bands[name] = [max(known[0], low), min(known[1], high)]
 
 
+def _places(info: Any) -> dict[str, float]:
+    sums = {c["ch_name"]: round(float(c["loc"][:3].sum()), 5) for c in info["chs"]}
+    return {name: total for name, total in sums.items() if total and isfinite(total)}
+
+
 def read_facts(info: Any) -> Facts | None:
     """Return the facts that ``write_facts`` left, or None."""
     _, mark, text = (info["description"] or "").rpartition(_MARK)
@@ -92,6 +105,10 @@ def read_facts(info: Any) -> Facts | None:
         return None
     facts = Facts(**{f.name: stored[f.name] for f in fields(Facts) if f.name in stored})
     facts.follow_names(info)
+    now = _places(info)
+    shared = now.keys() & facts.places.keys()
+    if not shared or any(abs(now[n] - facts.places[n]) > 1e-4 for n in shared):
+        facts.space = None
     return facts
 
 

@@ -13,7 +13,7 @@ from .._warn import keep_cautions, record_warnings, warn
 from . import bids
 from .bids_sidecars import apply_sidecars
 from .channel_names import bare_names, named_sensors
-from .electrodes import read_bids_electrodes, set_positions
+from .electrodes import apply_bids_positions
 from .events import apply_bids_events
 from .facts import Facts, read_facts, write_facts
 from .formats import ReadingError, main_file, open_signal
@@ -31,6 +31,7 @@ def read_recording(
     *,
     ch_type: str | None = None,
     stream: str | None = None,
+    space: str | None = None,
     verbose: bool | str | int | None = None,
 ) -> mne.io.BaseRaw | mne.BaseEpochs:
     """Open a recording, continuous or epoched, without loading its signal.
@@ -48,6 +49,9 @@ def read_recording(
     stream : str | None
         Which of a file's signals to read: the name of an NWB series or of a FieldTrip
         variable, or the rate in Hz of a Neuralynx folder's channels.
+    space : str | None
+        Which of a BIDS recording's spaces to take positions in. None takes the one that
+        maps best to fsaverage.
     verbose : bool | str | int | None
         The logging level, as in MNE.
 
@@ -67,6 +71,19 @@ def read_recording(
     --------
     >>> raw = read_recording("patient.edf", ch_type="seeg")  # doctest: +SKIP
     """
+    with mne.use_log_level(verbose):
+        return open_recording(path, ch_type, stream, space=space)
+
+
+def open_recording(
+    path: str | os.PathLike[str],
+    ch_type: str | None,
+    stream: str | None,
+    *,
+    space: str | None = None,
+    positions: bool = True,
+) -> Recording:
+    """Open a recording. A study sets the BIDS ``positions`` of all runs together."""
     if ch_type not in (None, *CH_TYPES):
         raise ValueError(
             f"ch_type (--ch-type) must be {' or '.join(CH_TYPES)}, got {ch_type!r}."
@@ -75,26 +92,29 @@ def read_recording(
     if not path.exists():
         raise FileNotFoundError(f"{path} does not exist. Give a recording's file.")
     path = main_file(path)
-    with mne.use_log_level(verbose), keep_cautions() as cautions:
+    with keep_cautions() as cautions:
         inst, facts = _open(path, stream)
         _declare(inst, facts, ch_type)
         if bids.in_bids(path):
-            _bids_events_and_positions(inst, path, facts)
+            if isinstance(inst, mne.io.BaseRaw):
+                apply_bids_events(inst, path)
+            if positions:
+                facts.space = _place(inst, path, space)
     facts.cautions = list(dict.fromkeys(facts.cautions + cautions))
     facts.note_numbers(inst.info)
+    facts.note_places(inst.info)
     write_facts(inst.info, facts)
     return inst
 
 
-def _bids_events_and_positions(inst: Recording, path: Path, facts: Facts) -> None:
-    if isinstance(inst, mne.io.BaseRaw):
-        apply_bids_events(inst, path)
-    try:
-        montage, facts.space = read_bids_electrodes(path)
-        if montage is not None:
-            set_positions(inst, montage)
-    except (ValueError, OSError) as error:
-        warn(f"We could not read a sidecar, so there are no positions. {error}")
+def _place(inst: Recording, path: Path, space: str | None) -> str | None:
+    """Set the BIDS positions, in a warning that programs may already filter by."""
+    with record_warnings(), keep_cautions() as cautions:
+        space = apply_bids_positions(inst, path, space)
+    unread = f"The positions of {path.name} are not used: could not read a sidecar."
+    for caution in cautions:
+        warn(caution.replace("The positions are not used.", unread))
+    return space
 
 
 def _open(path: Path, stream: str | None = None) -> tuple[Recording, Facts]:

@@ -141,11 +141,12 @@ def _hum(survey: Survey, mains: float) -> float:
 
 
 def _height(survey: Survey, freq: float) -> float:
-    """Return the power at ``freq`` over that of its flanks."""
+    """Return the power at ``freq`` over that of its flanks, less what chance adds."""
     distance = np.abs(survey.freqs - freq)
     width = max(0.3, survey.freqs[1])
     flanks = (distance > 4 * width) & (distance < max(5, 8 * width))
     if not (flanks.any() and (distance <= width).any()):
         return 0.0
-    floor = np.median(survey.power[flanks])
+    # One trial of noise reaches 10 times its median in one bin of a thousand.
+    floor = np.median(survey.power[flanks]) * (1 + 4 / len(survey.conditions))
     return float(survey.power[distance <= width].max() / floor) if floor > 0 else 0.0

@@ -20,7 +20,7 @@ from ..io.events import (
     select_conditions,
 )
 from ..io.facts import Facts, read_facts
-from ..io.recordings import data_files, read_recording
+from ..io.recordings import data_files, open_recording
 from ..model.design import is_query
 from .positions import place_runs
 from .settings import Analysis, digest, file_digest
@@ -71,7 +71,7 @@ def open_runs(source: Source, analysis: Analysis) -> tuple[list[Run], str | None
 def read_run(path: Path, analysis: Analysis) -> mne.io.BaseRaw | mne.BaseEpochs:
     """Open one file as the study's options say."""
     reading = analysis.reading
-    return read_recording(path, ch_type=reading.ch_type, stream=reading.stream)
+    return open_recording(path, reading.ch_type, reading.stream, positions=False)
 
 
 def _open_run(path: Path, source: Source, analysis: Analysis) -> Run:

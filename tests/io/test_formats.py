@@ -299,6 +299,9 @@ def test_fieldtrip_trials(tmp_path, expected):
     assert_allclose(hg.metadata["trialinfo2"], ONSETS)
     assert_allclose([channel["loc"][:3] for channel in hg.info["chs"]], xyz / 100)
     assert read_record(hg.info)["space"] == "MNI152"
+    others = dict(zip(NAMES, xyz / 50, strict=True))
+    epochs.set_montage(mne.channels.make_dig_montage(others, coord_frame="head"))
+    assert read_record(compute_high_gamma(epochs, **QUICK).info)["space"] is None
 
 
 def test_a_continuous_fieldtrip_file(tmp_path, expected):

@@ -34,6 +34,12 @@ def test_a_real_recording_at_a_wrong_rate(shared_data):
         compute_high_gamma(wrong, events=events, **options)
 
 
+def test_little_noise_is_not_taken_for_hum(make_raw):
+    for seed in range(40):
+        raw = make_raw(1, 1, seed=seed)
+        compute_high_gamma(raw, freqs=[80], reference=None, reject="ignore")
+
+
 def test_hum_reveals_a_wrong_sampling_rate(make_raw):
     raw = add_hum(make_raw(), 60 * 500 / 512)
     with pytest.warns(RuntimeWarning, match=r"rate may be about 51[0-4] Hz"):
