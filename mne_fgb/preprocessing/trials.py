@@ -17,6 +17,8 @@ from ..io.breaks import find_broken_epochs
 
 _T = TypeVar("_T")
 _BLOCK_SAMPLES = 2**19
+# NumPy copies rows shorter than its buffer before it broadcasts, at twice the cost.
+_BUFFER = 1024
 
 
 class Trials:
@@ -70,11 +72,16 @@ class Trials:
         stage: str,
     ) -> list[_T]:
         """Return ``function(block)`` for runs of the kept trials, using threads."""
+
+        def run(block: np.ndarray) -> _T:
+            with np.errstate():  # which also restores the size
+                np.setbufsize(_BUFFER)
+                return function(block)
+
         blocks = list(self._blocks(n_channels))
         with one_thread():
             return Parallel(n_jobs, require="sharedmem")(
-                delayed(function)(block)
-                for block in progress(blocks, len(blocks), stage)
+                delayed(run)(block) for block in progress(blocks, len(blocks), stage)
             )
 
     def _blocks(self, n_channels: int) -> Iterator[np.ndarray]:
