@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import mne
+import numpy as np
 import pandas as pd
 from mne.utils import logger
 
@@ -141,6 +142,8 @@ def _encode(values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _cell(value: Any) -> Any:
+    if isinstance(value, np.generic):
+        return value.item()
     return None if value is pd.NA else value
 
 

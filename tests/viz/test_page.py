@@ -253,6 +253,21 @@ def test_the_slider_plays_the_estimate_and_the_map_shows_onsets(page, results):
     assert shown["01 down"]["value"] == pytest.approx(onset)
     assert shown["01 up"]["fill"] == "rgb(255, 255, 255)"
 
+    # Among many, contacts with nothing to show are only sketched until things settle.
+    page.evaluate("update({shown: Array(40).fill(electrodes).flat()})")
+    page.wait_for_function(
+        """() => {
+          update({ mode: "onset" });
+          if (document.querySelectorAll("#contacts .point").length > 100) return false;
+          const canvas = document.getElementById("sketch"), { width, height } = canvas;
+          const image = canvas.getContext("2d").getImageData(0, 0, width, height);
+          return image.data.some(Boolean);
+        }"""
+    )
+    page.wait_for_function(
+        "() => document.querySelectorAll('#contacts .point').length > 200"
+    )
+
 
 def test_sorting_and_filters_reach_the_tables_the_map_and_the_brain(page, summary):
     for sign in (1, -1):

@@ -30,7 +30,7 @@ _INCHES_PER_MM = 0.016
 _LEFT, _RIGHT, _TOP, _GAP = 0.5, 1.25, 0.32, 0.06
 _SMALLEST, _MARKER = 3.2, 4.8  # mm across
 _SHRUNK = 0.8  # the size of a contact that does not survive the FDR
-_RING, _THIN = {"color": "#000000", "width": 0.7}, {"color": "#303030", "width": 0.3}
+_RING, _OUTLINE = 0.7, 0.3  # points
 
 
 def plot_brain(
@@ -210,11 +210,12 @@ def draw_brain(
             )
             marked = survives[shown][order] & (rank is not None)
             ax.scatter(
-                *screen[order, :2].T,
+                screen[order, 0],
+                screen[order, 1],
                 c=colors[shown][order],
                 s=(size * np.where(marked | (rank is None), 1, _SHRUNK)) ** 2,
-                edgecolors=np.where(marked, _RING["color"], _THIN["color"]).tolist(),
-                linewidths=np.where(marked, _RING["width"], _THIN["width"]),
+                edgecolors=np.where(marked, "#000000", "#303030").tolist(),
+                linewidths=np.where(marked, _RING, _OUTLINE),
                 clip_on=False,
             )
         centre = (left + span[0] / 2) / width

@@ -44,13 +44,12 @@ class PictureArtist(Artist):
         gc, size = renderer.new_gc(), opposite - corner
         gc.set_clip_rectangle(self.get_clip_box())
         if renderer.option_scale_image():
-            renderer.draw_image(
-                gc, *corner, self.picture.image, Affine2D().scale(*size)
-            )
+            (x, y), scaling = corner, Affine2D().scale(*size)
+            renderer.draw_image(gc, x, y, self.picture.image, scaling)
         else:
             pixels = np.maximum(np.rint(size * renderer.get_image_magnification()), 1)
-            image = _resized(self.picture, *pixels.astype(int).tolist())
-            renderer.draw_image(gc, *np.rint(corner), image)
+            x, y = np.rint(corner)
+            renderer.draw_image(gc, x, y, _resized(self.picture, *map(int, pixels)))
         gc.restore()
 
 
