@@ -2,7 +2,6 @@
 
 import json
 import re
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
@@ -16,7 +15,7 @@ from mne.utils import logger
 from .._warn import warn
 from . import bids
 from .breaks import count_breaks
-from .channel_names import bare_names
+from .electrodes.names import match_names
 from .facts import Facts
 from .formats.segments import GAP
 from .tables import read_table
@@ -123,19 +122,9 @@ def _cutoffs(value: Any, name: str = "") -> Iterator[tuple[float, float]]:
 
 
 def _match_rows(rows: Sequence[str], names: Sequence[str]) -> dict[str, str]:
-    """Find each row's channel, forgiving spelling only where it is one to one."""
-
-    def keys(texts: Sequence[str]) -> dict[str, str]:
-        loose = {
-            text: re.sub(r"[\s_]|(?<!\d)0+(?=\d)", "", bare).casefold()
-            for text, bare in bare_names(texts).items()
-        }
-        counts = Counter(loose.values())
-        return {key: text for text, key in loose.items() if counts[key] == 1}
-
-    theirs, ours = keys(rows), keys(names)
-    found = {row: ours[key] for key, row in theirs.items() if key in ours}
-    return found | {row: row for row in rows if row in names}
+    """Find each row's channel; a pair is not the row of either of its contacts."""
+    found = match_names(names, rows)
+    return {listed[0]: name for name, listed in found.items() if len(listed) == 1}
 
 
 def _read_rows(file: Path, names: Sequence[str]) -> pd.DataFrame:

@@ -37,12 +37,6 @@ def contact_types(info: mne.Info, contacts: Sequence[str]) -> dict[str, str]:
     return {name: types.get(name, usual) for name in names}
 
 
-def known_positions(info: mne.Info) -> dict[str, np.ndarray]:
-    """Return the position of each channel that has one; some readers write zeros."""
-    positions = {channel["ch_name"]: channel["loc"][:3] for channel in info["chs"]}
-    return {n: x for n, x in positions.items() if np.isfinite(x).all() and x.any()}
-
-
 def resolve_picks(info: mne.Info, picks: Any) -> list[str]:
     """Return the names that ``picks`` means to MNE, bad channels included."""
     if picks is None:

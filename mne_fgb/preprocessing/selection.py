@@ -9,8 +9,9 @@ from mne.utils import logger
 
 from .._warn import warn
 from ..io.channel_names import bipolar_names, named_sensors
+from ..io.electrodes.names import known_positions
 from ..io.facts import Facts
-from .channels import contact_types, known_positions, resolve_picks
+from .channels import contact_types, resolve_picks
 from .contacts import (
     find_copies,
     find_other_signals,

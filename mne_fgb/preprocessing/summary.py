@@ -7,8 +7,9 @@ from typing import Any
 import mne
 
 from ..io.breaks import count_breaks
+from ..io.electrodes.names import known_positions
 from ..io.facts import Facts
-from .channels import TYPE_NAMES, known_positions
+from .channels import TYPE_NAMES
 from .selection import ChannelChoice
 from .trials import Trials
 
