@@ -41,7 +41,9 @@ def summarise(
         "line_freq": None if line_freq is None else float(line_freq),
         "contacts": contacts,
         "other_channels": {
-            name: reasons.get(name, f"of type {kind}")
+            name: reasons.get(
+                name, "not picked" if kind in TYPE_NAMES else f"of type {kind}"
+            )
             for name, kind in types.items()
             if name not in contacts
         },

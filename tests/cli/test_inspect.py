@@ -64,6 +64,8 @@ def test_it_shows_every_obstacle_and_what_lies_behind(tmp_path, capsys):
     assert all(text in shown for text in ("--ch-type", "--line-freq", "A (4), B (4)"))
     shown = inspect(capsys, path, "--band", "70", "300")
     assert "Nyquist" in shown and "LA (8: LA1 to LA8)" in shown
+    shown = inspect(capsys, path, "--reference", "none", "--picks", "LA1")
+    assert "LA8 (not picked)" in shown
     raw = recording().set_annotations(None)
     shown = inspect(capsys, save(raw, tmp_path / "b_raw.fif"))
     assert "has no events" in shown and "3 ECoG" in shown
