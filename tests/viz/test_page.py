@@ -216,6 +216,8 @@ def test_contacts_lie_on_the_cortex_and_a_click_chooses_them(page):
     assert_allclose(poles, [69, -104], atol=2)  # of fsaverage, in mm
     assert down["size"] > 1.3 * up["size"]  # only "down" survives the FDR
 
+    page.mouse.move(down["x"], down["y"])
+    assert "01 down" in page.text_content("#contacts .hovertext")
     for name in (NAMES[4], "01 up"):
         page.mouse.click(left[name]["x"], left[name]["y"])
         assert chosen(page) == name

@@ -215,7 +215,7 @@ def draw_brain(
                 c=colors[shown][order],
                 s=(size * np.where(marked | (rank is None), 1, _SHRUNK)) ** 2,
                 edgecolors=np.where(marked, "#000000", "#303030").tolist(),
-                linewidths=np.where(marked, _RING, _OUTLINE),
+                linewidths=np.where(marked, _RING, _OUTLINE).tolist(),
                 clip_on=False,
             )
         centre = (left + span[0] / 2) / width

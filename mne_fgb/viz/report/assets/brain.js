@@ -69,6 +69,8 @@ function startBrain() {
       top,
       below,
       scale,
+      // Markers grow more slowly than the brain, so that zooming parts them.
+      markerScale: scale / Math.sqrt(camera.zoom),
       axes: panes[0][1].axes,
       panes: Object.fromEntries(panes),
     };

@@ -25,7 +25,7 @@ const MODES = {
     read: (e) => ({ value: e.effect, clear: significant(e.p_fdr), words: "" }),
   },
   time: {
-    key: `The estimate at one moment. Large, ringed contacts are within an interval with p < ${level}, before the FDR.`,
+    key: `The estimate at one moment. Large contacts are within an interval with p < ${level}, and ringed if they also have FDR p < ${level} in the window.`,
     scale: { colorscale: data.colors.effect, cmin: -peakLimit, cmax: peakLimit },
     title: `${data.effect} (${data.unit})`,
     read(e) {

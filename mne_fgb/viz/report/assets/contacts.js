@@ -15,8 +15,8 @@ function markerTrace(contacts, marker) {
       symbol: contacts.map((c) => (c.e.depth ? "square" : "circle")),
       opacity: contacts.map((c) => (c.facing ? 1 : 0.3)),
       line: {
-        color: contacts.map((c) => (c.clear ? "#000" : "#555")),
-        width: contacts.map((c) => (c.clear ? 1.4 : 0.6)),
+        color: contacts.map((c) => (c.ringed ? "#000" : "#555")),
+        width: contacts.map((c) => (c.ringed ? 1.5 : 0.6)),
       },
       ...marker,
     },
@@ -56,8 +56,9 @@ function contactTraces(drawn, view, hurried) {
   const mode = MODES[state.mode];
   for (const c of drawn) {
     Object.assign(c, mode.read(c.e));
+    c.ringed = c.clear && significant(c.e.p_fdr);
     c.size =
-      Math.max(c.e.diameter * view.scale * (c.clear ? 1.1 : 0.7), c.clear ? 8 : 5) *
+      Math.max(c.e.diameter * view.markerScale * (c.clear ? 1.1 : 0.7), c.clear ? 8 : 5) *
       (c.e.depth ? 0.88 : 1);
   }
   drawn.sort((a, b) => a.facing - b.facing || a.clear - b.clear || a.z - b.z);
@@ -83,6 +84,7 @@ function contactTraces(drawn, view, hurried) {
       xpad: 4,
       len: 0.72,
       y: 0.46,
+      bgcolor: "rgba(255,255,255,0.8)",
       ...mode.ticks,
     });
     if (view.below) {
@@ -116,6 +118,7 @@ function contactTraces(drawn, view, hurried) {
       textfont = { size: 10, shadow: "auto" };
     all.push({
       ...markerTrace(named),
+      y: named.map((c) => c.y - c.size / 2),
       mode: "text",
       text,
       textfont,

@@ -20,7 +20,7 @@ function line(x, y, yaxis, name, style, more) {
     y,
     yaxis,
     name: plain(name),
-    line: style,
+    line: { simplify: false, ...style },
     hovertemplate,
     hoverlabel: { namelength: -1 },
     ...more,
