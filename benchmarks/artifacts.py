@@ -138,6 +138,50 @@ def bursts(options: argparse.Namespace) -> Rows:
             )
 
 
+def trials(options: argparse.Namespace) -> Rows:
+    """Plant at every contact 0.2 s into some trials, and see which are left out."""
+    raw, rng = _yab(options.data), np.random.default_rng(options.seed)
+    data, sfreq = raw.get_data(), raw.info["sfreq"]
+    starts = mne.events_from_annotations(raw)[0][:, 0] + round(0.2 * sfreq)
+    sos = signal.butter(4, 60, "highpass", fs=sfreq, output="sos")
+    fast, sd = signal.sosfiltfilt(sos, data), data.std(axis=1)
+    bump = np.hanning(round(0.6 * sfreq))
+
+    def left_out(wave: Callable[[int, int], np.ndarray], share: float) -> str:
+        hits = []
+        for _ in range(4):
+            changed, chosen = data.copy(), np.zeros((len(starts), len(data)), bool)
+            for row, own in enumerate(changed):
+                chosen[
+                    rng.permutation(len(starts))[: round(share * len(starts))], row
+                ] = 1
+                for start in starts[chosen[:, row]]:
+                    added = wave(row, start)
+                    own[start : start + len(added)] += added
+            inst = mne.io.RawArray(changed, raw.info).set_annotations(raw.annotations)
+            hg = fgb.compute_high_gamma(inst, **_EPOCH, reject="auto")
+            lost = np.ones_like(chosen)
+            columns = [raw.ch_names.index(name) for name in hg.ch_names]
+            lost[np.ix_(hg.selection, columns)] = np.isnan(hg.get_data()[..., 0])
+            hits.append(lost[chosen].mean())
+        return f"{np.mean(hits):.0%}"
+
+    def artefact(shape: Shape, size: float, row: int, _: int) -> np.ndarray:
+        return size * sd[row] * shape(sfreq, rng)
+
+    def response(decibels: float, row: int, start: int) -> np.ndarray:
+        return (10 ** (decibels / 20) - 1) * bump * fast[row, start:][: len(bump)]
+
+    for name, shape in [("Bursts", burst), ("Spikes", spike)]:
+        shares = [left_out(partial(artefact, shape, size), 0.1) for size in (6, 8)]
+        yield f"{name} of 6 and 8 SD in a tenth of the trials", ", ".join(shares)
+    for share in (0.5, 0.2):
+        yield (
+            f"All above 60 Hz raised by 0, 10, 20 and 30 dB more in {share:.0%} of them",
+            ", ".join(left_out(partial(response, dB), share) for dB in (0, 10, 20, 30)),
+        )
+
+
 def spikes(options: argparse.Namespace) -> Rows:
     """Find the real spikes, and simulated ones in real background."""
     real = np.load(options.data / "spikes" / "kleen.npz")
@@ -204,7 +248,7 @@ def false_alarms(options: argparse.Namespace) -> Rows:
 def speed(options: argparse.Namespace) -> Rows:
     """Time high gamma with and without the check, and MNE's wavelets, in turns."""
     rng = np.random.default_rng(options.seed)
-    for n_channels, sfreq in [(24, 1000), (16, 2000), (128, 500)]:
+    for n_channels, sfreq in [(24, 1000), (16, 2000), (16, 4000), (128, 500)]:
         hum = 2 * np.sin(2 * np.pi * 60 * np.arange(4 * sfreq) / sfreq)
         data = 1e-5 * (rng.standard_normal((64, n_channels, 4 * sfreq)) + hum)
         info = mne.create_info(n_channels, sfreq, "ecog")
@@ -252,7 +296,8 @@ def _peak(name: str, path: Path) -> tuple[float, int]:
 def main() -> None:
     """Print a table for each part."""
     parts = {
-        f.__name__: f for f in (clean, bursts, spikes, false_alarms, speed, memory)
+        f.__name__: f
+        for f in (clean, bursts, trials, spikes, false_alarms, speed, memory)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     default = Path(__file__).resolve().parents[2] / "shared" / "data"

@@ -77,21 +77,19 @@ def _mark_contacts(
     # stays far below the slow waves that make up the contact's SD.
     raised = (above > _LARGE) & (gamma > _CLEAR)
     burst = raised & (above > meter.chance_ratio * _with_neighbours(gamma))
-    burst |= _unlike_other_trials(
-        frames.above, raised & (frames.above > 9 * sd_squared)
-    )
+    loud = raised & (frames.above > 3**2 * sd_squared)
+    burst |= _unlike_other_trials(frames.above, loud)
+
+    dropout = frames.held | ((gamma < _SILENT) & (above < _SILENT))
+    threshold = spike_threshold(frames, _with_neighbours(dropout))
 
     # A response can also reach down into the spike band, but is not mostly there.
-    dropout = frames.held | ((gamma < _SILENT) & (above < _SILENT))
-    power, threshold = (
-        frames.peak**2,
-        spike_threshold(frames, _with_neighbours(dropout)),
-    )
+    power = frames.peak**2
     crossing = _unlike_other_trials(power, frames.peak > threshold)
     faster = np.fmax(meter.gamma_share * frames.gamma, _SILENT * frames.variance)
     spike = crossing & (power / 2 > _CLEAR * faster)
     spike &= ~_with_neighbours(_with_neighbours(burst))  # the filter rings that far
-    burst |= crossing & (power > _LARGE * sd_squared) & ~spike
+    burst |= crossing & (power > 4**2 * sd_squared) & ~spike
     found.faint[rows] = (frames.peak < 2 * threshold) & (gamma < _LARGE)
 
     kinds = {
@@ -138,7 +136,7 @@ def _unlike_other_trials(
         ordered = np.sort(np.fmax(_with_neighbours(power[rows]), 0), axis=1)
         usual = ordered[:, -rank, None]
         # The larger a response is, the more it varies from trial to trial.
-        margin = np.clip(usual / _median(power[rows]), _CLEAR, _LARGE)
+        margin = np.clip(_CLEAR * usual / _median(usual), _CLEAR, _LARGE)
         suspect[rows] &= power[rows] > margin * usual
     return suspect
 

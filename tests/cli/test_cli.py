@@ -49,7 +49,7 @@ def expected(raw, **options):
 
 def test_all_outputs_despite_broken_and_unplaced_electrodes(capsys):
     raw = recording(names=("G1", "G2", "G3", "flat", "holed"))
-    raw["flat", :], raw["holed", 1100] = 0, np.nan
+    raw["flat", :], raw._data[4, ::500] = 0, np.nan
     save(raw, "a.fif")
     Path("xyz.csv").write_text(POSITIONS, encoding="utf-16")
     assert run("--electrodes xyz.csv --space MNI152") == 0
