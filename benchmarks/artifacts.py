@@ -177,7 +177,7 @@ def trials(options: argparse.Namespace) -> Rows:
         yield f"{name} of 6 and 8 SD in a tenth of the trials", ", ".join(shares)
     for share in (0.5, 0.2):
         yield (
-            f"All above 60 Hz raised by 0, 10, 20 and 30 dB more in {share:.0%} of them",
+            f"All above 60 Hz raised by 0, 10, 20 and 30 dB in {share:.0%} of them",
             ", ".join(left_out(partial(response, dB), share) for dB in (0, 10, 20, 30)),
         )
 

@@ -14,7 +14,7 @@ from ..artifacts.annotations import EPOCH, event_times, marked_spans
 from ..artifacts.frames import CONTEXT, FrameMeter, Frames, check_real, make_meter
 from ..artifacts.rules import CODES, REASONS, find_odd_contacts, mark_frames
 from .channels import intracranial_types, resolve_picks
-from .record import read_record
+from .record import check_voltage
 
 # In frames of 0.1 s
 _READ = 50
@@ -72,13 +72,7 @@ def find_artifacts(
     >>> raw.set_annotations(raw.annotations + annotations)  # doctest: +SKIP
     >>> raw.info["bads"] += bads  # doctest: +SKIP
     """
-    if not isinstance(inst, mne.io.BaseRaw | mne.BaseEpochs):
-        raise TypeError(
-            f"find_artifacts takes an MNE Raw or Epochs, got {type(inst).__name__}. "
-            "Open a file with read_recording, or wrap an array in mne.io.RawArray."
-        )
-    if read_record(inst.info):
-        raise ValueError("These data are already high gamma. Give the voltage.")
+    check_voltage(inst, "find_artifacts")
     info = inst.info
     good = set(resolve_picks(info, picks)) - set(info["bads"])
     types = {n: kind for n, kind in intracranial_types(info).items() if n in good}

@@ -18,7 +18,7 @@ from ..io.recordings import with_facts
 from . import timing
 from .output import make_epochs
 from .power import TrialPower
-from .record import read_record
+from .record import check_voltage
 from .reference import Referencer
 from .rejection import Rejection
 from .screening import check_reject
@@ -269,13 +269,7 @@ def compute_high_gamma(
 def _check_inputs(
     inst: Any, baseline_epochs: Any, sfreq: float, line_freq: float | None
 ) -> None:
-    if not isinstance(inst, mne.io.BaseRaw | mne.BaseEpochs):
-        raise TypeError(
-            f"compute_high_gamma takes an MNE Raw or Epochs, got {type(inst).__name__}."
-            " Open a file with read_recording, or wrap an array in mne.EpochsArray."
-        )
-    if read_record(inst.info):
-        raise ValueError("These data are already high gamma. Fit them directly.")
+    check_voltage(inst, "compute_high_gamma")
     check_rates(inst.info["sfreq"], sfreq, line_freq)
     if baseline_epochs is None:
         return

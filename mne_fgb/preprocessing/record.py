@@ -39,6 +39,17 @@ def read_record(info: Mapping[str, Any]) -> dict[str, Any]:
     return record if isinstance(record, dict) else {}
 
 
+def check_voltage(inst: Any, caller: str) -> None:
+    """Raise unless ``inst`` is Raw or Epochs, and not high gamma from here."""
+    if not isinstance(inst, mne.io.BaseRaw | mne.BaseEpochs):
+        raise TypeError(
+            f"{caller} takes an MNE Raw or Epochs, got {type(inst).__name__}. Open a "
+            "file with read_recording, or wrap an array in mne.EpochsArray."
+        )
+    if read_record(inst.info):
+        raise ValueError("These data are already high gamma. Fit them directly.")
+
+
 def record_of(epochs: mne.BaseEpochs, rows: np.ndarray | None = None) -> dict[str, Any]:
     """Return the record of ``epochs``, with the marks of only its trials ``rows``.
 
