@@ -151,6 +151,7 @@ def time_page(path: Path, repeats: int) -> str:
                 executable_path=program, args=_CHROMIUM_FLAGS
             )
             page = browser.new_page(viewport={"width": 1440, "height": 900})
+            page.wait_for_timeout(4000)  # until the browser itself has started
             session = page.context.new_cdp_session(page)
             session.send("Performance.enable")
             for step, action in enumerate(actions.values()):
