@@ -9,9 +9,9 @@ from skglm.datafits import QuadraticMultiTask
 from skglm.penalties import L2_1, BlockMCPenalty
 from skglm.solvers import MultiTaskBCD
 
-from mne_fgb.core.basis import make_basis
-from mne_fgb.core.covariance import Whitener
-from mne_fgb.core.problem import LeastSquares
+from mne_fgb.core.bridge.basis import make_basis
+from mne_fgb.core.noise.least_squares import LeastSquares
+from mne_fgb.core.noise.whiteners import Whitener
 
 SIZES = (6, 8, 10, 13, 18, 23, 30, 40)
 MCP_GAMMA = 3.0

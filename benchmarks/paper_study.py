@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from mne_fgb import GroupBridgeFit, group_bridge
-from mne_fgb.core.basis import make_basis
-from mne_fgb.core.covariance import Dense, phase_slices
-from mne_fgb.core.descent import descent_paths
-from mne_fgb.core.local_linear import local_linear_covariance
-from mne_fgb.core.phase_covariance import phase_whitener
-from mne_fgb.core.problem import LeastSquares, make_problem
+from mne_fgb.core.bridge.basis import make_basis
+from mne_fgb.core.bridge.descent import descent_paths
+from mne_fgb.core.bridge.loss import make_loss
+from mne_fgb.core.noise.least_squares import LeastSquares
+from mne_fgb.core.noise.local_linear import local_linear_covariance
+from mne_fgb.core.noise.random_effects import phase_whitener
+from mne_fgb.core.noise.whiteners import Dense, phase_slices
 from mne_fgb.simulation.paper import PaperData, simulate_paper
 
 # Named arrays; in a whole run, with a leading axis of replicates.
@@ -144,7 +145,7 @@ def _grid_rmse(data: PaperData, fit: GroupBridgeFit) -> np.ndarray:
     covariance, _ = local_linear_covariance(ols.residuals, ols.dof, data.times, slices)
     whitener = Dense(np.linalg.cholesky(covariance))
     basis = make_basis(data.times, fit.tuning.n_basis)
-    problem = make_problem(whitener.whiten(data.Y), data.X, basis, whitener)
-    gammas = descent_paths(problem, fit.tuning.lams, fit.tuning.alphas, noise=1.0)
+    loss = make_loss(whitener.whiten(data.Y), data.X, basis, whitener)
+    gammas = descent_paths(loss, fit.tuning.lams, fit.tuning.alphas, noise=1.0)
     errors = gammas @ basis.values - data.coef
     return np.sqrt(np.mean(errors**2, axis=-1)).sum(axis=-1)

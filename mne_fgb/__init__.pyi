@@ -1,8 +1,8 @@
 from . import simulation as simulation
 from .anatomy.fetch import fetch_n27 as fetch_n27
 from .anatomy.regions import label_electrodes as label_electrodes
-from .core.estimator import GroupBridgeFit as GroupBridgeFit
-from .core.estimator import group_bridge as group_bridge
+from .core.group_bridge import GroupBridgeFit as GroupBridgeFit
+from .core.group_bridge import group_bridge as group_bridge
 from .io.electrodes import read_electrodes as read_electrodes
 from .io.events import read_events as read_events
 from .io.recordings import read_recording as read_recording

@@ -1,1 +1,10 @@
-"""The numerical core: arrays in, arrays out, and no MNE."""
+"""The numerical core: arrays in, arrays out, and no MNE.
+
+Trial i's curve is ``y_i(t) = sum_j x_ij beta_j(t) + theta_i(t) + e_i(t)``, with
+coefficient curves beta that are zero where nothing happens, random effects theta that
+may change between phases, and noise e (Wang et al., 2023, Biometrics 79:1226).
+
+``noise`` estimates the covariance of theta + e, ``bridge`` minimises the paper's
+objective, ``inference`` tests, and ``refit`` places each interval's edges.
+``regression`` runs them for one electrode, and ``group_bridge`` is their public face.
+"""

@@ -1,6 +1,7 @@
 """Checks of data, designs and times, with errors that name the remedy."""
 
 from collections.abc import Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,13 @@ def check_alternative(alternative: str) -> int:
             f"{alternative!r}."
         )
     return _ALTERNATIVES[alternative]
+
+
+def check_level(level: Any) -> float:
+    """Return a confidence level, raising unless it is a probability."""
+    if not isinstance(level, Real) or not 0 < float(level) < 1:
+        raise ValueError(f"level must be between 0 and 1, such as 0.95, got {level!r}.")
+    return float(level)
 
 
 def check_window(window: Any, times: Floats, name: str = "window") -> slice:

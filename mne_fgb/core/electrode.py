@@ -1,64 +1,86 @@
-"""One electrode's fit, and running any work over many electrodes."""
+"""The trials that one electrode has, and what is computed from them alone."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
-from typing import Any, TypeVar
 
 import numpy as np
-from joblib import Parallel, delayed
+from scipy.linalg import orth
 
-from .._threads import one_thread
-from ._types import Floats
-from .pipeline import Pipeline
+from ._types import Floats, Ints
+from .bridge.tuning import Tuning
+from .refit.limits import edge_limits
+from .regression import Regression
 from .settings import Settings
-from .tuning import Tuning
 
-_T = TypeVar("_T")
-_CHUNK = 4
+
+@dataclass(frozen=True)
+class Electrode:
+    """Curves ``Y``, their design ``X``, and the ``blocks`` of the permutations."""
+
+    Y: Floats
+    X: Floats
+    blocks: Ints
+
+    def regression(self, settings: Settings) -> Regression:
+        """Return the regression of the curves on the design."""
+        return Regression(self.Y, self.X, settings, self.blocks)
 
 
 @dataclass(frozen=True)
 class ElectrodeFit:
-    """The terms' curves and sandwich errors, shape (n_terms, n_times), and tunings."""
+    """An electrode's fit.
+
+    Attributes
+    ----------
+    coef, se : ndarray, shape (n_terms, n_times)
+        The curves and their sandwich errors.
+    tunings : list of (Tuning | None)
+        Each term's search, or None if the curve is zero without one.
+    weights : ndarray, shape (n_trials,)
+        The trials' weights.
+    notes : list of str
+        What the user should be warned of.
+    """
 
     coef: Floats
     se: Floats
-    tunings: list[Tuning]
+    tunings: list[Tuning | None]
+    weights: Floats
     notes: list[str]
 
 
-def fit_electrode(
-    Y: Floats, X: Floats, n_terms: int, settings: Settings
-) -> ElectrodeFit:
-    """Fit each of the first ``n_terms`` columns of ``X`` with all the others free.
+def present_trials(Y: Floats, X: Floats, blocks: Ints, n_terms: int) -> Electrode:
+    """Leave out the trials that are NaN.
 
-    A large term, such as the mean response, then cannot set another's penalty.
+    Columns after the first ``n_terms`` are only adjusted for. They are replaced by as
+    many as the remaining trials need, since a whole block may be gone.
     """
-    pipeline = Pipeline(Y, X, settings)
-    estimates = [pipeline.fit_alone(term) for term in range(n_terms)]
+    present = ~np.isnan(Y[:, 0])
+    if present.all():
+        return Electrode(Y, X, blocks)
+    X = X[present]
+    if X.shape[1] > n_terms and len(X):
+        X = np.c_[X[:, :n_terms], orth(X[:, n_terms:], rcond=1e-8)]
+    return Electrode(Y[present], X, blocks[present])
+
+
+def fit_electrode(
+    electrode: Electrode, n_terms: int, settings: Settings
+) -> ElectrodeFit:
+    """Fit each of the first ``n_terms`` columns with all the others free."""
+    regression = electrode.regression(settings)
+    estimates = [regression.fit_term(term) for term in range(n_terms)]
     return ElectrodeFit(
         coef=np.vstack([estimate.coef for estimate in estimates]),
         se=np.vstack([estimate.se for estimate in estimates]),
-        tunings=[estimate.bridge.tuning for estimate in estimates],
-        notes=pipeline.notes,
+        tunings=[e.bridge.tuning if e.bridge else None for e in estimates],
+        weights=regression.weights,
+        notes=regression.noise.notes,
     )
 
 
-def map_electrodes(
-    function: Callable[..., _T],
-    arguments: Iterable[Sequence[Any]],
-    n_jobs: int | None,
-) -> Iterator[_T]:
-    """Yield ``function(*a)`` for each of ``arguments``, with one thread a job."""
-    remaining = iter(arguments)
-    chunks = iter(lambda: list(islice(remaining, _CHUNK)), [])
-    parallel = Parallel(n_jobs, return_as="generator", batch_size=1)
-    with one_thread():
-        for results in parallel(delayed(_run)(function, chunk) for chunk in chunks):
-            yield from results
-
-
-def _run(function: Callable[..., _T], chunk: list[Sequence[Any]]) -> list[_T]:
-    with one_thread():
-        return [function(*arguments) for arguments in chunk]
+def electrode_limits(
+    electrode: Electrode, term: int, coef: Floats, level: float, settings: Settings
+) -> Floats:
+    """Return the limits on the edges of a term's curve, as ``edge_limits`` does."""
+    likelihood = electrode.regression(settings).likelihood(term)
+    return edge_limits(likelihood, settings.times, coef, level)

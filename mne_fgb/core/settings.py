@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from ._types import Floats, Ints
+from .bridge.tuning import ALPHAS, basis_ladder
 from .checks import check_phases
-from .covariance import Dense, phase_slices
-from .tuning import ALPHAS, basis_ladder
+from .noise.whiteners import Dense, phase_slices
 
 COVARIANCES = ("auto", "local_linear", "identity")
+_BRIEFEST_SHARE = 60  # where times have no unit: as 50 ms is to an epoch of 3 s
 _MAX_TIMES = 50_000
 _MAX_DENSE_TIMES = 6_000
 _MAX_COEFFICIENTS = 5_000
@@ -19,7 +20,11 @@ _MAX_GRID_BYTES = 2e9
 
 @dataclass(frozen=True)
 class Settings:
-    """Valid options for curves sampled at ``times``; ``lams`` is None if automatic."""
+    """Valid options for curves sampled at ``times``; ``lams`` is None if automatic.
+
+    ``refine`` says whether the bridge's intervals are refitted, and ``briefest`` is the
+    number of samples in the briefest effect to look for.
+    """
 
     times: Floats
     slices: list[slice]
@@ -30,6 +35,7 @@ class Settings:
     solver: str
     order: int
     refine: bool
+    briefest: int
 
 
 def make_settings(
@@ -43,6 +49,7 @@ def make_settings(
     covariance: Any,
     solver: str,
     order: int = 4,
+    briefest: int | None = None,
 ) -> Settings:
     """Check the options of :func:`group_bridge`, raising if one is wrong."""
     if not isinstance(order, int | np.integer) or order < 4:
@@ -77,18 +84,20 @@ def make_settings(
         raise ValueError(f"lam must not be negative, got {lam!r}.")
     if alphas is not None and (alphas[0] <= 0 or alphas[-1] > 1):
         raise ValueError(f"alpha must be above 0 and at most 1, got {alpha!r}.")
+    refine = sizes is None and lams is None and alphas is None
+    # The refit needs only a start, so a coarser search serves.
+    ladder = basis_ladder(len(times), order)[:: -2 if refine else 1]
     settings = Settings(
         times=times,
         slices=phase_slices(times, check_phases(phases, times)),
-        sizes=np.array(
-            basis_ladder(len(times), order) if sizes is None else sizes, int
-        ),
+        sizes=np.sort(np.array(ladder if sizes is None else sizes, int)),
         lams=lams,
-        alphas=ALPHAS if alphas is None else alphas,
+        alphas=(ALPHAS[1:-1] if refine else ALPHAS) if alphas is None else alphas,
         covariance=_check_covariance(covariance, len(times)),
         solver=solver,
         order=int(order),
-        refine=sizes is None and lams is None and alphas is None,
+        refine=refine,
+        briefest=briefest or max(len(times) // _BRIEFEST_SHARE, 2),
     )
     _check_size(settings, n_terms)
     return settings

@@ -7,16 +7,19 @@ import numpy as np
 from mne.utils import logger
 
 from .._warn import warn
+from ..artifacts.imbalance import describe_imbalance
+from .design import Design
 
 # With fewer trials, there are at most 40 ways to permute or flip them.
 _FEWEST_TESTABLE = {"contrast": 7, "response": 6}
-_SMALL_GROUP = 6  # trials, below which its variance cannot be equalised well
+_SMALL_GROUP = 6  # trials, below which its variance is too uncertain to allow for
+_LOUD = 0.1  # the weight of a trial with ten times the energy of the fence
 
 
 def warn_of_trials(trials: np.ndarray, settings: Mapping[str, Any]) -> None:
     """Check trials of shape (n_channels, n_trials, n_times)."""
     n_trials = trials.shape[1]
-    if not settings["preprocessing"] and np.abs(trials[0]).max() < 0.01:
+    if not settings["preprocessing"] and np.nanmax(np.abs(trials[0])) < 0.01:
         logger.warning(
             "These data look like volts, and will be labelled dB. If they are "
             "voltage, run compute_high_gamma first."
@@ -38,10 +41,39 @@ def warn_of_trials(trials: np.ndarray, settings: Mapping[str, Any]) -> None:
             "also varies more, p-values will be too small. Pool conditions or join "
             "runs."
         )
-    if copies := n_trials - len(
-        {hash(trials[:, i].tobytes()) for i in range(n_trials)}
-    ):
+    present = np.flatnonzero(~np.isnan(trials[..., 0]).all(axis=0))
+    if copies := len(present) - len({hash(trials[:, i].tobytes()) for i in present}):
         warn(
             f"{copies} of {n_trials} trials are exact copies of others, which makes "
             "p-values and bands too small. Keep each trial once."
+        )
+
+
+def warn_of_losses(
+    trials: np.ndarray, names: list[str], design: Design, settings: Mapping[str, Any]
+) -> None:
+    """Warn if missing trials differ between conditions, unless high gamma has."""
+    lost = np.isnan(trials[..., 0]).T
+    if not lost.any():
+        return
+    logger.info(f"{lost.sum()} of {lost.size} trials at electrodes are missing")
+    if settings["preprocessing"].get("quality", {}).get("imbalance"):
+        return
+    if imbalance := describe_imbalance(lost, names, design.groups[design.terms[-1]]):
+        warn(
+            f"Missing trials differ between conditions by more than chance allows "
+            f"({imbalance}). Check that what removed them does not depend on the "
+            "response."
+        )
+
+
+def warn_of_loud_trials(weights: Mapping[str, np.ndarray]) -> None:
+    """Name the electrodes at which a trial was far louder than the rest."""
+    counts = {name: int(np.sum(values < _LOUD)) for name, values in weights.items()}
+    if loud := [f"{name} ({count})" for name, count in counts.items() if count]:
+        more = f" and {len(loud) - 8} more electrodes" * (len(loud) > 8)
+        warn(
+            f"Some trials are far louder than the rest at {', '.join(loud[:8])}{more}. "
+            "They count for less in curves and tests. If they are artefacts, leave "
+            'them out with reject="auto" (--reject auto) or BAD annotations.'
         )

@@ -8,7 +8,9 @@ import numpy as np
 from mne.utils import logger
 
 from .._warn import warn
+from ..core.electrode import present_trials
 from ..preprocessing.channels import intracranial_types, resolve_picks
+from .design import FEWEST_TRIALS, Design, check_design
 
 
 def choose_channels(info: mne.Info, picks: Any) -> tuple[list[str], dict[str, str]]:
@@ -26,33 +28,54 @@ def choose_channels(info: mne.Info, picks: Any) -> tuple[list[str], dict[str, st
     return [name for name in names if name not in excluded], excluded
 
 
-def find_broken(data: np.ndarray, names: list[str], rows: np.ndarray) -> dict[str, str]:
-    """Name the unusable channels of (n_channels, n_trials, n_times), with a warning."""
-    broken, gaps = {}, np.ones(len(rows), bool)
-    for name, curves in zip(names, data, strict=True):
-        missing = ~np.isfinite(curves).all(axis=1)
-        gaps &= missing
-        if missing.any():
+def find_broken(trials: np.ndarray, names: list[str], design: Design) -> dict[str, str]:
+    """Name the channels that cannot be fitted, with a warning.
+
+    A trial with any value that is not finite becomes NaN throughout, at that channel.
+    ``trials`` has the shape (n_channels, n_trials, n_times).
+    """
+    broken, n_partial, n_terms = {}, 0, len(design.terms)
+    for name, curves in zip(names, trials, strict=True):
+        finite = np.isfinite(curves)
+        present = finite.all(axis=1)
+        curves[~present] = np.nan
+        electrode = present_trials(curves, design.X, design.blocks, n_terms)
+        if not present.all() and not _is_estimable(electrode.X, design, present):
             broken[name] = (
-                f"NaN or infinite values in {missing.sum()} of {len(rows)} trials"
+                f"NaN or infinite values in {np.sum(~present)} of {len(present)} "
+                "trials, which leaves too few"
             )
-        elif np.all(curves == curves[0]):
+        elif np.all(electrode.Y[0] == electrode.Y):
             broken[name] = "flat: the same in every trial"
-    if gaps.any() and not gaps.all():
-        raise ValueError(
-            "Every channel has NaN or infinite values in the trials "
-            f"{rows[gaps].tolist()}. Remove them with epochs.drop, or crop the times "
-            "concerned."
-        )
+        else:
+            n_partial += int(np.sum(finite.any(axis=1) & ~present))
     listing = ", ".join(f"{name} ({why})" for name, why in broken.items())
     if len(broken) == len(names):
         raise ValueError(
-            f"No channel is left to fit: {listing}. Drop the faulty trials or times, "
-            "or pick other channels."
+            f"No channel is left to fit: {listing}. Crop the times that are faulty in "
+            "most trials, or pick other channels."
         )
     if broken:
         warn(f"Left out {listing}.")
+    if n_partial:
+        warn(
+            f"In {n_partial} cases an electrode's trial is NaN or infinite in part. "
+            "All of it is left out at that electrode; get_counts() has the numbers."
+        )
     return broken
+
+
+def _is_estimable(X: np.ndarray, design: Design, present: np.ndarray) -> bool:
+    """Return whether the trials that are present meet what all trials had to meet."""
+    labels = np.array(design.groups[design.terms[0]])[present]
+    conditions = design.description.get("conditions", {})
+    if any(np.sum(labels == name) < FEWEST_TRIALS for name in conditions):
+        return False
+    try:
+        check_design(X, [""] * X.shape[1], len(design.terms))
+    except ValueError:
+        return False
+    return True
 
 
 def describe_info(info: mne.Info, names: list[str]) -> dict[str, Any]:

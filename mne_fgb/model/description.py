@@ -84,12 +84,25 @@ def _tuning(settings: Mapping[str, Any]) -> str:
         fixed.append(f"the adjusted EBIC chose {listing}")
     solver = "nested ADMM" if settings["solver"] == "admm" else "coordinate descent"
     text = f"The group bridge was solved by {solver}; {'; '.join(fixed)}."
-    if settings["refined"]:
+    if settings.get("refit"):
+        text += (
+            " That solution started a refit. Intervals entered in turn where the test "
+            "below, run over the epoch, gave p < 0.1 (0.25 after the first). Each was "
+            "modelled as a smooth curve under a rising and falling envelope, averaged "
+            "over the posterior of its edges, and scaled towards the least-squares "
+            "curve. Trials with outlying residual energy were down-weighted."
+        )
+    elif settings["refined"]:  # the curves of format version 1
         text += (
             " Its intervals were then refitted on finer splines under a roughness "
             "prior, with their edges at their posterior medians."
         )
-    return text
+    if settings.get("joint"):
+        text += (
+            " Electrodes then shared time courses, up to a shift, size and sign of "
+            "their own, as far as their data favoured that over a separate curve."
+        )
+    return f"{text} Limits on onsets and offsets are posterior quantiles."
 
 
 def _permutations(settings: Mapping[str, Any]) -> str:
@@ -98,8 +111,8 @@ def _permutations(settings: Mapping[str, Any]) -> str:
         detail = " The observed contrasts were corrected for skewness."
     else:
         within = f" within blocks ({settings['blocks']})" if settings["blocks"] else ""
-        scheme = f"Freedman-Lane permutations{within}"
-        detail = " Residuals were rescaled where conditions differed in variance."
+        scheme = f"permutations of the tested term{within}"
+        detail = " Trials had Student-t weights that did not depend on that term."
     return (
         "The test statistic was the average likelihood ratio of studentised, "
         "unpenalised contrasts at all positions and durations, which corrects for the "

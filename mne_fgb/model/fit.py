@@ -1,6 +1,6 @@
 """From high-gamma Epochs to a result, one electrode at a time."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import mne
@@ -8,17 +8,18 @@ import numpy as np
 from mne.utils import logger
 
 from .. import __version__
+from .._progress import progress
 from .._warn import warn
 from ..core.checks import check_phases, check_window
-from ..core.electrode import fit_electrode
-from ..core.settings import make_settings
-from ..preprocessing.record import read_record
-from .cautions import warn_of_trials
+from ..core.electrode import fit_electrode, present_trials
+from ..core.parallel import map_electrodes
+from ..preprocessing.record import read_record, record_of
+from .cautions import warn_of_losses, warn_of_loud_trials, warn_of_trials
 from .channels import choose_channels, describe_info, find_broken, restore_info
 from .design import INTERCEPT, Design, add_blocks, contrast_design, response_design
 from .formula import formula_design
 from .hypotheses import make_hypothesis
-from .progress import with_progress
+from .options import core_settings
 from .result import Result
 from .state import Fitted
 
@@ -62,8 +63,9 @@ def fit_contrast(
         A metadata column, such as the run, or a label for each trial. Trials are
         permuted only within a block, and the model adjusts for the blocks' means.
     picks : str | array-like | slice | None
-        The channels. None means all intracranial ones. Bad, flat and NaN channels are
-        left out, and listed in ``result.excluded``.
+        The channels. None means all intracranial ones. Bad and flat channels are left
+        out, and listed in ``result.excluded``. A trial that is NaN at a channel is
+        left out at that channel only.
     n_permutations : int | "auto"
         The most permutations behind a p-value. ``"auto"`` is 9,999, or 40 for each
         electrode if that is more. Fewer are used where p is plainly large.
@@ -204,6 +206,13 @@ def fit_response(
                 "0. Give baseline, as a start and a stop in seconds."
             )
         baseline = (None, epochs.times[epochs.times < 0][-1])
+        if (epochs.info["description"] or "").startswith("Anonymized"):
+            with mne.use_log_level(verbose):
+                warn(
+                    "Anonymising removed any record of a baseline correction, so the "
+                    "times before 0 are taken as the baseline. If the trials had "
+                    "another, fit them before anonymising, or give baseline."
+                )
     return _fit(
         epochs,
         response_design(epochs, condition),
@@ -246,8 +255,8 @@ def _fit(
     baseline: slice | None = None,
 ) -> Result:
     with mne.use_log_level(verbose):
-        times, record = epochs.times.copy(), read_record(epochs.info)
-        core = make_settings(times, 1, **options)
+        times, record = epochs.times.copy(), record_of(epochs, design.rows)
+        core = core_settings(times, **options)
         design = add_blocks(design, blocks, epochs)
         names, excluded = choose_channels(epochs.info, picks)
         settings = {
@@ -258,6 +267,7 @@ def _fit(
             **{name: _plain(value) for name, value in options.items()},
             "phases": check_phases(options["phases"], times).tolist(),
             "refined": core.refine,
+            "refit": "envelopes" if core.refine else None,
             "baseline": baseline and times[baseline][[0, -1]].tolist(),
             "n_permutations": count_permutations(n_permutations, len(names)),
             "seed": _seed(rng),
@@ -266,19 +276,26 @@ def _fit(
         }
         _check_blocks(design, settings)
         trials = _extract(epochs, names, design)
-        if broken := find_broken(trials, names, design.rows):
+        if broken := find_broken(trials, names, design):
             trials = trials[[name not in broken for name in names]]
             names = [name for name in names if name not in broken]
         if baseline is not None:
             trials -= trials[..., baseline].mean(axis=2, keepdims=True)
         warn_of_trials(trials, settings)
+        warn_of_losses(trials, names, design, settings)
 
         logger.info(
             f"Fitting {', '.join(design.terms)} at {len(names)} electrodes "
             f"({len(design.rows)} trials)"
         )
-        work: Iterator[Any] = ((Y, design.X, len(design.terms), core) for Y in trials)
-        fits = with_progress(fit_electrode, work, len(names), "Fitting", n_jobs)
+        n_terms = len(design.terms)
+        electrodes = (
+            present_trials(Y, design.X, design.blocks, n_terms) for Y in trials
+        )
+        work = ((electrode, n_terms, core) for electrode in electrodes)
+        done = map_electrodes(fit_electrode, work, n_jobs)
+        fits = list(progress(done, len(names), "Fitting"))
+        warn_of_loud_trials({n: f.weights for n, f in zip(names, fits, strict=True)})
         for note in dict.fromkeys(note for fit in fits for note in fit.notes):
             warn(note)
     fitted = Fitted(

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..core.hypothesis import Hypothesis, Shuffles
+from ..core.electrode import Electrode
+from ..core.inference.hypothesis import Hypothesis, Shuffles
 from .design import INTERCEPT, Design
 
 
@@ -48,14 +49,18 @@ def term_index(design: Design, term: str | None) -> int:
 
 
 def make_hypothesis(
-    design: Design, terms: list[str], settings: Mapping[str, Any]
+    design: Design,
+    terms: list[str],
+    settings: Mapping[str, Any],
+    electrode: Electrode | None = None,
 ) -> Hypothesis:
-    """Return the hypothesis that all of ``terms`` are zero."""
-    rows = list(np.eye(design.X.shape[1])[[design.terms.index(term) for term in terms]])
+    """Return the hypothesis that all of ``terms`` are zero at an electrode."""
+    X, blocks = (electrode or design).X, (electrode or design).blocks
+    rows = list(np.eye(X.shape[1])[[design.terms.index(term) for term in terms]])
     # With every pair of a factor's levels, its reference level does not matter.
     contrasts = np.array(rows + [a - b for a, b in combinations(rows, 2)])
-    shuffles = Shuffles(design.blocks, settings["n_permutations"], settings["seed"])
-    hypothesis = Hypothesis(design.X, contrasts, shuffles)
+    shuffles = Shuffles(blocks, settings["n_permutations"], settings["seed"])
+    hypothesis = Hypothesis(X, contrasts, shuffles)
     if not hypothesis.testable:
         raise ValueError(
             f"{', '.join(terms)} does not vary within blocks, so permuting within them "

@@ -9,28 +9,20 @@ import numpy as np
 import pandas as pd
 
 from .._threads import one_thread
-from ..core.bands import confidence_band, extreme_z
-from ..core.checks import check_alternative, check_window
-from ..core.covariance import phase_slices
-from ..core.inference import interval_p, runs, window_p
-from ..core.problem import LeastSquares
+from ..core.checks import check_alternative, check_level, check_window
+from ..core.inference.bands import confidence_band
+from ..core.noise.least_squares import LeastSquares
 from .channels import describe_info, restore_info
 from .description import describe_model, describe_unit
-from .hypotheses import expand_term, main_terms, make_hypothesis, term_index
-from .progress import with_progress
+from .hypotheses import expand_term, main_terms, term_index
 from .state import Fitted
 from .storage import damaged, read_file, write_file
+from .tables import Tables
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_BRIEFEST_EFFECT = 0.05  # seconds
 _SAVED = ("settings", "excluded", "subject", "space", "extra")
-_INTERVAL_COLUMNS = {
-    "ch_name": str,
-    "term": str,
-    **dict.fromkeys(("onset", "offset", "peak", "p"), float),
-}
 
 
 class Result:
@@ -55,6 +47,15 @@ class Result:
         The space of the positions, as in :func:`plot_brain`. Also set and saved.
     extra : dict
         Any text, numbers and lists to save with the result.
+
+    See Also
+    --------
+    fit_contrast, read_result, plot_brain
+
+    Examples
+    --------
+    >>> result.test(window=(0, 0.5), alternative="less")  # doctest: +SKIP
+    >>> result.intervals().query("p < 0.05")  # doctest: +SKIP
     """
 
     def __init__(
@@ -69,8 +70,7 @@ class Result:
         self.subject: str | None = None
         self.space: str | None = None
         self.extra: dict[str, Any] = {}
-        self._window_p: dict[tuple[Any, ...], list[float]] = {}
-        self._interval_p: dict[tuple[int, int], np.ndarray] = {}
+        self._tables = Tables(fitted, self.ch_names, settings)
 
     def __repr__(self) -> str:
         return (
@@ -101,8 +101,19 @@ class Result:
 
     @property
     def n_trials(self) -> int:
-        """The number of trials in the model."""
+        """The trials in the model; :meth:`get_counts` has each electrode's."""
         return len(self._design.X)
+
+    def get_counts(self) -> pd.DataFrame:
+        """Count the trials that each electrode has.
+
+        Returns
+        -------
+        table : pandas.DataFrame
+            A row for each electrode: ``ch_name``, ``n_trials``, and for a contrast or a
+            response ``n_<condition>`` for each condition.
+        """
+        return self._tables.counts()
 
     def get_coef(self, term: str | None = None) -> np.ndarray:
         """Return the estimated curves, which are exactly zero where nothing was found.
@@ -124,8 +135,9 @@ class Result:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return confidence bands for the true curves.
 
-        They surround pointwise least squares, so they hold for curves of any shape and
-        keep their width where the estimate is zero.
+        The pointwise band is that of least squares at each time. The simultaneous one
+        also draws on the default estimate and on neighbouring times, which narrows it.
+        Both keep a width where the estimate is zero.
 
         Parameters
         ----------
@@ -142,12 +154,11 @@ class Result:
         lower, upper : ndarray, shape (n_channels, n_times)
             The limits.
         """
-        index, X = term_index(self._design, term), self._design.X
-        pairs = zip(self._fitted.trials, self._fitted.coef[index], strict=True)
+        index = term_index(self._design, term)
         with one_thread():
             bands = [
-                confidence_band(LeastSquares(Y, X), index, coef, level, simultaneous)
-                for Y, coef in pairs
+                self._band(channel, index, level, simultaneous)
+                for channel in range(len(self.ch_names))
             ]
         lower, upper = np.stack(bands, axis=1)
         return lower, upper
@@ -185,11 +196,18 @@ class Result:
             A row for each electrode:
 
             - ``ch_name``.
-            - ``effect``: the estimated curve's mean over the window.
+            - ``effect``: the mean effect over the window.
             - ``p``: by permutation, corrected for the search over time.
             - ``p_fdr``: also corrected across electrodes (Benjamini-Hochberg).
             - ``z``, ``p_uncorrected``: the paper's most extreme estimate over standard
               error, and its normal tail area. That is not a valid p-value.
+            - ``p_epoch``: the two-sided p over the whole epoch. Intervals pay for that
+              wider search, so if it is large a significant window may have none.
+            - ``effect_from``: ``"curve"`` if ``effect`` and ``z`` are those of the
+              estimated curve. If p < 0.05 but the curve's mean is zero or of the other
+              sign, it is ``"window"``: they are then those of what the test found.
+            - ``n_trials``: the trials that the electrode has. If any are missing, the
+              other columns of :meth:`get_counts` follow.
         """
         span, sign = check_window(window, self.times), check_alternative(alternative)
         terms = expand_term(self._design, term)
@@ -198,36 +216,14 @@ class Result:
                 f"{term!r} has several levels, and so no direction. Use "
                 f"alternative='two-sided', or one of {', '.join(map(repr, terms))}."
             )
-        key = (span.start, span.stop, sign, *terms)
-        if key not in self._window_p:
-            hypothesis = make_hypothesis(self._design, terms, self.settings)
-            shared = hypothesis, self._slices(span), self._shortest, sign
-            work = ((Y[:, span], *shared) for Y in self._fitted.trials)
-            with mne.use_log_level(verbose):
-                self._window_p[key] = with_progress(
-                    window_p, work, len(self.ch_names), "Permuting", n_jobs
-                )
-        p = np.array(self._window_p[key])
-        levels = np.array([self.terms.index(name) for name in terms])
-        effects = self._fitted.coef[levels, :, span].mean(axis=2)
-        largest = levels[np.abs(effects).argmax(axis=0)], np.arange(len(p)), span
-        coef = self._fitted.coef[largest]
-        z, p_uncorrected = extreme_z(coef, self._fitted.se[largest], sign)
-        return pd.DataFrame(
-            {
-                "ch_name": self.ch_names,
-                "effect": coef.mean(axis=1),
-                "z": z,
-                "p": p,
-                "p_fdr": np.maximum(mne.stats.fdr_correction(p)[1], p),
-                "p_uncorrected": p_uncorrected,
-            }
-        )
+        with mne.use_log_level(verbose):
+            return self._tables.test(terms, span, sign, n_jobs)
 
     def intervals(
         self,
         term: str | None = None,
         *,
+        level: float = 0.95,
         n_jobs: int | None = None,
         verbose: bool | str | int | None = None,
     ) -> pd.DataFrame:
@@ -237,6 +233,8 @@ class Result:
         ----------
         term : str | None
             The term. None means all besides the intercept.
+        level : float
+            The confidence level of the limits on onsets and offsets.
         n_jobs : int | None
             The number of parallel jobs.
         verbose : bool | str | int | None
@@ -248,16 +246,15 @@ class Result:
             A row for each interval: ``ch_name``, ``term``, its first and last non-zero
             times (``onset``, ``offset``), its signed ``peak``, and a two-sided ``p``
             that is corrected over the electrode's whole epoch but not across
-            electrodes. A small p says that there is an effect in the interval, not that
-            its edges are exact.
+            electrodes. Limits on when the effect starts and stops, given that there is
+            one, are ``onset_low``, ``onset_high``, ``offset_low`` and ``offset_high``.
+            A limit at an end of the epoch means that the edge may lie beyond it.
         """
         design = self._design
         terms = main_terms(design) if term is None else expand_term(design, term)
-        channels = range(len(self.ch_names))
+        channels, level = range(len(self.ch_names)), check_level(level)
         with mne.use_log_level(verbose):
-            tables = [
-                self._intervals(self.terms.index(t), channels, n_jobs) for t in terms
-            ]
+            tables = [self._tables.intervals(t, channels, level, n_jobs) for t in terms]
         return pd.concat(tables, ignore_index=True)
 
     def to_evoked(self, term: str | None = None) -> mne.EvokedArray:
@@ -318,7 +315,7 @@ class Result:
     def plot(
         self, ch_name: str, term: str | None = None, *, show: bool = True
     ) -> "Figure":
-        """Draw one electrode's trials, and its curve with band, support and phases.
+        """Draw one electrode's trials, and its curve with band, intervals and limits.
 
         Parameters
         ----------
@@ -338,9 +335,9 @@ class Result:
 
         index, channel = term_index(self._design, term), self._channel(ch_name)
         name, coef = self.terms[index], self._fitted.coef[index, channel]
-        ols = LeastSquares(self._fitted.trials[channel], self._design.X)
+        electrode = self._fitted.electrode(channel)
         with mne.use_log_level("WARNING"):
-            intervals = self._intervals(index, [channel], 1)
+            intervals = self._tables.intervals(name, [channel], 0.95, 1)
         labels = np.array(self._design.groups[name])
         order = list(self.settings["conditions"]) or sorted(set(labels.tolist()))
         return plot_curves(
@@ -350,8 +347,8 @@ class Result:
             times=self.times,
             groups={key: self._fitted.trials[channel, labels == key] for key in order},
             coef=coef,
-            least_squares=ols.coef[index],
-            band=confidence_band(ols, index, coef, 0.95, True),
+            least_squares=LeastSquares(electrode.Y, electrode.X).coef[index],
+            band=self._band(channel, index, 0.95, True),
             intervals=intervals,
             phases=self.settings["phases"],
             show=show,
@@ -383,10 +380,16 @@ class Result:
         figure : matplotlib.figure.Figure
             The figure.
         """
-        from ..viz.tuning import plot_tuning
+        from ..viz.curves import plot_tuning
 
-        tunings = self._fitted.tunings[term_index(self._design, term)]
-        return plot_tuning(tunings[self._channel(ch_name)], axes=axes, show=show)
+        index, channel = term_index(self._design, term), self._channel(ch_name)
+        tuning = self._fitted.tunings[index][channel]
+        if tuning is None:
+            regression = self._fitted.electrode(channel).regression(
+                self._tables.options
+            )
+            tuning = regression.bridge(index).tuning
+        return plot_tuning(tuning, axes=axes, show=show)
 
     def save(self, fname: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the result to an HDF5 file, which appears whole or not at all.
@@ -402,12 +405,17 @@ class Result:
         header["info"] = describe_info(self.info, self.ch_names)
         write_file(fname, self._fitted, header, overwrite)
 
-    @property
-    def _shortest(self) -> int:
-        return max(round(_BRIEFEST_EFFECT * self.info["sfreq"]), 1)
-
-    def _slices(self, span: slice) -> list[slice]:
-        return phase_slices(self.times[span], np.array(self.settings["phases"]))
+    def _band(
+        self, channel: int, index: int, level: float, simultaneous: bool
+    ) -> tuple[np.ndarray, np.ndarray]:
+        electrode, briefest = self._fitted.electrode(channel), None
+        if self.settings.get("refit"):
+            ols = electrode.regression(self._tables.options).noise.ols
+            briefest = self._tables.options.briefest
+        else:
+            ols = LeastSquares(electrode.Y, electrode.X)
+        coef = self._fitted.coef[index, channel]
+        return confidence_band(ols, index, coef, level, simultaneous, briefest)
 
     def _channel(self, name: str) -> int:
         if name in self.ch_names:
@@ -420,27 +428,6 @@ class Result:
         raise ValueError(
             f"There is no electrode {name!r} in the result.{why} The electrodes are "
             f"{', '.join(self.ch_names)}."
-        )
-
-    def _intervals(
-        self, index: int, channels: Sequence[int], n_jobs: int | None
-    ) -> pd.DataFrame:
-        coef, term = self._fitted.coef[index], self.terms[index]
-        channels = [channel for channel in channels if coef[channel].any()]
-        if new := [c for c in channels if (index, c) not in self._interval_p]:
-            hypothesis = make_hypothesis(self._design, [term], self.settings)
-            shared = hypothesis, self._slices(slice(None)), self._shortest
-            work = ((self._fitted.trials[c], index, coef[c], *shared) for c in new)
-            found = with_progress(interval_p, work, len(new), "Permuting", n_jobs)
-            self._interval_p.update(zip([(index, c) for c in new], found, strict=True))
-        times, names = self.times, self.ch_names
-        rows = [
-            (names[c], term, times[a], times[b - 1], max(coef[c, a:b], key=abs), p)
-            for c in channels
-            for (a, b), p in zip(runs(coef[c]), self._interval_p[index, c], strict=True)
-        ]
-        return pd.DataFrame(rows, columns=list(_INTERVAL_COLUMNS)).astype(
-            _INTERVAL_COLUMNS
         )
 
 
@@ -459,7 +446,7 @@ def read_result(fname: str | os.PathLike[str]) -> Result:
     """
     fitted, header = read_file(fname)
     try:
-        result = Result(fitted, restore_info(header["info"]), {}, {})
+        result = Result(fitted, restore_info(header["info"]), header["settings"], {})
         for name in _SAVED:
             setattr(result, name, header[name])
     except (KeyError, TypeError, ValueError) as error:

@@ -12,11 +12,12 @@ import h5py
 import numpy as np
 
 from .._files import atomic_write
-from ..core.tuning import Tuning
+from ..core.bridge.tuning import Tuning
 from .design import Design
 from .state import Fitted
 
-FORMAT_VERSION = 1
+# Version 2 has the layout of version 1, and may hold missing trials and searches.
+FORMAT_VERSION = 2
 _FORMAT = "mne_fgb result"
 _TUNING_FIELDS = ("n_basis", "alphas", "lams", "ebic")
 _DESIGN_FIELDS = ("terms", "groups", "factors", "description")
@@ -36,18 +37,24 @@ def write_file(
         "header": np.frombuffer(text.encode("ascii"), np.uint8),
         **{name: getattr(fitted, name) for name in ("times", "trials", "coef", "se")},
         **{f"design/{name}": getattr(design, name) for name in ("X", "rows", "blocks")},
-        **{
-            f"tuning/{name}": [
-                [getattr(t, name) for t in row] for row in fitted.tunings
-            ]
-            for name in _TUNING_FIELDS
-        },
+        **_tuning_arrays(fitted.tunings),
     }
     with atomic_write(fname, overwrite=overwrite) as path, h5py.File(path, "w") as file:
         file.attrs.update(format=_FORMAT, format_version=FORMAT_VERSION)
         for name, values in arrays.items():
             chunks = (1, *np.shape(values)[1:]) if name == "trials" else True
             file.create_dataset(name, data=values, chunks=chunks, fletcher32=True)
+
+
+def _tuning_arrays(tunings: list[list[Tuning | None]]) -> dict[str, Any]:
+    """Stack the searches; one that was not run has 0 splines and is NaN."""
+    run = next((t for row in tunings for t in row if t), None)
+    grid = np.full(run.ebic.shape if run else (1, 1), np.nan)
+    absent = Tuning(0, grid[:, 0], grid, grid)
+    return {
+        f"tuning/{name}": [[getattr(t or absent, name) for t in row] for row in tunings]
+        for name in _TUNING_FIELDS
+    }
 
 
 def _plain(value: Any) -> Any:
@@ -69,8 +76,8 @@ def read_file(fname: str | os.PathLike[str]) -> tuple[Fitted, dict[str, Any]]:
         with h5py.File(path, "r") as file:
             ours = str(file.attrs.get("format")) == _FORMAT
             version = int(file.attrs["format_version"]) if ours else None
-            if version == FORMAT_VERSION:
-                return _read_version_1(file)
+            if version in range(1, FORMAT_VERSION + 1):
+                return _read_arrays(file)
     except (
         OSError,
         KeyError,
@@ -113,14 +120,14 @@ def _array(file: h5py.File, name: str) -> np.ndarray:
     return node[()]
 
 
-def _read_version_1(file: h5py.File) -> tuple[Fitted, dict[str, Any]]:
+def _read_arrays(file: h5py.File) -> tuple[Fitted, dict[str, Any]]:
     header = json.loads(_array(file, "header").tobytes())
     fields = {name: header["design"][name] for name in _DESIGN_FIELDS}
     fields |= {name: _array(file, f"design/{name}") for name in ("X", "rows", "blocks")}
     design = Design(**fields)
     columns = [_array(file, f"tuning/{name}") for name in _TUNING_FIELDS]
     tunings = [
-        [Tuning(int(size), *grid) for size, *grid in zip(*row, strict=True)]
+        [Tuning(int(n), *grid) if n else None for n, *grid in zip(*row, strict=True)]
         for row in zip(*columns, strict=True)
     ]
     arrays = {name: _array(file, name) for name in ("times", "trials", "coef", "se")}

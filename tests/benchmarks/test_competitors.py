@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize
 from scipy.interpolate import make_smoothing_spline
 
-from mne_fgb.core.covariance import Dense
+from mne_fgb.core.noise.whiteners import Dense
 from mne_fgb.simulation import simulate_paper
 
 pytest.importorskip("skglm")

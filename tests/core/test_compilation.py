@@ -10,7 +10,7 @@ import mne_fgb
 
 FIT = """
 import numpy as np, mne_fgb
-from mne_fgb.core.descent import _descend
+from mne_fgb.core.bridge.descent import _descend
 Y = np.outer([1, 2, 3], np.ones(8))
 fit = mne_fgb.group_bridge(Y, [1, 2, 3], np.arange(8), None, 4, 0, 1, "identity")
 print(fit.coef.mean(), len(_descend.stats.cache_hits), mne_fgb.__file__)
@@ -23,7 +23,7 @@ def read_only_fit(tmp_path):
     copy = tmp_path / "site" / "mne_fgb"
     ignored = shutil.ignore_patterns("__pycache__")
     shutil.copytree(Path(mne_fgb.__file__).parent, copy, ignore=ignored)
-    (copy / "core" / "__pycache__").touch()
+    (copy / "core" / "bridge" / "__pycache__").touch()
 
     def run(home):
         env = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}

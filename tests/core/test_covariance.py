@@ -2,13 +2,15 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from scipy import ndimage, stats
+from scipy import ndimage
 
 from mne_fgb import group_bridge
-from mne_fgb.core.covariance import phase_slices
-from mne_fgb.core.evidence import prior_precision, roughness, score_intervals
-from mne_fgb.core.local_linear import local_linear_covariance, local_linear_smoother
-from mne_fgb.core.phase_covariance import phase_whitener
+from mne_fgb.core.noise.local_linear import (
+    local_linear_covariance,
+    local_linear_smoother,
+)
+from mne_fgb.core.noise.random_effects import phase_whitener
+from mne_fgb.core.noise.whiteners import phase_slices
 from mne_fgb.simulation import simulate_paper
 
 
@@ -82,22 +84,3 @@ def test_local_linear_warns_where_it_overfits():
     Y = ndimage.gaussian_filter1d(noise, 2)
     with pytest.warns(RuntimeWarning, match="overfits"):
         group_bridge(Y, np.ones(20), np.arange(100), covariance="local_linear")
-
-
-@pytest.mark.parametrize("prior", [(2, 0.5, 0, 0), (1, 0.2, 0, 0), (2, 1, 0.1, 9)])
-def test_interval_evidence_is_a_ratio_of_gaussian_densities(prior):
-    rng, penalties = np.random.default_rng(0), roughness(20)
-    design, y = rng.standard_normal((50, 20)), rng.standard_normal(50)
-    priors, index = np.array([prior], float), np.arange(4, 15)
-    scores, means = score_intervals(
-        design.T @ design, design.T @ y, penalties, priors, index
-    )
-    for stop in (9, 12, 15):
-        columns = design[:, 4:stop]
-        spread = np.linalg.inv(prior_precision(penalties, priors[0], 4, stop))
-        marginal = columns @ spread @ columns.T + np.eye(50)
-        ratio = stats.multivariate_normal(cov=marginal).logpdf(y)
-        ratio -= stats.norm.logpdf(y).sum()
-        assert scores[0, stop - 5] == pytest.approx(ratio, abs=1e-6)
-    expected = spread @ columns.T @ np.linalg.solve(marginal, y)
-    np.testing.assert_allclose(means[0], expected, atol=1e-8)

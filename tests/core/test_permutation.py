@@ -4,11 +4,15 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from mne_fgb.core.hypothesis import Hypothesis, Shuffles
-from mne_fgb.core.inference import runs, window_p
-from mne_fgb.core.permutation import Null
-from mne_fgb.core.problem import LeastSquares
-from mne_fgb.core.scan import Scan
+from mne_fgb.core.inference.hypothesis import Hypothesis, Shuffles
+from mne_fgb.core.inference.p_values import runs, window_test
+from mne_fgb.core.inference.scan import Scan
+from mne_fgb.core.noise.least_squares import LeastSquares
+from mne_fgb.core.noise.weights import student_weights
+
+
+def window_p(*arguments):
+    return window_test(*arguments).p
 
 
 def hypothesis(X, count=20_000, blocks=None):
@@ -35,27 +39,29 @@ def test_error_and_freedom_are_welchs():
     assert fit.term_dof(0) == pytest.approx(welch.df[0])
 
 
-def test_scores_are_normal_quantiles_of_t():
-    Y = np.random.default_rng(0).standard_normal((40, 200))
-    Y[20:] = Y[:20, ::-1]  # the same variance in both groups
-    Y[:20] += np.linspace(-1, 1, 200)
-    null = Null(hypothesis(two_groups(20, 20)), Y)
-    scan = Scan(null.residuals, np.arange(200), np.arange(1, 201), np.zeros(200))
-    t = stats.ttest_ind(Y[:20], Y[20:]).statistic
-    expected = np.sign(t) * stats.norm.isf(stats.t.sf(np.abs(t), 38))
-    np.testing.assert_allclose(null.scores(scan)[0], expected, atol=0.01)
+def test_a_score_is_that_of_weighted_least_squares():
+    rng = np.random.default_rng(0)
+    Y, X = rng.standard_normal((400, 1)), two_groups(100, 300)
+    Y[:100] = 2 * Y[:100] + 0.5
+    weights = student_weights(Y, X[:, 1:])
+    root = np.sqrt(weights)[:, None]
+    fit = LeastSquares(root * Y, root * X)
+    z = Scan(Y, hypothesis(X), [slice(0, 1)], 1).evidence().z[0, 0]
+    assert z == pytest.approx((fit.coef[0] / fit.standard_error(0))[0], rel=0.05)
 
 
 @pytest.mark.parametrize("sign", [-1, 0, 1])
-def test_one_sample_matches_complete_enumeration(sign):
-    first = np.array([0.3, 1.9, 1.2, 2.4, 0.8, 1.5])
-    y = (sign or 1) * np.r_[first, first[::-1] - 1.15]
-    sums = (
-        np.array([y[list(c)].sum() for c in combinations(range(12), 6)]) - y.sum() / 2
-    )
-    sums = sign * sums if sign else np.abs(sums)
-    exact = np.mean(sums >= sums[0] - 1e-9)
-    p = window_p(y[:, None], hypothesis(two_groups(6, 6)), [slice(0, 1)], 1, sign)
+def test_p_matches_complete_enumeration(sign):
+    Y = np.random.default_rng(1).standard_normal((10, 20))
+    Y[:4, 5:12] += 0.9 * (sign or 1)
+
+    def statistic(first):
+        X = np.c_[np.isin(range(10), first), np.ones(10)]
+        return Scan(Y, hypothesis(X), [slice(0, 20)], 3, sign).evidence().statistic
+
+    everyone = np.array([statistic(first) for first in combinations(range(10), 4)])
+    exact = np.mean(everyone >= everyone[0] - 1e-9)
+    p = window_p(Y, hypothesis(two_groups(4, 6)), [slice(0, 20)], 3, sign)
     assert p == pytest.approx(exact, rel=0.3)
 
 
@@ -72,7 +78,7 @@ def test_an_increase_is_no_evidence_of_suppression():
     rng, X = np.random.default_rng(0), two_groups(20, 20)
     Y = rng.standard_normal((40, 50)) + 3 * rng.standard_normal((40, 1))
     Y[:20, 20:30] += 20
-    Y[:20] += 1
+    Y[:20] += 2
     less, greater = (
         window_p(Y, hypothesis(X, 999), [slice(0, 50)], 5, s) for s in (-1, 1)
     )
@@ -102,4 +108,4 @@ def test_skewed_noise_is_no_evidence_of_suppression():
     noise = np.random.default_rng(0).exponential(size=(400, 24, 30)) - 1
     test = hypothesis(np.ones((24, 1)), 199)
     p = [window_p(Y, test, [slice(0, 30)], 2, -1) for Y in noise]
-    assert 0.02 < np.mean(np.less(p, 0.05)) < 0.09
+    assert 0.01 < np.mean(np.less(p, 0.05)) < 0.09

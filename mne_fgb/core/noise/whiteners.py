@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from ._types import Floats
+from .._types import Floats
 
 
 class Whitener(Protocol):

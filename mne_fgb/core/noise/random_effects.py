@@ -8,14 +8,16 @@ random effects a low rank, so no (T, T) matrix is ever formed.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
-from ._jit import jit
-from ._types import Floats, Ints
+from .._types import Floats, Ints
 
 # White noise added to the model, as a share of the variance. Smooth data have almost
 # no power near Nyquist, and without it W would weigh little but spline misfit there.
 _NUGGET = 0.05
 _N_FOLDS = 4
+# The variance is smoothed over one of these fractions of the epoch, to either side.
+_VARIANCE_WINDOWS = np.array([1, 4, 8, 16, 32, 64])
 # Half-cycles of random effect per epoch to choose among: the bandwidth.
 _RESOLUTIONS = (0, 6, 12, 24)
 _SHRINKAGES = np.array([0.05, 0.1, 0.2, 0.35, 0.5, 0.7, 0.85, 0.95])
@@ -29,21 +31,21 @@ class PhaseWhitener:
 
     Attributes
     ----------
-    filters : ndarray, shape (order + 1, n_times)
-        The weight of each lag at each time, which whitens the noise.
+    filters : sparse array, shape (n_times, n_times)
+        The banded matrix that whitens the noise.
     directions : ndarray, shape (rank, n_times)
         Orthonormal directions of the random effects, after that filter.
     gains : ndarray, shape (rank,)
         One over the standard deviation along each.
     """
 
-    filters: Floats
+    filters: sparse.csr_array
     directions: Floats
     gains: Floats
 
     def whiten(self, curves: Floats) -> Floats:
         """Return ``curves @ W``."""
-        white = _apply_filters(np.array(curves, order="C"), self.filters)
+        white = _apply_filters(curves, self.filters)
         white += (white @ self.directions.T * (self.gains - 1)) @ self.directions
         return white
 
@@ -66,12 +68,14 @@ def phase_whitener(residuals: Floats, dof: int, slices: list[slice]) -> PhaseWhi
         The estimate.
     """
     n_trials = len(residuals)
-    # Folds follow the trials' energy, so that their order cannot matter.
-    order = np.argsort(np.einsum("it,it->i", residuals, residuals), kind="stable")
+    # Folds follow the trials' energy, so that their order cannot matter. Paired trials
+    # have opposite residuals, and so one energy and one fold.
+    energy = np.einsum("it,it->i", residuals, residuals)
+    order = np.argsort(energy, kind="stable")
     residuals = residuals[order] * np.sqrt(n_trials / dof)
-    folds = (
-        np.arange(n_trials) % _N_FOLDS == np.arange(min(_N_FOLDS, n_trials))[:, None]
-    )
+    rank = np.cumsum(np.r_[0, np.diff(energy[order]) > 1e-10 * energy[order[1:]]])
+    rank = rank if rank[-1] else np.arange(n_trials)
+    folds = rank % _N_FOLDS == np.arange(min(_N_FOLDS, rank[-1] + 1))[:, None]
     edges = np.array([phase.start for phase in slices] + [slices[-1].stop])
     # Baseline correction gives each trial an offset, which is a random effect.
     noise = residuals - residuals.mean(axis=1, keepdims=True)
@@ -84,70 +88,41 @@ def phase_whitener(residuals: Floats, dof: int, slices: list[slice]) -> PhaseWhi
     return PhaseWhitener(filters, *_random_effects(white, folds, filters, edges))
 
 
-@jit
-def _apply_filters(curves: Floats, filters: Floats) -> Floats:
-    n_curves, n_times = curves.shape
-    out = np.zeros((n_curves, n_times))
-    for i in range(n_curves):
-        for lag in range(len(filters)):
-            target, weight, source = out[i, lag:], filters[lag, lag:], curves[i]
-            for t in range(n_times - lag):
-                target[t] += weight[t] * source[t]
-    return out
+def _apply_filters(curves: Floats, filters: sparse.csr_array) -> Floats:
+    return np.ascontiguousarray((filters @ curves.T).T)
 
 
-@jit
 def _variance_profile(sums: Floats, counts: Ints, edges: Ints, floor: float) -> Floats:
     """Smooth the variance within phases, as widely as held-out likelihood prefers."""
-    n_folds, n_times = sums.shape
-    running = np.zeros((n_folds + 1, n_times + 1))
-    for fold in range(n_folds):
-        for t in range(n_times):
-            running[fold, t + 1] = running[fold, t] + sums[fold, t]
-            running[n_folds, t + 1] += running[fold, t + 1]
-    n_trials = counts.sum()
-    best, profile, trial = np.inf, np.zeros(n_times), np.zeros(n_times)
-    for divisor in (1, 4, 8, 16, 32, 64):
-        reach, loss = max(n_times // divisor, 2), 0.0
-        for phase in range(len(edges) - 1):
-            for t in range(edges[phase], edges[phase + 1]):
-                a, b = (
-                    max(t - reach, edges[phase]),
-                    min(t + reach + 1, edges[phase + 1]),
-                )
-                everyone = running[n_folds, b] - running[n_folds, a]
-                trial[t] = everyone / (n_trials * (b - a)) + floor
-                for fold in range(n_folds):
-                    others = everyone - running[fold, b] + running[fold, a]
-                    variance = others / ((n_trials - counts[fold]) * (b - a)) + floor
-                    loss += counts[fold] * np.log(variance) + sums[fold, t] / variance
-        if loss < best:
-            best, profile = loss, trial.copy()
-    return profile
+    n_times = sums.shape[1]
+    running = np.zeros((len(sums), n_times + 1))
+    np.cumsum(sums, axis=1, out=running[:, 1:])
+    t, lengths = np.arange(n_times), np.diff(edges)
+    reach = np.maximum(n_times // _VARIANCE_WINDOWS, 2)[:, None]
+    first = np.maximum(t - reach, np.repeat(edges[:-1], lengths))
+    last = np.minimum(t + reach + 1, np.repeat(edges[1:], lengths))
+    each = (running[:, last] - running[:, first]) / (last - first)
+    everyone, held_out = each.sum(axis=0), counts[:, None, None]
+    variance = (everyone - each) / (counts.sum() - held_out) + floor
+    loss = np.sum(held_out * np.log(variance) + sums[:, None] / variance, axis=(0, 2))
+    return everyone[np.argmin(loss)] / counts.sum() + floor
 
 
-@jit
 def _lagged_products(noise: Floats, edges: Ints, order: int) -> Floats:
     """Sum the products of all pairs of lags over trials and each phase's times."""
-    n_trials, n_times = noise.shape
-    band = np.zeros((order + 1, n_times))
-    for i in range(n_trials):
-        for lag in range(order + 1):
-            target, now, before = band[lag, lag:], noise[i, lag:], noise[i]
-            for t in range(n_times - lag):
-                target[t] += now[t] * before[t]
-    products = np.zeros((len(edges) - 1, order + 1, order + 1))
-    for phase in range(len(edges) - 1):
-        for a in range(order + 1):
-            for b in range(a, order + 1):
-                total = 0.0
-                for t in range(max(edges[phase], order), edges[phase + 1]):
-                    total += band[b - a, t - a]
-                products[phase, a, b] = products[phase, b, a] = total
-    return products
+    n_times = noise.shape[1]
+    running = np.zeros((order + 1, n_times + 1))
+    for lag in range(order + 1):
+        running[lag, lag + 1 :] = np.einsum(
+            "it,it->t", noise[:, lag:], noise[:, : n_times - lag]
+        )
+    np.cumsum(running, axis=1, out=running)
+    a, b = np.indices((order + 1, order + 1))
+    ends = np.maximum(edges, order)[:, None, None] - np.minimum(a, b)
+    return np.diff(running[np.abs(a - b), ends], axis=0)
 
 
-def _noise_filters(noise: Floats, scale: Floats, edges: Ints) -> Floats:
+def _noise_filters(noise: Floats, scale: Floats, edges: Ints) -> sparse.csr_array:
     """Fit an autoregression to each phase of standardised noise."""
     n_trials, n_times = noise.shape
     order = min(n_times // 4, max(20, n_times // 60))
@@ -170,7 +145,11 @@ def _noise_filters(noise: Floats, scale: Floats, edges: Ints) -> Floats:
     filters = np.repeat(inverse[:, -1, ::-1].T, np.diff(edges), axis=1)
     lag, t = np.indices((size, n_times))
     filters[:, :size] = inverse[0][t[:, :size], t[:, :size] - lag[:, :size]]
-    return np.ascontiguousarray(np.where(lag <= t, filters / scale[t - lag], 0.0))
+    values = np.where(lag <= t, filters / scale[t - lag], 0.0)
+    columns, starts = np.maximum(t - lag, 0), size * np.arange(n_times + 1)
+    return sparse.csr_array(
+        (values.T.ravel(), columns.T.ravel(), starts), shape=(n_times, n_times)
+    )
 
 
 def _smooth_within_phases(edges: Ints, resolution: int) -> Floats:
@@ -186,7 +165,7 @@ def _smooth_within_phases(edges: Ints, resolution: int) -> Floats:
 
 
 def _random_effects(
-    white: Floats, folds: np.ndarray, filters: Floats, edges: Ints
+    white: Floats, folds: np.ndarray, filters: sparse.csr_array, edges: Ints
 ) -> tuple[Floats, Floats]:
     """Choose the random effects' bandwidth and shrinkage by held-out likelihood."""
     n_trials, n_times = white.shape

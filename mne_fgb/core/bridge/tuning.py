@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ._types import Floats
-from .problem import Problem
+from .._types import Floats
+from .loss import Loss
 
 ALPHAS = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
 # The automatic lambdas erase coefficients of these sizes, in standard errors.
@@ -48,32 +48,28 @@ def basis_ladder(n_times: int, order: int) -> list[int]:
     return [size for size in sizes if size <= n_times / 2] or [order]
 
 
-def lambda_grid(problem: Problem, alphas: Floats, noise: float) -> Floats:
+def lambda_grid(loss: Loss, alphas: Floats, noise: float) -> Floats:
     """Return penalties, shape (n_alphas, n_lams), on the scale of the data's noise.
 
     Each makes the penalty of a lone coefficient of a given size equal to the loss
     that it saves, so the grid follows the units, the trials and the time points.
     """
-    groups = problem.basis.groups
-    covered = np.sum(groups[:, 2] * (groups[:, 1] - groups[:, 0])) / len(problem.H)
-    curvature = np.exp(np.mean(np.log(np.diag(problem.G)))) * np.mean(
-        np.diag(problem.H)
-    )
+    groups = loss.basis.groups
+    covered = np.sum(groups[:, 2] * (groups[:, 1] - groups[:, 0])) / len(loss.H)
+    curvature = np.exp(np.mean(np.log(np.diag(loss.G)))) * np.mean(np.diag(loss.H))
     sizes = _ERASED * noise / np.sqrt(curvature)
     return curvature * sizes ** (2 - alphas[:, None]) / (2 * covered)
 
 
-def adjusted_ebic(
-    problem: Problem, gammas: Floats, n_trials: int, noise: float
-) -> Floats:
+def adjusted_ebic(loss: Loss, gammas: Floats, n_trials: int, noise: float) -> Floats:
     """Return the paper's adjusted EBIC of each (p, K) slice of ``gammas``.
 
     With ``noise ** 2`` the mean squared residual of generalised least squares, the
     first term is the paper's ``T * RSS / RSS_GLS``.
     """
-    size = np.log(problem.C.size)
+    size = np.log(loss.C.size)
     nu = max(1 - np.log(n_trials) / (2 * size), 0.5)
     df = np.count_nonzero(gammas, axis=(-2, -1))
     return (
-        problem.rss(gammas) / noise**2 + df * (np.log(n_trials) + nu * size)
+        loss.rss(gammas) / noise**2 + df * (np.log(n_trials) + nu * size)
     ) / n_trials

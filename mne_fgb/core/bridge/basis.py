@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.interpolate import BSpline
 
-from ._types import Floats, Ints
+from .._types import Floats, Ints
 
 # Where a knot meets a sample, rounding leaves values such as 1e-48 that would
 # otherwise change the groups.
@@ -38,10 +38,16 @@ class Basis:
     groups : ndarray, shape (n_groups, 3)
         For each distinct group its first spline, one past its last, and the number
         of time points that share it.
+    centres : ndarray, shape (n_basis,)
+        The time at each spline's centre: the mean of its inner knots.
+    positions : ndarray, shape (n_basis,)
+        The same, in knot intervals from the first time.
     """
 
     values: Floats
     groups: Ints
+    centres: Floats
+    positions: Floats
 
     def weights(self, gamma: Floats, alpha: float) -> Floats:
         """Return the penalty's slope in each ``|gamma|``: infinite in a zero group."""
@@ -74,4 +80,8 @@ def _cached_basis(time_bytes: bytes, n_basis: int, order: int) -> Basis:
     active = values > 0
     spans = np.c_[active.argmax(axis=0), n_basis - active[::-1].argmax(axis=0)]
     distinct, counts = np.unique(spans, axis=0, return_counts=True)
-    return Basis(values, np.c_[distinct, counts].astype(np.int64))
+    n_intervals = n_basis - order + 1
+    knots = np.pad(np.arange(n_intervals + 1.0), order - 2, mode="edge")
+    positions = np.convolve(knots, np.ones(order - 1), "valid") / (order - 1)
+    centres = times[0] + positions * (times[-1] - times[0]) / n_intervals
+    return Basis(values, np.c_[distinct, counts].astype(np.int64), centres, positions)

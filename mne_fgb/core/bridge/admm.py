@@ -2,21 +2,19 @@
 
 import numpy as np
 
-from ._types import Floats
-from .problem import Problem
+from .._types import Floats
+from .loss import Loss
 
 _OUTER_STEPS, _INNER_STEPS = 20, 50  # S1 and S2
 _STABLE = 1e-8
 _N_FOLDS = 5
 
 
-def ridge_start(problem: Problem, white_Y: Floats, X: Floats) -> Floats:
+def ridge_start(loss: Loss, white_Y: Floats, X: Floats) -> Floats:
     """Return the ridge estimate, its penalty chosen by 5-fold cross-validation."""
-    h, U = np.linalg.eigh(problem.H)
-    scores = white_Y @ problem.white_basis.T @ U
-    ridges = (
-        np.trace(problem.G) / len(problem.G) * h.mean() * np.geomspace(1e-4, 1e2, 25)
-    )
+    h, U = np.linalg.eigh(loss.H)
+    scores = white_Y @ loss.white_basis.T @ U
+    ridges = np.trace(loss.G) / len(loss.G) * h.mean() * np.geomspace(1e-4, 1e2, 25)
 
     def estimate(rows: np.ndarray, ridge: Floats) -> Floats:
         g, V = np.linalg.eigh(X[rows].T @ X[rows])
@@ -32,7 +30,7 @@ def ridge_start(problem: Problem, white_Y: Floats, X: Floats) -> Floats:
     return estimate(fold >= 0, ridges[[np.argmin(error)]])[0] @ U.T
 
 
-def admm_solve(problem: Problem, start: Floats, lams: Floats, alpha: float) -> Floats:
+def admm_solve(loss: Loss, start: Floats, lams: Floats, alpha: float) -> Floats:
     """Run Algorithm 1 from one start, for each penalty independently.
 
     It departs from the printed text where that cannot converge: rho is scaled by the
@@ -41,7 +39,7 @@ def admm_solve(problem: Problem, start: Floats, lams: Floats, alpha: float) -> F
 
     Parameters
     ----------
-    problem : Problem
+    loss : Loss
         The loss.
     start : ndarray, shape (n_terms, n_basis)
         The warm start.
@@ -55,19 +53,19 @@ def admm_solve(problem: Problem, start: Floats, lams: Floats, alpha: float) -> F
     gammas : ndarray, shape (n_lams, n_terms, n_basis)
         The spline coefficients.
     """
-    g, V = np.linalg.eigh(problem.G)
-    h, U = np.linalg.eigh(problem.H)
+    g, V = np.linalg.eigh(loss.G)
+    h, U = np.linalg.eigh(loss.H)
     curvature = np.outer(g, h)
-    target = V.T @ problem.C @ U
+    target = V.T @ loss.C @ U
     steps = np.arange(1, _INNER_STEPS + 1)
     typical = np.exp(np.mean(np.log(np.maximum(curvature, 1e-9 * curvature.max()))))
     rhos = typical * np.exp(4 * steps / _INNER_STEPS - 2)
     gammas = np.repeat(start[None], len(lams), axis=0)
-    psis, rss = np.zeros_like(gammas), problem.rss(gammas)
+    psis, rss = np.zeros_like(gammas), loss.rss(gammas)
     active = np.arange(len(lams))
     for _ in range(_OUTER_STEPS):
         gamma, psi, lam = gammas[active], psis[active], lams[active, None, None]
-        thresholds = lam * np.where(lam > 0, problem.basis.weights(gamma, alpha), 0)
+        thresholds = lam * np.where(lam > 0, loss.basis.weights(gamma, alpha), 0)
         for rho in rhos:
             phi = target + V.T @ (rho * gamma - psi) @ U
             xi = V @ (phi / (curvature + rho)) @ U.T
@@ -75,7 +73,7 @@ def admm_solve(problem: Problem, start: Floats, lams: Floats, alpha: float) -> F
             gamma = np.sign(shifted) * np.maximum(np.abs(shifted) - thresholds / rho, 0)
             psi += rho * (xi - gamma)
         gammas[active], psis[active] = gamma, psi
-        previous, rss[active] = rss[active], problem.rss(gamma)
+        previous, rss[active] = rss[active], loss.rss(gamma)
         active = active[np.abs(previous - rss[active]) > _STABLE * np.abs(previous)]
         if not len(active):
             break

@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 from .._threads import one_thread
 from .._warn import warn
 from ._types import Floats
-from .bands import confidence_band, extreme_z
-from .basis import make_basis, spline_values
+from .bridge.basis import make_basis, spline_values
 from .checks import check_alternative, check_array, check_rank, check_window
-from .pipeline import Pipeline
-from .problem import LeastSquares
+from .inference.bands import confidence_band, extreme_z
+from .noise.least_squares import LeastSquares
+from .regression import Regression
 from .settings import Settings, make_settings
 
 if TYPE_CHECKING:
@@ -44,24 +44,25 @@ class GroupBridgeFit:
         the ``n_basis`` that it chose.
     refined : bool
         Whether the intervals were then refitted on a finer basis. If so, ``lam``,
-        ``alpha``, ``objective`` and ``tuning`` describe the fit that found them.
+        ``alpha``, ``objective`` and ``tuning`` describe the fit that started it.
     """
 
     def __init__(self, Y: Floats, X: Floats, settings: Settings) -> None:
-        pipeline = Pipeline(Y, X, settings)
-        estimate = pipeline.fit_jointly()
-        for note in pipeline.notes:
+        regression = Regression(Y, X, settings)
+        bridge = regression.bridge(None)
+        estimate = regression.fit_all(bridge)
+        for note in regression.noise.notes:
             warn(note)
-        bridge = estimate.bridge
         self.coef, self.se = estimate.coef, estimate.se
         self.gamma, self.basis = estimate.gamma, estimate.basis.copy()
         self.times, self.refined = settings.times, settings.refine
         self.lam, self.alpha, self.tuning = bridge.lam, bridge.alpha, bridge.tuning
-        self.objective = bridge.problem.objective(bridge.gamma, self.lam, self.alpha)
+        self.objective = bridge.loss.objective(bridge.gamma, self.lam, self.alpha)
         self._order, self._shares = settings.order, estimate.shares
         size = max(min(len(self.basis), len(self.times) // 2), self._order)
         axes, _ = np.linalg.qr(make_basis(self.times, size, self._order).values.T)
-        self._smoothed = LeastSquares(Y @ axes @ axes.T, X)
+        root = np.sqrt(regression.weights)[:, None]
+        self._smoothed = LeastSquares(root * Y @ axes @ axes.T, root * X)
 
     def __repr__(self) -> str:
         return (
@@ -209,7 +210,7 @@ class GroupBridgeFit:
         figure : matplotlib.figure.Figure
             The figure.
         """
-        from ..viz.tuning import plot_tuning
+        from ..viz.curves import plot_tuning
 
         return plot_tuning(self.tuning, axes=axes, show=show)
 
@@ -233,9 +234,10 @@ def group_bridge(
     sums, over terms and time points, the l1 norm of the splines that are active there,
     raised to ``alpha``. Every column of ``X`` is penalised, and none is added.
 
-    If ``n_basis``, ``lam`` and ``alpha`` are all ``"auto"``, the intervals that this
-    finds are then refitted on a fine basis, which sharpens their edges. Give any of the
-    three to get the paper's estimator as it is.
+    If ``n_basis``, ``lam`` and ``alpha`` are all ``"auto"``, that solution is the start
+    of a refit. A permutation scan decides how many intervals a curve has, a marginal
+    likelihood places their edges and shapes them, and outlying trials count for less.
+    Give any of the three to get the paper's estimator as it is.
 
     Parameters
     ----------
@@ -268,10 +270,20 @@ def group_bridge(
     fit : GroupBridgeFit
         The curves, their errors and the tuning.
 
+    See Also
+    --------
+    fit_contrast : The same for every electrode of MNE Epochs, with tests.
+
     References
     ----------
     Wang Z, Magnotti JF, Beauchamp MS, Li M (2023). Functional group bridge for
     simultaneous regression and support estimation. Biometrics 79(2):1226-1238.
+
+    Examples
+    --------
+    >>> data = simulation.simulate_paper(rng=0)  # doctest: +SKIP
+    >>> fit = group_bridge(data.Y, data.X, data.times, data.phases)  # doctest: +SKIP
+    >>> fit.get_support()  # doctest: +SKIP
     """
     curves = check_array("Y", Y, "(n_trials, n_times)", 2)
     column = np.reshape(X, (-1, 1)) if np.ndim(X) == 1 else X

@@ -1,18 +1,15 @@
-"""The regression, reduced to what the estimators need."""
-
-from dataclasses import dataclass
-from functools import cached_property
+"""Least squares at each time point, with errors that allow unequal variances."""
 
 import numpy as np
 from scipy.linalg import orth
 
-from ._types import Floats
-from .basis import Basis
-from .covariance import Whitener
+from .._types import Floats
 
 
 class LeastSquares:
     """The ordinary least-squares fit of ``Y`` on ``X`` at each time point.
+
+    Its errors are the HC2 sandwich of MacKinnon and White (1985).
 
     Attributes
     ----------
@@ -45,6 +42,10 @@ class LeastSquares:
         """Return the weights that sum squared residuals to a term's HC2 variance."""
         return self.influence[term] ** 2 / self.spare
 
+    def error_shares(self, term: int) -> Floats:
+        """Return each trial's share of a term's error, whose squares sum to HC2."""
+        return (self.influence[term] / np.sqrt(self.spare))[:, None] * self.residuals
+
     def standard_error(self, term: int) -> Floats:
         """Return a term's HC2 standard error at each time point; never zero."""
         error = np.sqrt(self.variance_weights(term) @ self.residuals**2)
@@ -58,65 +59,6 @@ class LeastSquares:
         groups = variance_groups(self.influence[term])
         variances = np.maximum(groups @ (groups.T @ energy), 1e-3)
         return min(welch_dof(self.influence[term], self.spare, variances), self.dof)
-
-
-@dataclass(frozen=True)
-class Problem:
-    """The loss on one basis, through its sufficient statistics.
-
-    With ``G = X'X``, ``H = B W W' B'`` and ``C = X'Y W W' B'``, the weighted residual
-    sum of squares is ``total - 2 <C, gamma> + <gamma, G gamma H>``.
-
-    Attributes
-    ----------
-    basis : Basis
-        The splines ``B``.
-    white_basis : ndarray, shape (n_basis, n_times)
-        ``B W``.
-    G, H, C : ndarray
-        As above.
-    total : float
-        The squared norm of ``Y W``.
-    """
-
-    basis: Basis
-    white_basis: Floats
-    G: Floats
-    H: Floats
-    C: Floats
-    total: float
-
-    @cached_property
-    def gls(self) -> Floats:
-        """The unpenalised spline coefficients."""
-        # A spline that falls in a gap between uneven times leaves H singular.
-        ridge = 1e-12 * np.trace(self.H) / len(self.H) * np.eye(len(self.H))
-        solved = np.linalg.solve(self.H + ridge, np.linalg.solve(self.G, self.C).T)
-        return np.ascontiguousarray(solved.T)
-
-    def rss(self, gamma: Floats) -> Floats:
-        """Return the weighted residual sum of squares of each (p, K) slice."""
-        fitted = self.G @ (gamma.reshape(-1, len(self.H)) @ self.H).reshape(gamma.shape)
-        return self.total + np.sum(gamma * (fitted - 2 * self.C), axis=(-2, -1))
-
-    def objective(self, gamma: Floats, lam: float, alpha: float) -> float:
-        """Return the group-bridge objective."""
-        return float(self.rss(gamma)) / 2 + lam * self.basis.penalty(gamma, alpha)
-
-
-def make_problem(
-    white_Y: Floats, X: Floats, basis: Basis, whitener: Whitener
-) -> Problem:
-    """Reduce whitened trials and their design to a problem on ``basis``."""
-    white_basis = whitener.whiten(basis.values)
-    return Problem(
-        basis=basis,
-        white_basis=white_basis,
-        G=X.T @ X,
-        H=white_basis @ white_basis.T,
-        C=(X.T @ white_Y) @ white_basis.T,
-        total=float(np.vdot(white_Y, white_Y)),
-    )
 
 
 def variance_groups(influence: Floats) -> Floats:

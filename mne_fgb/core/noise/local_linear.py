@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ._types import Floats
+from .._types import Floats
 
 _N_BANDWIDTHS = 12
 

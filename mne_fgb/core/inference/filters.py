@@ -1,0 +1,77 @@
+"""The filters of a scan: cosine lobes of every position and duration in a window.
+
+Every filter is zero outside the window, so an effect elsewhere cannot leak in.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from .._types import Floats, Ints
+
+_MAX_POSITIONS = 200  # of the briefest effect, side by side
+_OVERLAP = 4  # filters start this many times in each one's duration
+# A duration's weight falls as this power of it. With equal weights, brief effects are
+# found less often than by clusters; long ones keep their lead with less.
+_DURATION_POWER = 0.25
+
+
+@dataclass(frozen=True)
+class Filters:
+    """Filters on bins of a few samples.
+
+    Attributes
+    ----------
+    edges : ndarray, shape (n_bins + 1,)
+        The sample at which each bin starts, and the end of the last.
+    shapes : ndarray, shape (n_filters, n_bins)
+        The filters, with a peak of 1.
+    centres : ndarray, shape (n_filters,)
+        The bin at each one's centre.
+    durations : ndarray, shape (n_filters,)
+        The rank of each one's duration.
+    weights : ndarray, shape (n_filters,)
+        Each one's weight in the average of the evidence.
+    briefest : float
+        The bins in the briefest effect.
+    """
+
+    edges: Ints
+    shapes: Floats
+    centres: Ints
+    durations: Ints
+    weights: Floats
+    briefest: float
+
+    def binned(self, curves: Floats) -> Floats:
+        """Return the mean of each bin, along the last axis."""
+        return np.add.reduceat(curves, self.edges[:-1], -1) / np.diff(self.edges)
+
+    def at_samples(self, index: int) -> Floats:
+        """Return one filter at every sample."""
+        return np.repeat(self.shapes[index], np.diff(self.edges))
+
+
+@lru_cache(maxsize=8)
+def make_filters(n_times: int, briefest: int) -> Filters:
+    """Return the filters of a window, for effects of ``briefest`` samples or more."""
+    briefest = min(max(briefest, n_times // _MAX_POSITIONS, 1), n_times)
+    step = max(2 * briefest // 5, 1)
+    edges = np.r_[np.arange(0, n_times, step), n_times]
+    middles = (edges[:-1] + edges[1:]) / 2
+    # A lobe's ends are faint, so the narrowest is a little wider than its effect.
+    widths = 1.2 * briefest * 2.0 ** np.arange(32)
+    shapes, durations = [], []
+    for rank, width in enumerate(widths[widths < 2.4 * n_times]):
+        count = int(np.ceil(n_times / max(width / _OVERLAP, step)))
+        places = np.linspace(middles[0], middles[-1], count)
+        offsets = (middles - places[:, None]) / width
+        shapes.append(np.where(np.abs(offsets) < 0.5, np.cos(np.pi * offsets), 0))
+        durations.append(np.full(count, rank))
+    lobes, ranks = np.vstack(shapes), np.concatenate(durations)
+    weights = 2.0 ** (-_DURATION_POWER * ranks) / np.bincount(ranks)[ranks]
+    centres = np.rint(lobes @ np.arange(len(middles)) / lobes.sum(axis=1)).astype(int)
+    return Filters(
+        edges, lobes, centres, ranks, weights / weights.sum(), briefest / step
+    )

@@ -1,0 +1,87 @@
+"""What is tested, and how trials may be rearranged if it is true."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+
+import numpy as np
+from scipy.linalg import null_space
+
+from .._types import Floats, Ints
+
+_BATCH = 128
+
+
+class Shuffles:
+    """The rearrangements of the trials, the same for every electrode.
+
+    Parameters
+    ----------
+    blocks : ndarray of int, shape (n_trials,)
+        Trials are exchanged only within a block.
+    count : int
+        The most rearrangements to use.
+    seed : int
+        Their seed.
+    """
+
+    def __init__(self, blocks: Ints, count: int, seed: int) -> None:
+        self.blocks, self.count, self.seed = np.asarray(blocks, np.int64), count, seed
+
+    def batches(self, flips: bool) -> Iterator[np.ndarray]:
+        """Yield signs or, if not ``flips``, orders; shape (batch, n_trials)."""
+        for first in range(0, self.count, _BATCH):
+            size = min(_BATCH, self.count - first)
+            yield _draw(self.blocks.tobytes(), self.seed, first, size, flips)
+
+
+@lru_cache(maxsize=512)
+def _draw(labels: bytes, seed: int, first: int, size: int, flips: bool) -> np.ndarray:
+    blocks = np.frombuffer(labels, np.int64)
+    keys = np.random.default_rng([seed, first]).random((size, len(blocks)))
+    if flips:
+        return np.where(keys < 0.5, -1, 1).astype(np.int8)
+    orders = np.empty(keys.shape, np.min_scalar_type(len(blocks)))
+    orders[:, np.argsort(blocks, kind="stable")] = np.argsort(blocks + keys / 2, axis=1)
+    return orders
+
+
+class Hypothesis:
+    """That contrasts of the coefficients are zero, whatever the others are.
+
+    Parameters
+    ----------
+    X : ndarray, shape (n_trials, n_terms)
+        The design.
+    contrasts : ndarray, shape (n_contrasts, n_terms)
+        The contrasts. The evidence is averaged over them.
+    shuffles : Shuffles
+        The rearrangements.
+
+    Attributes
+    ----------
+    columns : ndarray, shape (n_contrasts, n_trials)
+        The part of each contrast's column that the rest of the design leaves, on the
+        scale of its coefficient. This is what is rearranged.
+    nuisance : ndarray, shape (n_trials, rank)
+        Orthonormal columns of the model in which the hypothesis is true.
+    flips : bool
+        Whether signs are flipped, as no permutation can test a mean.
+    testable : bool
+        False if the contrasts compare whole blocks, which permuting leaves as they are.
+    """
+
+    def __init__(self, X: Floats, contrasts: Floats, shuffles: Shuffles) -> None:
+        self.X, self.contrasts, self.shuffles = X, contrasts, shuffles
+        q, r = np.linalg.qr(X)
+        rows = np.linalg.solve(r.T, contrasts.T).T
+        sizes = np.linalg.norm(rows, axis=1, keepdims=True)
+        self.columns = rows @ q.T / sizes**2
+        self.nuisance = q @ null_space(rows / sizes, rcond=1e-8)
+        members = shuffles.blocks[:, None] == np.unique(shuffles.blocks)
+        self.flips = not _spans(self.nuisance, np.ones((len(X), 1)))
+        self.testable = self.flips or _spans(self.nuisance, 1.0 * members)
+
+
+def _spans(axes: Floats, columns: Floats) -> bool:
+    """Return whether orthonormal ``axes`` span columns of about unit size."""
+    return bool(np.abs(columns - axes @ (axes.T @ columns)).max() < 1e-6)

@@ -1,0 +1,66 @@
+"""Weights that keep a few loud trials from deciding the answer."""
+
+import numpy as np
+
+from .._types import Floats
+
+# The modified z-score beyond which Iglewicz and Hoaglin (1993) call a value an outlier.
+_FENCE = 3.5
+_MAD_TO_SD = 1.4826
+# Tests on dB lose power below about this many degrees of freedom, and tests on skewed
+# linear power lose it above.
+_STUDENT_DOF = 10.0
+_N_STEPS = 3
+
+
+def outlier_weights(Y: Floats, X: Floats) -> Floats:
+    """Return 1 for each trial, or less if its residual's energy is an outlier.
+
+    Such a trial is scaled down to the fence. The fence is set on log energy, so it
+    widens for skewed power, whose large trials are part of the mean.
+    """
+    weights = np.ones(len(Y))
+    for _ in range(_N_STEPS):
+        energy = np.log(_energy(Y, X, weights)[0])
+        centre = np.median(energy)
+        spread = _MAD_TO_SD * np.median(np.abs(energy - centre))
+        # A few trials can have almost the same energy by chance.
+        fence = centre + max(_FENCE * spread, np.log(_FENCE))
+        weights = np.exp(np.minimum(fence - energy, 0))
+        if weights.min() == 1:
+            break
+    return weights
+
+
+def student_weights(Y: Floats, X: Floats) -> Floats:
+    """Return the weights of a multivariate t fit (Lange, Little and Taylor, 1989).
+
+    They are nearly inverse to each trial's energy where the curves hold many
+    independent values, and milder where a few values say little of a trial's scale.
+    """
+    weights, size = np.ones(len(Y)), 0.0
+    for _ in range(_N_STEPS):
+        energy, residuals = _energy(Y, X, weights)
+        size = size or _independent_values(residuals / np.sqrt(energy)[:, None])
+        relative = energy / np.median(energy)
+        weights = (_STUDENT_DOF + size) / (_STUDENT_DOF + size * relative)
+    return weights
+
+
+def _energy(Y: Floats, X: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Return each trial's mean squared residual, above zero, and the residuals."""
+    root = np.sqrt(weights)[:, None]
+    q = np.linalg.qr(root * X)[0]
+    residuals = Y - (q / root) @ ((q * root).T @ Y)
+    spare = np.maximum(1 - np.sum(q**2, axis=1), 1e-8)
+    energy = np.einsum("it,it->i", residuals, residuals) / spare / Y.shape[1]
+    return energy + 1e-12 * np.vdot(Y, Y) / Y.size + 1e-300, residuals
+
+
+def _independent_values(units: Floats) -> float:
+    """Return Satterthwaite's degrees of freedom of the energy of curves of one size."""
+    n_trials, n_times = units.shape
+    products = units @ units.T if n_trials < n_times else units.T @ units
+    own = np.einsum("it,it->i", units, units)
+    shared = (np.vdot(products, products) - own @ own) / (n_trials * (n_trials - 1))
+    return float(np.clip(np.mean(own) ** 2 / max(shared, 1e-300), 1, n_times))

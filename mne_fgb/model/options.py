@@ -1,0 +1,22 @@
+"""The core's settings, for times in seconds."""
+
+from typing import Any
+
+import numpy as np
+
+from ..core.settings import Settings, make_settings
+
+_BRIEFEST_EFFECT = 0.05  # seconds: about the width of the wavelets of high gamma
+_DEFAULTS = dict.fromkeys(("n_basis", "lam", "alpha", "covariance"), "auto")
+
+
+def core_settings(times: np.ndarray, phases: Any, **options: Any) -> Settings:
+    """Check the estimator's options; those that are not given take their defaults."""
+    step = np.ptp(times) / max(len(times) - 1, 1) or 1.0
+    return make_settings(
+        times,
+        1,
+        phases=phases,
+        briefest=max(round(_BRIEFEST_EFFECT / step + 1e-6), 1),
+        **{**_DEFAULTS, "solver": "cd", **options},
+    )

@@ -1,0 +1,178 @@
+"""A result's tables of tests and intervals, each computed once."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import mne
+import numpy as np
+import pandas as pd
+
+from .._progress import progress
+from ..core.electrode import electrode_limits
+from ..core.inference.bands import extreme_z, normal_p
+from ..core.inference.p_values import epoch_test, runs, window_test
+from ..core.noise.whiteners import phase_slices
+from ..core.parallel import map_electrodes
+from ..core.settings import Settings
+from .hypotheses import make_hypothesis
+from .options import core_settings
+from .state import Fitted
+
+_SIGNIFICANT = 0.05
+LIMIT_COLUMNS = ("onset_low", "onset_high", "offset_low", "offset_high")
+_INTERVAL_COLUMNS = {
+    "ch_name": str,
+    "term": str,
+    **dict.fromkeys(("onset", "offset", "peak", "p", *LIMIT_COLUMNS), float),
+}
+
+
+class Tables:
+    """The tests of a fit.
+
+    Parameters
+    ----------
+    fitted : Fitted
+        The trials and the curves.
+    names : list of str
+        The channels.
+    settings : dict
+        The result's settings.
+    """
+
+    def __init__(
+        self, fitted: Fitted, names: list[str], settings: Mapping[str, Any]
+    ) -> None:
+        self._fitted, self._names, self._settings = fitted, names, settings
+        self._done: dict[tuple[Any, ...], Any] = {}
+
+    @cached_property
+    def options(self) -> Settings:
+        """The default estimator's settings, with which limits and bands are made."""
+        phases, solver = self._settings["phases"], self._settings["solver"]
+        return core_settings(self._fitted.times, phases, solver=solver)
+
+    def counts(self) -> pd.DataFrame:
+        """Return the table of :meth:`Result.get_counts`."""
+        design, present = self._fitted.design, ~np.isnan(self._fitted.trials[..., 0])
+        labels = np.array(design.groups[design.terms[0]])
+        each = {
+            f"n_{name}": present[:, labels == name].sum(axis=1)
+            for name in self._settings["conditions"]
+        }
+        totals = {"ch_name": self._names, "n_trials": present.sum(axis=1)}
+        return pd.DataFrame(totals | each | totals)
+
+    def test(
+        self, terms: list[str], span: slice, sign: int, n_jobs: int | None
+    ) -> pd.DataFrame:
+        """Return the table of :meth:`Result.test`."""
+        fitted, channels = self._fitted, range(len(self._names))
+        tests = whole = [test for test, _ in self._epoch(terms, channels, n_jobs)]
+        if sign or span != slice(0, len(fitted.times)):
+            slices = phase_slices(
+                fitted.times[span], np.array(self._settings["phases"])
+            )
+            shared = slices, self.options.briefest, sign
+            tests = self._each(
+                ("window", span.start, span.stop, sign, *terms),
+                window_test,
+                lambda c: (*self._tested(c, terms, span), *shared),
+                channels,
+                n_jobs,
+                "Testing the window",
+            )
+        p, found, score = np.array([(t.p, t.effect, t.z) for t in tests]).T
+        levels = np.array([fitted.design.terms.index(name) for name in terms])
+        effects = fitted.coef[levels, :, span].mean(axis=2)
+        largest = levels[np.abs(effects).argmax(axis=0)], np.arange(len(p)), span
+        effect = fitted.coef[largest].mean(axis=1)
+        z, _ = extreme_z(fitted.coef[largest], fitted.se[largest], sign)
+        unseen = (p < _SIGNIFICANT) & (sign * effect <= 0 if sign else effect == 0)
+        z = np.where(unseen, score, z)
+        counts = self.counts().drop(columns="ch_name")
+        if (counts["n_trials"] == len(fitted.design.X)).all():
+            counts = counts[["n_trials"]]
+        return pd.DataFrame(
+            {
+                "ch_name": self._names,
+                "effect": np.where(unseen, found, effect),
+                "z": z,
+                "p": p,
+                "p_fdr": np.maximum(mne.stats.fdr_correction(p)[1], p),
+                "p_uncorrected": normal_p(z, sign),
+                "p_epoch": [test.p for test in whole],
+                "effect_from": np.where(unseen, "window", "curve"),
+                **counts,
+            }
+        )
+
+    def intervals(
+        self, term: str, channels: Sequence[int], level: float, n_jobs: int | None
+    ) -> pd.DataFrame:
+        """Return the table of :meth:`Result.intervals` for one term."""
+        fitted, index = self._fitted, self._fitted.design.terms.index(term)
+        coef, times = fitted.coef[index], fitted.times
+        channels = [channel for channel in channels if coef[channel].any()]
+        tests = self._epoch([term], channels, n_jobs)
+        limits = self._each(
+            ("limits", level, term),
+            electrode_limits,
+            lambda c: (fitted.electrode(c), index, coef[c], level, self.options),
+            channels,
+            n_jobs,
+            "Timing intervals",
+        )
+        rows = [
+            (
+                self._names[c],
+                term,
+                *times[[a, b - 1]],
+                max(coef[c, a:b], key=abs),
+                p,
+                *x,
+            )
+            for c, (_, ps), each in zip(channels, tests, limits, strict=True)
+            for (a, b), p, x in zip(runs(coef[c]), ps, each, strict=True)
+        ]
+        table = pd.DataFrame(rows, columns=list(_INTERVAL_COLUMNS))
+        return table.astype(_INTERVAL_COLUMNS)
+
+    def _epoch(
+        self, terms: list[str], channels: Sequence[int], n_jobs: int | None
+    ) -> list[Any]:
+        """Return each channel's test of the epoch, and of a single term's intervals."""
+        coef = self._fitted.coef[self._fitted.design.terms.index(terms[0])]
+        shared = self.options.slices, self.options.briefest
+        return self._each(
+            ("epoch", *terms),
+            epoch_test,
+            lambda c: (*self._tested(c, terms), *shared, coef[c] * (len(terms) == 1)),
+            channels,
+            n_jobs,
+            "Testing the epoch",
+        )
+
+    def _tested(
+        self, channel: int, terms: list[str], span: slice = slice(None)
+    ) -> tuple[Any, ...]:
+        electrode, design = self._fitted.electrode(channel), self._fitted.design
+        hypothesis = make_hypothesis(design, terms, self._settings, electrode)
+        return electrode.Y[:, span], hypothesis
+
+    def _each(
+        self,
+        key: tuple[Any, ...],
+        function: Callable[..., Any],
+        arguments: Callable[[int], tuple[Any, ...]],
+        channels: Sequence[int],
+        n_jobs: int | None,
+        stage: str,
+    ) -> list[Any]:
+        """Return ``function(*arguments(c))`` for each channel, keeping what it gave."""
+        if new := [c for c in channels if (c, *key) not in self._done]:
+            work: Iterator[Any] = map_electrodes(function, map(arguments, new), n_jobs)
+            for c, value in zip(new, progress(work, len(new), stage), strict=True):
+                self._done[c, *key] = value
+        return [self._done[c, *key] for c in channels]
