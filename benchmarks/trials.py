@@ -19,6 +19,7 @@ REAL_DATA = Path(__file__).parents[2] / "shared" / "data" / "yab-bids"
 _RATE = 500.0
 _TIMES = np.arange(-700, 1200) / _RATE
 _EPOCH = {"tmin": -1, "tmax": 2, "baseline": (-1, -0.3), "reference": None}
+_EPOCH["reject"] = "ignore"  # spikes are planted on purpose
 
 
 def effect(times: np.ndarray, peak: float, onset: float, duration: float) -> np.ndarray:

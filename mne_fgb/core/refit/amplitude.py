@@ -54,10 +54,10 @@ def relax(
         gain = _MISFIT**2 / (_MISFIT**2 + noise @ noise)
         left = noise - shares[:, span] @ (splines[span] @ weights)
         shares[:, span] += gain * np.outer(left, gamma[span])
-        factor = 1 + gain * misfit @ weights
+        factor = float(1 + gain * misfit @ weights)
         if any(span.start <= anchor < span.stop for anchor in anchors):
             factor = max(factor, FAINT)
         elif factor * np.abs(gamma[span]).max() < FAINT * peak:
-            factor = shares[:, span] = 0
+            factor = shares[:, span] = 0.0
         gamma[span] *= factor
     return gamma, shares
