@@ -372,7 +372,7 @@ def test_the_methods_follow_the_settings(tmp_path):
         "above zero (one-sided) at any time from 0 to 0.3 s",
         "not re-referenced",
         "10.1111/biom.13684",
-        "Freedman D",
+        "Besag J",
         "Fischl B",
     ):
         assert text.count(phrase) == 1

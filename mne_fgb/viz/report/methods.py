@@ -19,8 +19,6 @@ _SOURCES = quality.SOURCES | {
     "Fischl": "Fischl B, Sereno MI, Tootell RBH, Dale AM (1999). High-resolution "
     "intersubject averaging and a coordinate system for the cortical surface. Human "
     "Brain Mapping 8(4):272-284.",
-    "Freedman": "Freedman D, Lane D (1983). A nonstochastic interpretation of reported "
-    "significance levels. Journal of Business & Economic Statistics 1(4):292-298.",
     "Gramfort": "Gramfort A, Luessi M, Larson E, et al. (2013). MEG and EEG data "
     "analysis with MNE-Python. Frontiers in Neuroscience 7:267. "
     "doi:10.3389/fnins.2013.00267",
@@ -130,5 +128,5 @@ def describe_methods(
         f"{model} {_question(summary)} {fdr}",
         *filter(None, [brain]),
     ]
-    cited = re.findall(r"(\w+)(?: et al| and [A-Z]|-Lane)", " ".join(paragraphs))
+    cited = re.findall(r"(\w+)(?: et al| and [A-Z])", " ".join(paragraphs))
     return paragraphs, sorted(_SOURCES[name] for name in _SOURCES.keys() & cited)
