@@ -60,6 +60,21 @@ def fetch_n27(
     -------
     subjects_dir : pathlib.Path
         The folder that holds ``N27``.
+
+    See Also
+    --------
+    plot_brain : Draws on it, with ``subject="N27"``.
+
+    References
+    ----------
+    Holmes CJ, Hoge R, Collins L, Woods R, Toga AW, Evans AC (1998). Enhancement of MR
+    images using registration for signal averaging. Journal of Computer Assisted
+    Tomography 22(2):324-333. doi:10.1097/00004728-199803000-00032
+
+    Examples
+    --------
+    >>> fgb.fetch_n27()  # doctest: +SKIP
+    >>> figure = fgb.plot_brain(result, (0, 0.5), subject="N27")  # doctest: +SKIP
     """
     root = cache_dir() if subjects_dir is None else Path(subjects_dir).expanduser()
     target = root / "N27"

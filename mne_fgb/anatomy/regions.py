@@ -94,8 +94,11 @@ def label_electrodes(
 
     Examples
     --------
-    >>> label_electrodes(study.files, subjects_dir="freesurfer")  # doctest: +SKIP
-    >>> label_electrodes({"s0": result}, "anat_{subject}.xlsx")  # doctest: +SKIP
+    >>> import pandas as pd
+    >>> own = pd.DataFrame({"name": result.ch_names, "roi": ["aSTG", "aSTG", "pSTG"]})
+    >>> fgb.label_electrodes(result, own)["region"].tolist()
+    ['aSTG', 'aSTG', 'pSTG']
+    >>> fgb.label_electrodes(study.files, subjects_dir="freesurfer")  # doctest: +SKIP
     """
     with mne.use_log_level(verbose):
         options = RegionOptions(source, column, atlas, max_distance)

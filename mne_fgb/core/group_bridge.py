@@ -45,6 +45,25 @@ class GroupBridgeFit:
     refined : bool
         Whether the intervals were then refitted on a finer basis. If so, ``lam``,
         ``alpha``, ``objective`` and ``tuning`` describe the fit that started it.
+
+    See Also
+    --------
+    group_bridge : Makes one.
+    Result : What the fits of MNE Epochs return.
+
+    References
+    ----------
+    Wang Z, Magnotti JF, Beauchamp MS, Li M (2023). Functional group bridge for
+    simultaneous regression and support estimation. Biometrics 79(2):1226-1238.
+    doi:10.1111/biom.13684
+
+    Examples
+    --------
+    >>> data = fgb.simulation.simulate_paper(rng=0)
+    >>> fit = fgb.group_bridge(data.Y, data.X, data.times, data.phases)
+    >>> lower, upper = fit.get_band()
+    >>> fit.predict([[0, 1, 1]], times=[0.25, 0.5]).shape
+    (1, 2)
     """
 
     def __init__(self, Y: Floats, X: Floats, settings: Settings) -> None:
@@ -278,12 +297,16 @@ def group_bridge(
     ----------
     Wang Z, Magnotti JF, Beauchamp MS, Li M (2023). Functional group bridge for
     simultaneous regression and support estimation. Biometrics 79(2):1226-1238.
+    doi:10.1111/biom.13684
 
     Examples
     --------
-    >>> data = simulation.simulate_paper(rng=0)  # doctest: +SKIP
-    >>> fit = group_bridge(data.Y, data.X, data.times, data.phases)  # doctest: +SKIP
-    >>> fit.get_support()  # doctest: +SKIP
+    Of the paper's three coefficients, the first is zero throughout.
+
+    >>> data = fgb.simulation.simulate_paper(rng=0)
+    >>> fit = fgb.group_bridge(data.Y, data.X, data.times, data.phases)
+    >>> fit.get_support().any(axis=1)
+    array([False,  True,  True])
     """
     curves = check_array("Y", Y, "(n_trials, n_times)", 2)
     column = np.reshape(X, (-1, 1)) if np.ndim(X) == 1 else X

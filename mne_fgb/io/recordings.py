@@ -67,9 +67,18 @@ def read_recording(
     compute_high_gamma : Takes what this returns.
     read_events : Reads its trials from a table.
 
+    References
+    ----------
+    Holdgraf C, Appelhoff S, Bickel S, et al. (2019). iEEG-BIDS, extending the Brain
+    Imaging Data Structure specification to human intracranial electrophysiology.
+    Scientific Data 6:102. doi:10.1038/s41597-019-0105-7
+
     Examples
     --------
-    >>> raw = read_recording("patient.edf", ch_type="seeg")  # doctest: +SKIP
+    >>> raw.export("patient.vhdr", verbose="error")  # BrainVision stores no types
+    >>> recording = fgb.read_recording("patient.vhdr", ch_type="ecog")
+    >>> recording.get_channel_types(unique=True)
+    ['ecog']
     """
     with mne.use_log_level(verbose):
         return open_recording(path, ch_type, stream, space=space)

@@ -85,10 +85,25 @@ def fit_contrast(
     result : Result
         The curves, from which come bands, intervals and tests.
 
+    See Also
+    --------
+    compute_high_gamma : Makes its input.
+    fit_regression : Several conditions, and covariates.
+    fit_response : One condition against its baseline.
+    Result : Tests, intervals and figures.
+
+    References
+    ----------
+    Wang Z, Magnotti JF, Beauchamp MS, Li M (2023). Functional group bridge for
+    simultaneous regression and support estimation. Biometrics 79(2):1226-1238.
+    doi:10.1111/biom.13684
+
     Examples
     --------
-    >>> result = fit_contrast(hg, "AV", "A", phases=[-0.3, 0, 1.5])  # doctest: +SKIP
-    >>> result.test(window=(0, 0.5), alternative="less")  # doctest: +SKIP
+    >>> result = fgb.fit_contrast(hg, "AV", "A", phases=[-0.3, 0], rng=0)
+    >>> table = result.test(window=(0, 0.5), alternative="less")
+    >>> table.query("p_fdr < 0.05").nsmallest(1, "effect")["ch_name"].item()
+    'STG3'
     """
     epochs = _loaded(epochs)
     return _fit(
@@ -139,6 +154,28 @@ def fit_regression(
     -------
     result : Result
         A curve for each of ``result.terms``.
+
+    See Also
+    --------
+    fit_contrast : Two conditions.
+    Result : Tests, intervals and figures, by ``term``.
+
+    References
+    ----------
+    Wang Z, Magnotti JF, Beauchamp MS, Li M (2023). Functional group bridge for
+    simultaneous regression and support estimation. Biometrics 79(2):1226-1238.
+    doi:10.1111/biom.13684
+
+    Freedman D, Lane D (1983). A nonstochastic interpretation of reported significance
+    levels. Journal of Business & Economic Statistics 1(4):292-298.
+    doi:10.1080/07350015.1983.10509354
+
+    Examples
+    --------
+    >>> result = fgb.fit_regression(hg, "condition + loudness", phases=[-0.3, 0], rng=0)
+    >>> result.terms
+    ['Intercept', 'condition[T.AV]', 'loudness']
+    >>> table = result.test((0, 0.5), "greater", term="loudness")
     """
     epochs = _loaded(epochs)
     return _fit(
@@ -193,6 +230,24 @@ def fit_response(
     -------
     result : Result
         The response curves.
+
+    See Also
+    --------
+    fit_contrast : One condition against another.
+    Result : Tests, intervals and figures.
+
+    References
+    ----------
+    Wang Z, Magnotti JF, Beauchamp MS, Li M (2023). Functional group bridge for
+    simultaneous regression and support estimation. Biometrics 79(2):1226-1238.
+    doi:10.1111/biom.13684
+
+    Examples
+    --------
+    >>> response = fgb.fit_response(hg, "A", phases=[-0.3, 0], rng=0)
+    >>> table = response.test(window=(0, 0.5), alternative="greater")
+    >>> table.query("p_fdr < 0.05")["ch_name"].tolist()
+    ['STG1', 'STG2', 'STG3']
     """
     epochs = _loaded(epochs)
     record = read_record(epochs.info)

@@ -50,12 +50,30 @@ class Result:
 
     See Also
     --------
-    fit_contrast, read_result, plot_brain
+    fit_contrast : Makes one.
+    read_result : Opens a saved one.
+    plot_brain : Draws it on a brain.
+
+    References
+    ----------
+    Wang Z, Magnotti JF, Beauchamp MS, Li M (2023). Functional group bridge for
+    simultaneous regression and support estimation. Biometrics 79(2):1226-1238.
+    doi:10.1111/biom.13684
+
+    Besag J, Clifford P (1991). Sequential Monte Carlo p-values. Biometrika
+    78(2):301-304. doi:10.1093/biomet/78.2.301
+
+    Benjamini Y, Hochberg Y (1995). Controlling the false discovery rate: a practical
+    and powerful approach to multiple testing. Journal of the Royal Statistical Society
+    B 57(1):289-300.
 
     Examples
     --------
-    >>> result.test(window=(0, 0.5), alternative="less")  # doctest: +SKIP
-    >>> result.intervals().query("p < 0.05")  # doctest: +SKIP
+    >>> table = result.test(window=(0, 0.5), alternative="less")
+    >>> table.query("p_fdr < 0.05").nsmallest(1, "effect")["ch_name"].item()
+    'STG3'
+    >>> when = result.intervals().query("p < 0.05")
+    >>> figure = result.plot("STG3", show=False)
     """
 
     def __init__(
@@ -443,6 +461,17 @@ def read_result(fname: str | os.PathLike[str]) -> Result:
     -------
     result : Result
         The result.
+
+    See Also
+    --------
+    Result.save : Writes the file.
+    run_study : Writes one for each subject.
+
+    Examples
+    --------
+    >>> result.save("sub-01-fgb.h5")
+    >>> fgb.read_result("sub-01-fgb.h5").ch_names
+    ['STG1', 'STG2', 'STG3']
     """
     fitted, header = read_file(fname)
     try:

@@ -68,9 +68,9 @@ def find_artifacts(
 
     Examples
     --------
-    >>> annotations, bads = find_artifacts(raw)  # doctest: +SKIP
-    >>> raw.set_annotations(raw.annotations + annotations)  # doctest: +SKIP
-    >>> raw.info["bads"] += bads  # doctest: +SKIP
+    >>> annotations, bads = fgb.find_artifacts(raw)
+    >>> marked = raw.copy().set_annotations(raw.annotations + annotations)
+    >>> marked.info["bads"] += bads
     """
     check_voltage(inst, "find_artifacts")
     info = inst.info

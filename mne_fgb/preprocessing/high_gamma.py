@@ -137,9 +137,17 @@ def compute_high_gamma(
     find_artifacts : The same check, as annotations to look at and edit.
     fit_contrast : Fits the curves.
 
+    References
+    ----------
+    Magnotti JF, Wang Z, Beauchamp MS (2020). RAVE: comprehensive open-source software
+    for reproducible analysis and visualization of intracranial EEG data. NeuroImage
+    223:117341. doi:10.1016/j.neuroimage.2020.117341
+
     Examples
     --------
-    >>> hg = compute_high_gamma(raw, -1, 2, baseline=(-1, -0.3))  # doctest: +SKIP
+    >>> hg = fgb.compute_high_gamma(raw, -1, 2, baseline=(-1, -0.3), picks=["STG3"])
+    >>> hg.get_data().shape  # trials, electrodes, times
+    (64, 1, 301)
     """
     _check_inputs(inst, baseline_epochs, sfreq, line_freq)
     how = EventOptions.from_options(event_options)

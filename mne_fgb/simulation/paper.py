@@ -70,6 +70,23 @@ def simulate_paper(
     data : PaperData
         A named tuple of ``Y``, ``X``, ``times``, the true ``coef``, ``phases`` and the
         true ``covariance``.
+
+    See Also
+    --------
+    mne_fgb.group_bridge : Fits these curves.
+    simulate_speech : A recording, at the level of voltage.
+
+    References
+    ----------
+    Wang Z, Magnotti JF, Beauchamp MS, Li M (2023). Functional group bridge for
+    simultaneous regression and support estimation. Biometrics 79(2):1226-1238.
+    doi:10.1111/biom.13684
+
+    Examples
+    --------
+    >>> data = fgb.simulation.simulate_paper(n_trials=50, rng=0)
+    >>> data.Y.shape, data.X.shape, data.coef.shape
+    ((50, 100), (50, 3), (3, 100))
     """
     if not isinstance(n_trials, Integral) or n_trials < 1:
         raise ValueError(

@@ -62,6 +62,23 @@ def simulate_speech(
         A row per superior temporal electrode: ``ch_name``, ``suppressed``, the ``peak``
         of AV minus A in dB, its ``onset`` and ``offset`` in seconds, and
         ``loudness_slope``, the peak dB of response per dB of loudness.
+
+    See Also
+    --------
+    mne_fgb.compute_high_gamma : Takes the recording.
+    simulate_paper : Plain curves, as in the paper's simulation.
+
+    References
+    ----------
+    Wang Z, Magnotti JF, Beauchamp MS, Li M (2023). Functional group bridge for
+    simultaneous regression and support estimation. Biometrics 79(2):1226-1238.
+    doi:10.1111/biom.13684
+
+    Examples
+    --------
+    >>> raw, truth = fgb.simulation.simulate_speech(3, n_other=0, sfreq=500, rng=0)
+    >>> truth.query("suppressed")["ch_name"].tolist()
+    ['STG3']
     """
     if hemisphere not in ("left", "right"):
         raise ValueError(f"hemisphere must be 'left' or 'right', got {hemisphere!r}.")

@@ -36,6 +36,23 @@ class Study:
         What was marked in the voltage: ``subject``, ``trial``, ``condition``,
         ``ch_name``, ``reason`` and whether it was ``left_out``. ``"all"`` stands for
         every trial of a contact, or every contact of a trial.
+
+    See Also
+    --------
+    run_study : Makes one.
+    read_result : Opens one of its ``files``.
+
+    References
+    ----------
+    Benjamini Y, Hochberg Y (1995). Controlling the false discovery rate: a practical
+    and powerful approach to multiple testing. Journal of the Royal Statistical Society
+    B 57(1):289-300.
+
+    Examples
+    --------
+    >>> study = fgb.run_study("bids", "out", contrast=("AV", "A"))  # doctest: +SKIP
+    >>> print(study.answer)  # doctest: +SKIP
+    >>> study.electrodes.query("p_fdr < 0.05")  # doctest: +SKIP
     """
 
     electrodes: pd.DataFrame

@@ -124,6 +124,38 @@ def run_study(
     study : Study
         The tables, the result files and the failures. If every subject fails, the
         first one's error is raised instead.
+
+    See Also
+    --------
+    Study : What it returns.
+    compute_high_gamma : Its first step, for one recording.
+    fit_contrast : Its second step, for one subject.
+
+    References
+    ----------
+    Wang Z, Magnotti JF, Beauchamp MS, Li M (2023). Functional group bridge for
+    simultaneous regression and support estimation. Biometrics 79(2):1226-1238.
+    doi:10.1111/biom.13684
+
+    Benjamini Y, Hochberg Y (1995). Controlling the false discovery rate: a practical
+    and powerful approach to multiple testing. Journal of the Royal Statistical Society
+    B 57(1):289-300.
+
+    Examples
+    --------
+    >>> files = raw.save("sub-01_ieeg.fif")
+    >>> study = fgb.run_study(
+    ...     {"sub-01": files},
+    ...     "results",
+    ...     contrast=("AV", "A"),
+    ...     window=(0, 0.5),
+    ...     alternative="less",
+    ...     preprocessing={"tmax": 1, "picks": ["STG1", "STG2", "STG3"]},
+    ...     brain={"space": "fsaverage"},
+    ... )
+    >>> found = study.electrodes.query("p_fdr < 0.05")
+    >>> found.nsmallest(1, "effect")["ch_name"].item()
+    'STG3'
     """
     arguments = dict(locals())
     ignored = ("out", "n_jobs", "overwrite", "verbose")

@@ -20,7 +20,7 @@ _CLEARLY_LATERAL = 0.015  # metres from the midline
 def read_electrodes(
     path: str | os.PathLike[str], *, units: str | None = None, space: str | None = None
 ) -> mne.channels.DigMontage:
-    """Read electrode positions from a CSV, TSV or Excel table.
+    r"""Read electrode positions from a CSV, TSV or Excel table.
 
     Parameters
     ----------
@@ -48,10 +48,19 @@ def read_electrodes(
     --------
     label_electrodes : Names each electrode's region, from the same table or an atlas.
 
+    References
+    ----------
+    Holdgraf C, Appelhoff S, Bickel S, et al. (2019). iEEG-BIDS, extending the Brain
+    Imaging Data Structure specification to human intracranial electrophysiology.
+    Scientific Data 6:102. doi:10.1038/s41597-019-0105-7
+
     Examples
     --------
-    >>> montage = read_electrodes("electrodes.csv", space="MNI152")  # doctest: +SKIP
-    >>> raw.set_montage(montage, on_missing="warn")  # doctest: +SKIP
+    >>> with open("electrodes.csv", "w") as table:
+    ...     print("name,x,y,z", "STG3,-64,-38,12", sep="\n", file=table)
+    >>> montage = fgb.read_electrodes("electrodes.csv", units="mm")
+    >>> montage.get_positions()["ch_pos"]["STG3"]
+    array([-0.064, -0.038,  0.012])
     """
     montage, found = read_positions(path, units=units, space=space, best=False)
     is_bids = Path(path).name.endswith("_electrodes.tsv")

@@ -61,7 +61,7 @@ class FoundTrials(NamedTuple):
 def read_events(
     path: str | os.PathLike[str], raw: mne.io.BaseRaw, **event_options: Any
 ) -> tuple[np.ndarray, dict[str, int], pd.DataFrame | None]:
-    """Read a recording's trials from a table, or from a file that MNE saved.
+    r"""Read a recording's trials from a table, or from a file that MNE saved.
 
     Parameters
     ----------
@@ -107,10 +107,19 @@ def read_events(
     compute_high_gamma : Takes the same path as ``events``.
     read_electrodes : Reads positions from the same kinds of table.
 
+    References
+    ----------
+    Holdgraf C, Appelhoff S, Bickel S, et al. (2019). iEEG-BIDS, extending the Brain
+    Imaging Data Structure specification to human intracranial electrophysiology.
+    Scientific Data 6:102. doi:10.1038/s41597-019-0105-7
+
     Examples
     --------
-    >>> events, event_id, metadata = read_events("trials.csv", raw)  # doctest: +SKIP
-    >>> read_events("epoch_onset.csv", raw, event_block="008")  # doctest: +SKIP
+    >>> with open("trials.csv", "w") as table:
+    ...     print("onset,trial_type,rt", "12,A,0.4", "16,AV,0.3", sep="\n", file=table)
+    >>> events, event_id, metadata = fgb.read_events("trials.csv", raw)
+    >>> event_id
+    {'A': 1, 'AV': 2}
     """
     found = find_trials(raw, path, options=EventOptions.from_options(event_options))
     marked, known = (_bad_onsets(inst) for inst in (found.raw, raw))

@@ -103,9 +103,16 @@ def plot_brain(
     view_brain : The same, to rotate in a browser.
     make_report : This figure with tables, curves and a methods paragraph.
 
+    References
+    ----------
+    Fischl B, Sereno MI, Tootell RBH, Dale AM (1999). High-resolution intersubject
+    averaging and a coordinate system for the cortical surface. Human Brain Mapping
+    8(4):272-284.
+
     Examples
     --------
-    >>> plot_brain(result, (0, 0.5), "less").savefig("brain.pdf")  # doctest: +SKIP
+    >>> figure = fgb.plot_brain(result, (0, 0.5), "less")
+    >>> figure.savefig("brain.pdf")
     """
     import matplotlib.pyplot as plt
 

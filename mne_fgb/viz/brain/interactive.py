@@ -61,9 +61,15 @@ def view_brain(
     plot_brain : The same, for print.
     make_report : A brain that is linked to each electrode's curves.
 
+    References
+    ----------
+    Fischl B, Sereno MI, Tootell RBH, Dale AM (1999). High-resolution intersubject
+    averaging and a coordinate system for the cortical surface. Human Brain Mapping
+    8(4):272-284.
+
     Examples
     --------
-    >>> view_brain(result, (0, 0.5)).write_html("brain.html")  # doctest: +SKIP
+    >>> fgb.view_brain(result, (0, 0.5), "less").write_html("brain.html")
     """
     import plotly.graph_objects as go
 

@@ -71,10 +71,15 @@ def make_report(
     plot_brain : The brain figure alone.
     run_study : From recordings to a report, in one call.
 
+    References
+    ----------
+    Gramfort A, Luessi M, Larson E, et al. (2013). MEG and EEG data analysis with
+    MNE-Python. Frontiers in Neuroscience 7:267. doi:10.3389/fnins.2013.00267
+
     Examples
     --------
-    >>> report = make_report(result, (0, 0.5), "less")  # doctest: +SKIP
-    >>> report.save("report.html", open_browser=False)  # doctest: +SKIP
+    >>> report = fgb.make_report(result, (0, 0.5), "less", max_curves=1)
+    >>> fname = report.save("report.html", open_browser=False)
     """
     if max_curves is not None and (not isinstance(max_curves, int) or max_curves < 0):
         raise ValueError(f"max_curves must be a count or None, got {max_curves!r}.")
