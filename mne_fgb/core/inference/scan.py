@@ -69,6 +69,8 @@ class Scan:
         That of the alternative, or 0 for either. Two-sided filters are partly
         whitened. That gives them negative side lobes, which would read an increase as
         suppression beside it, so one-sided ones are not.
+    whiten : bool
+        False leaves two-sided filters plain too, which needs no covariance.
     """
 
     def __init__(
@@ -78,6 +80,8 @@ class Scan:
         slices: list[slice],
         briefest: int,
         sign: int = 0,
+        *,
+        whiten: bool = True,
     ) -> None:
         self.hypothesis, self.sign = hypothesis, sign
         self.filters = make_filters(curves.shape[1], briefest)
@@ -97,7 +101,8 @@ class Scan:
             variance[:] = variance.mean()
         self._spread = np.sqrt(variance)
         self._units = residuals / np.where(variance > 0, self._spread, np.inf)
-        self._covariance = None if sign else self._ridge_covariance(slices)
+        plain = sign or not whiten
+        self._covariance = None if plain else self._ridge_covariance(slices)
         everywhere = np.ones(len(variance), bool)
         self._whole = self._responses(everywhere)
         self._observed = self._evidence(self._whole, everywhere)
