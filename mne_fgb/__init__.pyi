@@ -3,6 +3,9 @@ from .anatomy.fetch import fetch_n27 as fetch_n27
 from .anatomy.regions import label_electrodes as label_electrodes
 from .core.group_bridge import GroupBridgeFit as GroupBridgeFit
 from .core.group_bridge import group_bridge as group_bridge
+from .group.fit import fit_group as fit_group
+from .group.reading import read_result as read_result
+from .group.result import GroupResult as GroupResult
 from .io.electrodes import read_electrodes as read_electrodes
 from .io.events import read_events as read_events
 from .io.recordings import read_recording as read_recording
@@ -10,7 +13,6 @@ from .model.fit import fit_contrast as fit_contrast
 from .model.fit import fit_regression as fit_regression
 from .model.fit import fit_response as fit_response
 from .model.result import Result as Result
-from .model.result import read_result as read_result
 from .preprocessing.annotate import find_artifacts as find_artifacts
 from .preprocessing.high_gamma import compute_high_gamma as compute_high_gamma
 from .study.result import Study as Study

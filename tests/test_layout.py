@@ -28,6 +28,7 @@ ORDER = [
     "model",
     "anatomy",
     "viz",
+    "group",
     "simulation",
     "study",
     "cli",

@@ -1,0 +1,167 @@
+"""One subject's contacts in a region: their mean curve, and tests on their trials.
+
+Contacts share trials and noise, so a rearrangement of the trials moves all together.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, special
+
+from .._types import Floats, Ints
+from ..electrode import Electrode, present_trials
+from ..inference.hypothesis import Hypothesis, Shuffles
+from ..inference.p_values import tie_margin, window_test
+from ..inference.scan import Scan
+from ..noise.least_squares import LeastSquares
+from ..settings import Settings
+
+SUBJECT_LEVEL = 0.05
+_SUBJECT_SHUFFLES = 399  # so that 20 ranks of 400 make exactly that level
+
+
+@dataclass(frozen=True)
+class Contacts:
+    """Contacts that were recorded together, reduced to what one term needs.
+
+    Attributes
+    ----------
+    coef : ndarray, shape (n_contacts, n_times)
+        The term's least-squares curves.
+    units : ndarray of float16, shape (n_contacts, n_trials, n_times)
+        The residuals over ``scales``; NaN where a contact lacks a trial. Half
+        precision keeps a whole study in memory, and rounds noise by 0.05% of itself.
+    scales : ndarray, shape (n_contacts,)
+        Each contact's largest residual.
+    X : ndarray, shape (n_trials, n_columns)
+        The design, with the term in its first column.
+    blocks : ndarray of int, shape (n_trials,)
+        Trials are exchanged only within a block.
+    """
+
+    coef: Floats
+    units: np.ndarray
+    scales: Floats
+    X: Floats
+    blocks: Ints
+
+    @classmethod
+    def from_trials(
+        cls, trials: Sequence[Floats], X: Floats, blocks: Ints, term: int
+    ) -> "Contacts":
+        """Fit each contact's trials, of shape (n_trials, n_times)."""
+        X = np.c_[X[:, term], np.delete(X, term, axis=1)]
+        units = np.full((len(trials), *trials[0].shape), np.nan, np.float16)
+        coef, scales = np.empty((len(units), units.shape[2])), np.empty(len(units))
+        for index, Y in enumerate(trials):
+            electrode = present_trials(Y, X, blocks, 1)
+            ols = LeastSquares(electrode.Y, electrode.X)
+            coef[index], scales[index] = ols.coef[0], np.abs(ols.residuals).max() or 1
+            units[index, ~np.isnan(Y[:, 0])] = ols.residuals / scales[index]
+        return cls(coef, units, scales, X, blocks)
+
+    def electrodes(self, span: slice) -> Iterator[tuple[np.ndarray, Electrode]]:
+        """Yield which trials each contact has, and those, less all other terms."""
+        for coef, units, scale in zip(self.coef, self.units, self.scales, strict=True):
+            Y = scale * units[:, span].astype(float) + self.X[:, :1] * coef[span]
+            yield ~np.isnan(Y[:, 0]), present_trials(Y, self.X, self.blocks, 1)
+
+    def error_shares(self) -> Floats:
+        """Return each trial's share of the error in the sum of the curves."""
+        shares = np.zeros(self.units.shape[1:])
+        for present, electrode in self.electrodes(slice(None)):
+            shares[present] += LeastSquares(electrode.Y, electrode.X).error_shares(0)
+        return shares
+
+
+class _SharedShuffles(Shuffles):
+    """A recording's rearrangements, as they move the trials that one contact has.
+
+    A trial whose place is taken by a missing one follows the permutation's cycle to the
+    next that is present, which leaves every order of those equally likely.
+    """
+
+    def __init__(self, whole: Shuffles, present: np.ndarray) -> None:
+        super().__init__(whole.blocks[present], whole.count, whole.seed)
+        self._whole, self._present = whole, present
+
+    def batches(self, flips: bool) -> Iterator[np.ndarray]:
+        present = self._present
+        for batch in self._whole.batches(flips):
+            own = batch[:, present]
+            while not flips and not (kept := present[own]).all():
+                own = np.where(kept, own, np.take_along_axis(batch, own, axis=1))
+            yield own if flips else (np.cumsum(present) - 1)[own]
+
+
+def has_effect(
+    sessions: Sequence[Contacts], span: slice, briefest: int, sign: int, seed: int
+) -> float:
+    """Return 1 if any of a subject's contacts has an effect, 0 if none shows one.
+
+    The statistic is the likelihood ratio averaged over contacts too, so the test is
+    corrected over them. It is NaN if the term does not vary within blocks.
+    """
+    scans = []
+    for number, contacts in enumerate(sessions):
+        shuffles = Shuffles(contacts.blocks, _SUBJECT_SHUFFLES, seed + number)
+        for present, electrode in contacts.electrodes(span):
+            hypothesis = _first_column(electrode.X, _SharedShuffles(shuffles, present))
+            if not hypothesis.testable:
+                return np.nan
+            scans.append(
+                Scan(electrode.Y, hypothesis, [], briefest, sign, whiten=False)
+            )
+    observed = special.logsumexp([scan.evidence().statistic for scan in scans])
+    matches, bar = 1, observed - tie_margin(observed)
+    for batch in zip(*(scan.null_statistics() for scan in scans), strict=True):
+        matches += int(np.sum(special.logsumexp(batch, axis=0) >= bar))
+        if matches / (_SUBJECT_SHUFFLES + 1) > SUBJECT_LEVEL:
+            return 0.0
+    return 1.0
+
+
+def fixed_effects_test(
+    sessions: Sequence[Contacts],
+    span: slice,
+    settings: Settings,
+    sign: int,
+    n_shuffles: int,
+    seed: int,
+) -> tuple[float, float]:
+    """Return p and the window's mean effect, with trials as the unit of inference.
+
+    Each recording's contacts are averaged, and its trials rearranged among themselves.
+    Both are NaN if the term does not vary within blocks.
+    """
+    means = [_mean_contact(contacts, span) for contacts in sessions]
+    X = np.c_[
+        np.concatenate([mean.X[:, 0] for mean in means]),
+        linalg.block_diag(*(mean.X[:, 1:] for mean in means)),
+    ]
+    blocks = np.concatenate(
+        [mean.blocks * len(means) + number for number, mean in enumerate(means)]
+    )
+    hypothesis = _first_column(X, Shuffles(blocks, n_shuffles, seed))
+    if not hypothesis.testable:
+        return np.nan, np.nan
+    Y = np.vstack([mean.Y for mean in means])
+    test = window_test(Y, hypothesis, [slice(0, Y.shape[1])], settings.briefest, sign)
+    return test.p, test.effect
+
+
+def _mean_contact(contacts: Contacts, span: slice) -> Electrode:
+    """Average each trial over the contacts that have it, as if the term were zero."""
+    total = np.zeros(contacts.units[0, :, span].shape)
+    count = np.zeros((len(total), 1))
+    for present, electrode in contacts.electrodes(span):
+        others = np.linalg.qr(electrode.X[:, 1:])[0]
+        total[present] += electrode.Y - others @ (others.T @ electrode.Y)
+        count[present] += 1
+    mean = total / np.where(count > 0, count, np.nan)
+    return present_trials(mean, contacts.X, contacts.blocks, 1)
+
+
+def _first_column(X: Floats, shuffles: Shuffles) -> Hypothesis:
+    return Hypothesis(X, np.eye(1, X.shape[1]), shuffles)

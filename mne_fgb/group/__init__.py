@@ -1,0 +1,1 @@
+"""From subjects' results to regions, with subjects as the unit of inference."""

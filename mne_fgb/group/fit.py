@@ -1,0 +1,199 @@
+"""From subjects' results to a group result, one file at a time."""
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+from mne.utils import logger
+
+from .. import __version__
+from .._progress import progress
+from .._threads import one_thread
+from .._warn import warn
+from ..core.checks import check_window
+from ..core.group.contacts import Contacts
+from ..model.channels import describe_info
+from ..model.collection import iter_results, list_results
+from ..model.description import describe_unit
+from ..model.fit import _seed
+from ..model.hypotheses import term_index
+from ..model.options import core_settings
+from ..model.result import Result
+from .agreement import Agreement
+from .membership import Membership
+from .result import GroupResult
+from .state import Member
+from .storage import is_group_file
+
+
+def fit_group(
+    results: Any,
+    regions: Any = None,
+    term: str | Mapping[str, str] | None = None,
+    rng: int | np.random.Generator | None = 0,
+    *,
+    hemispheres: str = "pool",
+    tmin: float | None = None,
+    tmax: float | None = None,
+    verbose: bool | str | int | None = None,
+) -> GroupResult:
+    """Estimate and test each region's effect, with subjects as the unit.
+
+    A subject's contacts in a region are averaged to one least-squares curve, so
+    subjects may differ in contacts, trials and coverage. **Do not choose contacts by
+    the effect that is then tested.**
+
+    Parameters
+    ----------
+    results : dict | list | path-like
+        Results or their files: a dict by subject, a list, or a folder such as a
+        study's. Files are read one at a time. Results with the same ``subject`` are
+        sessions of one person, and count once.
+    regions : pandas.DataFrame | path-like | dict | None
+        The table of :func:`label_electrodes`, or your own with the columns ``subject``,
+        ``ch_name`` and ``region``, or ``{subject: {ch_name: region}}``. Electrodes
+        without a region are left out. None pools all electrodes as the region ``all``.
+    term : str | dict | None
+        The term. None means the contrast, the response, or the only term besides the
+        intercept. If subjects name it differently, give a dict by subject.
+    rng : int | numpy.random.Generator | None
+        The seed of the permutations. The curves do not depend on it.
+    hemispheres : "pool" | "separate" | "left" | "right"
+        Whether a region's two sides are one region, are two (``insula-lh`` and
+        ``insula-rh``), or only one side is used.
+    tmin, tmax : float | None
+        Crop every result to these times, in seconds. Time axes must then be equal.
+    verbose : bool | str | int | None
+        The logging level, as in MNE.
+
+    Returns
+    -------
+    group : GroupResult
+        The regions' curves, from which come bands, intervals and tests.
+
+    See Also
+    --------
+    label_electrodes : Names the regions.
+
+    References
+    ----------
+    Ince RAA, Paton AT, Kay JW, Schyns PG (2021). Bayesian inference of population
+    prevalence. eLife 10:e62461. doi:10.7554/eLife.62461
+
+    Examples
+    --------
+    >>> regions = {"sub-01": {"STG1": "aSTG", "STG2": "aSTG", "STG3": "pSTG"}}
+    >>> fgb.fit_group({"sub-01": result}, regions).regions
+    ['aSTG', 'pSTG']
+    """
+    with mne.use_log_level(verbose), one_thread():
+        seed, results = _seed(rng), _sources(results)
+        membership = Membership(regions, hemispheres)
+        agreement = Agreement(same_names=not isinstance(term, Mapping))
+        members: list[Member] = []
+        described: dict[str, Any] = {}
+        count = len(list_results(results))
+        for label, name, result in progress(iter_results(results), count, "Subjects"):
+            index, span = _choose(label, result, term, (tmin, tmax))
+            chosen = result.terms[index]
+            agreement.add(label, name, result, chosen, span)
+            members.append(_reduce(label, name, result, index, span, membership))
+            unit = describe_unit(result.settings, chosen)
+            described = described or {"term": chosen, "unit": unit}
+        membership.check_subjects()
+        agreement.warn_of_differences()
+        _report(members)
+        core_settings(agreement.times, agreement.phases)  # refuses too short a crop
+    settings = described | {
+        "phases": agreement.phases,
+        "hemispheres": hemispheres,
+        "seed": seed,
+        "version": __version__,
+    }
+    return GroupResult(members, agreement.times, settings)
+
+
+def _sources(results: Any) -> Any:
+    """Return what ``iter_results`` takes, finding the files of a folder or a study."""
+    results = getattr(results, "files", results)
+    if isinstance(results, str | os.PathLike):
+        if not (folder := Path(results).expanduser()).is_dir():
+            return results
+        files = sorted(folder.rglob("*-fgb.h5")) or sorted(folder.glob("*.h5"))
+        files = [f for f in files if f.name[0] != "." and not is_group_file(f)]
+        if not files:
+            raise FileNotFoundError(
+                f"There is no result (*-fgb.h5) in {folder}. Check the folder's name."
+            )
+        return files
+    if isinstance(results, Iterable) and not isinstance(results, Mapping):
+        return list(results)
+    return results
+
+
+def _choose(
+    label: str, result: Result, term: Any, crop: tuple[float | None, float | None]
+) -> tuple[int, slice]:
+    """Return the term's column and the samples to keep, or say whose fault it is."""
+    if isinstance(term, Mapping):
+        if label not in (terms := {str(key): name for key, name in term.items()}):
+            raise ValueError(
+                f"term has no entry for {label}. Give one for each result."
+            )
+        term = terms[label]
+    try:
+        span = check_window(crop, result.times, "(tmin, tmax)")
+        if span.stop - span.start < 4:
+            raise ValueError("(tmin, tmax) holds fewer than 4 samples. Widen it.")
+        return term_index(result._design, term), span
+    except ValueError as error:
+        raise ValueError(f"{label}: {error}") from None
+
+
+def _reduce(
+    label: str,
+    name: str | None,
+    result: Result,
+    term: int,
+    span: slice,
+    membership: Membership,
+) -> Member:
+    ch_names, excluded = membership.assign(label, name, result.ch_names)
+    trials = dict(zip(result.ch_names, result._fitted.trials[..., span], strict=True))
+    design = result._design
+    contacts = {
+        region: Contacts.from_trials(
+            [trials[channel] for channel in names], design.X, design.blocks, term
+        )
+        for region, names in ch_names.items()
+    }
+    anatomy = {
+        "info": describe_info(result.info, result.ch_names),
+        "name": name,
+        "space": result.space,
+        "recorded_space": (result.settings.get("preprocessing") or {}).get("space"),
+    }
+    return Member(label, name or label, ch_names, contacts, excluded, anatomy)
+
+
+def _report(members: list[Member]) -> None:
+    """Say what was left out or merged, and raise if nothing is left."""
+    reasons = [why for member in members for why in member.excluded.values()]
+    counts = ", ".join(f"{why}: {reasons.count(why)}" for why in dict.fromkeys(reasons))
+    if not any(member.contacts for member in members):
+        raise ValueError(
+            f"No electrode is in any region ({counts}). regions must name the subjects "
+            f"as the results do ({', '.join(m.label for m in members)}), and likewise "
+            "the channels."
+        )
+    if reasons:
+        logger.info(f"Electrodes left out of the group ({counts}); see its excluded")
+    for subject in dict.fromkeys(member.subject for member in members):
+        if len(labels := [m.label for m in members if m.subject == subject]) > 1:
+            warn(
+                f"{', '.join(labels)} all have the subject {subject!r}, and count as "
+                "one. If they are different people, set each result's subject."
+            )

@@ -1,0 +1,1 @@
+"""A group's figures: regions' curves, and regions on the brain."""
