@@ -193,12 +193,12 @@ class FilterBank:
             np.square(parts, out=parts)
             power = np.add(parts[:half], parts[half:], out=parts[:half])
             power = power.reshape(self._n_wavelets, self._step, -1, n_rows)
-            total[start : start + size] = combine(power).swapaxes(0, 1)
+            combine(power, out=total[start : start + size].swapaxes(0, 1))
         return total
 
 
-def _sum_of_logs(power: np.ndarray) -> np.ndarray:
-    return np.log(power + _TINY).sum(axis=0)
+def _sum_of_logs(power: np.ndarray, out: np.ndarray) -> None:
+    np.log(power + _TINY).sum(axis=0, out=out)
 
 
 def _gaussian(x: np.ndarray, mean: ArrayLike, variance: ArrayLike) -> np.ndarray:

@@ -55,7 +55,8 @@ def _make_info(info: mne.Info, reference: Reference, sfreq: float) -> mne.Info:
         projector["active"] = False
     holder.del_proj()
     holder.resample(sfreq, npad=0, verbose="error")
-    holder.rename_channels(contacts, verbose="error")
+    if renamed := {old: new for old, new in contacts.items() if old != new}:
+        holder.rename_channels(renamed, verbose="error")
     for channel in holder.info["chs"]:
         sites = np.array([positions[n] for n in reference.sites(channel["ch_name"])])
         if len(sites) > 1:

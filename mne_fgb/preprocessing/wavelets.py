@@ -6,6 +6,8 @@ rate, then low-pass filtered onto the output times.
 """
 
 from dataclasses import dataclass
+from functools import reduce
+from operator import iadd
 
 import numpy as np
 from scipy import fft, signal, sparse, special
@@ -188,10 +190,11 @@ class BandPower:
         columns = np.ascontiguousarray(spectra.T)
         columns.view(np.float32)[:] *= np.repeat(1 / scale, 2)
         first = self._bins.start
-        total = sum(
+        logs = (
             bank(columns[bank.bins.start - first : bank.bins.stop - first])
             for bank in self._banks
         )
+        total = reduce(iadd, logs)
         level = 2 * _DB * np.log(scale, dtype=float)
         return (self._lowpass @ total).T + (level[:, None] + self._gain)
 
