@@ -16,9 +16,10 @@ from .._arrays import centre
 FRAME_SECONDS = 0.1  # whole cycles of both 50 and 60 Hz
 CONTEXT = 2  # frames that the spike filter needs on each side
 _MAINS = (50.0, 60.0)
-_SPIKE_BAND = (10.0, 60.0)  # Janca et al. (2015)
+# Janca et al. (2015) start at 10 Hz, which misses sharp waves of 100 to 200 ms.
+_SPIKE_BAND = (5.0, 60.0)
 _SLOW_COSINES = 14  # up to 70 Hz
-_ENVELOPE_SAMPLES = 10  # in a frame: twice the spike band's width
+_ENVELOPE_SAMPLES = 10  # in a frame: about twice the spike band's width
 _WIDEST = 1000.0  # Hz: faster sampling does not make noise any wider
 _PILE_UP = 8
 _SHORTEST_HOLD = 16  # samples; fewer can be equal in a coarsely quantised signal
@@ -66,7 +67,7 @@ class Frames:
         Power from 70 to 200 Hz and from 200 to 400 Hz, as the variance of white noise
         that has as much there. Harmonics of the mains do not count.
     peak : ndarray
-        The largest value of the envelope from 10 to 60 Hz. The ``CONTEXT`` frames at
+        The largest value of the envelope from 5 to 60 Hz. The ``CONTEXT`` frames at
         each end of a segment have none.
     log_mean, log_square : ndarray
         The mean of that envelope's logarithm, and of the logarithm's square.
@@ -128,6 +129,9 @@ class FrameMeter:
         The share of white noise that lies from 70 to 200 Hz.
     chance_ratio : float
         What ``above / gamma`` of white noise exceeds in one frame of a thousand.
+    chance_floor : ndarray, shape (2,)
+        The share of its mean that ``gamma``, and ``above``, of white noise falls below
+        in one frame of ten thousand.
     """
 
     def __init__(self, sfreq: float, lowpass: float) -> None:
@@ -150,7 +154,9 @@ class FrameMeter:
         self.chance_ratio = max(
             4.0, special.fdtri(*np.maximum(counts[:0:-1], 1), 0.999)
         )
-        means = np.repeat(np.eye(3)[:, 1:] / np.maximum(counts[1:], 1), counts, axis=0)
+        dof = np.maximum(counts[1:], 1)
+        self.chance_floor = special.chdtri(dof, 1 - 1e-4) / dof
+        means = np.repeat(np.eye(3)[:, 1:] / dof, counts, axis=0)
         self._means = (means * 2 * white / sfreq).astype(np.float32)
         self._spike_filter = _spike_filter(slow, sfreq)
 
@@ -245,7 +251,8 @@ def _span(vectors: np.ndarray, least: float) -> np.ndarray:
 def _band(times: np.ndarray, low: float, high: float, top: float) -> np.ndarray:
     """Return orthonormal sequences from ``low`` to ``high`` Hz, blind to the mains.
 
-    These are Slepian's sequences, kept orthogonal to the much larger slow waves.
+    These are the prolate spheroidal sequences of Slepian (1978), Bell System Technical
+    Journal 57(5):1371-1430, kept orthogonal to the much larger slow waves.
     """
     step = 0.25 / (len(times) * times[1])  # singular values in the band are then 2
     slower = _span(_sinusoids(times, np.arange(0, 0.7 * low, step)), 2e-3)

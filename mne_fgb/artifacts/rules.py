@@ -21,6 +21,9 @@ UNUSABLE = CODES["flat"]  # from here on, data are left out without being asked
 _CLEAR = 4.0  # 6 dB: more than two frames of one noise differ by
 _LARGE = 16.0  # 12 dB
 _SILENT = 0.01  # -20 dB
+# Of the trials. Spikes keep no time with the events, as artefacts of the task can, so
+# fewer suffice to tell an evoked potential from them.
+_RESPONSE_SHARE, _EVOKED_SHARE = 0.3, 0.15
 _CHUNK_FRAMES = 2**17
 
 
@@ -80,7 +83,8 @@ def _mark_contacts(
     loud = raised & (frames.above > 3**2 * sd_squared)
     burst |= _unlike_other_trials(frames.above, loud)
 
-    dropout = frames.held | ((gamma < _SILENT) & (above < _SILENT))
+    floor = np.minimum(meter.chance_floor, _SILENT)
+    dropout = frames.held | ((gamma < floor[0]) & (above < floor[1]))
     threshold = spike_threshold(frames, _with_neighbours(dropout))
 
     # A response can also reach down into the spike band, but is not mostly there.
@@ -90,6 +94,7 @@ def _mark_contacts(
     spike = crossing & (power / 2 > _CLEAR * faster)
     spike &= ~_with_neighbours(_with_neighbours(burst))  # the filter rings that far
     burst |= crossing & (power > 4**2 * sd_squared) & ~spike
+    spike = _unlike_other_trials(power, spike, _EVOKED_SHARE)
     found.faint[rows] = (frames.peak < 2 * threshold) & (gamma < _LARGE)
 
     kinds = {
@@ -123,14 +128,14 @@ def _with_neighbours(values: np.ndarray) -> np.ndarray:
 
 
 def _unlike_other_trials(
-    power: np.ndarray, suspect: np.ndarray | None = None
+    power: np.ndarray, suspect: np.ndarray | None = None, share: float = _RESPONSE_SHARE
 ) -> np.ndarray:
     """Keep the suspects that clearly exceed what recurs at their contact and latency.
 
-    What recurs in 30 % of the trials, and in at least four, is a response.
+    What recurs in ``share`` of the trials, and in at least four, is a response.
     """
     suspect = np.ones(power.shape, bool) if suspect is None else suspect
-    rank = max(4, math.ceil(0.3 * power.shape[1]))
+    rank = max(4, math.ceil(share * power.shape[1]))
     rows = suspect.any(axis=(1, 2))
     if power.shape[1] >= rank and rows.any():
         ordered = np.sort(np.fmax(_with_neighbours(power[rows]), 0), axis=1)

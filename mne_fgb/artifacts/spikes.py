@@ -10,7 +10,7 @@ _K = 3.65
 
 
 def spike_threshold(frames: Frames, skipped: np.ndarray) -> np.ndarray:
-    """Return the value of the 10 to 60 Hz envelope above which a frame holds a spike.
+    """Return the value of the 5 to 60 Hz envelope above which a frame holds a spike.
 
     The envelope is taken to be log-normal in a moving window of 5 s, with parameters
     ``mu`` and ``sigma``. The threshold is ``k * (mode + median)``, that is

@@ -38,7 +38,7 @@ def find_artifacts(
     inst : mne.io.Raw | mne.Epochs
         Voltage with ECoG, sEEG or DBS channels, best before referencing. It need not
         be preloaded, and is never changed. In Epochs, what recurs at one latency in
-        30 % of the trials is taken for a response.
+        30 % of the trials (15 % for a spike) is taken for a response.
     picks : str | array-like | slice | None
         The channels to examine. None means all intracranial channels. Those in
         ``info["bads"]`` are skipped.

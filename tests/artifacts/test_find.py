@@ -111,6 +111,20 @@ def test_an_evoked_potential_is_told_from_a_spike_by_its_latency():
     assert_array_equal(find_artifacts(epochs)[0].onset, annotations.onset)
 
 
+def test_a_sharp_wave_is_found_unless_a_rare_condition_evokes_it():
+    raw = recording(40)
+    waves = [onset(trial) + 0.2 for trial in range(0, 40, 6)] + [onset(5) + 0.8]
+    for peak in waves:
+        raw._data[0] += 50e-6 * 12 * np.exp(-0.5 * ((raw.times - peak) / 0.025) ** 2)
+    annotations, _ = find_artifacts(raw)
+    assert [at(annotations, peak) for peak in waves] == [{"LA1": "BAD_spike"}] * 8
+    assert lost(compute_high_gamma(raw, **TIMES, reject="auto")) == {(5, "LA1")}
+
+
+def test_a_slow_recording_has_no_dropouts_by_chance():
+    assert len(find_artifacts(recording(200, sfreq=200))[0]) == 0
+
+
 @pytest.mark.parametrize("dated", [False, True])
 @pytest.mark.parametrize("kind", ["raw", "epochs", "array"])
 def test_the_annotations_leave_out_their_trials(kind, dated):
@@ -129,7 +143,7 @@ def test_the_annotations_leave_out_their_trials(kind, dated):
 
 def test_the_spike_threshold_is_that_of_the_hilbert_envelope():
     voltage = recording(4).get_data()[:1]
-    sos = signal.butter(4, (10, 47), "bandpass", fs=1000, output="sos")
+    sos = signal.butter(4, (5, 47), "bandpass", fs=1000, output="sos")
     logs = np.log(np.abs(signal.hilbert(signal.sosfiltfilt(sos, voltage[0]))))
     mu, variance = logs[4500:9500].mean(), logs[4500:9500].var()
     frames = make_meter(1000.0, 500.0)(voltage[None])
