@@ -1,0 +1,88 @@
+"""
+A study across subjects
+=======================
+
+No two patients have electrodes in the same places. We name each electrode's region, and
+ask where suppression holds in the population, with the patient as the unit. The
+recordings are simulated.
+"""
+
+# %%
+# A result for each patient
+# -------------------------
+# Eight patients have different numbers of electrodes, and two have no suppression. For
+# files or BIDS, ``run_study`` does this step, and ``fit_group`` takes its folder.
+
+import matplotlib.pyplot as plt
+import mne
+import pandas as pd
+
+import mne_fgb as fgb
+
+# sphinx_gallery_thumbnail_number = 2
+mne.set_log_level("WARNING")
+
+results, truths = {}, {}
+for seed, suppression in enumerate([3, 4, 0, 2, 3, 3, 0, 4]):
+    subject = f"sub-{seed + 1:02d}"
+    raw, truths[subject] = fgb.simulation.simulate_speech(
+        3 + seed % 3, n_other=8, suppression=suppression, sfreq=500, rng=seed
+    )
+    hg = fgb.compute_high_gamma(raw, -1, 1.5, picks=list(truths[subject]["ch_name"]))
+    results[subject] = fgb.fit_contrast(hg, "AV", "A", phases=[-0.3, 0], rng=0)
+
+question = {"window": (0, 0.5), "alternative": "less"}
+fgb.plot_brain(results, **question)
+
+# %%
+# Regions
+# -------
+# ``label_electrodes`` takes labels from your own table, from each patient's FreeSurfer
+# folder or, as here, approximately from a template. That needs the ``atlas`` extra.
+
+regions = fgb.label_electrodes(results)
+print(regions["region"].value_counts().to_string())
+
+# %%
+# An atlas does not part the front of the gyrus from its back, so we do that by position.
+# Any rule will serve that does not look at the effect: choosing the electrodes that show
+# suppression would make the test below meaningless.
+
+regions["region"] = regions["y_mm"].lt(-20).map({True: "back", False: "front"})
+print(pd.crosstab(regions["region"], regions["subject"]))
+
+# %%
+# Does it hold in the population?
+# -------------------------------
+# A patient's electrodes in a region are averaged, so each patient counts once. ``p`` is
+# corrected for the search over the window, and ``p_fdr`` also across regions.
+
+group = fgb.fit_group(results, regions, rng=0)
+table = group.test(**question).set_index("region")
+print(table[["n_subjects", "n_electrodes", "effect", "p", "p_fdr"]].round(4))
+
+# %%
+# When, and in whom?
+# ------------------
+# The figure has each patient behind the mean. A mean can be significant although some
+# patients have no effect, so ``prevalence`` estimates the share of the population in
+# whom it would be found. With eight patients its limits are wide.
+
+group.plot("back", show=False)
+columns = ["region", "onset", "onset_low", "onset_high", "offset", "p"]
+print(group.intervals()[columns].round(3))
+print(table.filter(regex="n_significant|prevalence").round(2))
+
+# %%
+# Too few patients
+# ----------------
+# Flipping the signs of four patients cannot give p < 0.05, however clear each one is,
+# and the table says so. ``inference="fixed"`` still asks about those patients, but says
+# nothing of anyone else.
+
+few = fgb.fit_group(dict(list(results.items())[:4]), regions, rng=0)
+for inference in ("random", "fixed"):
+    answer = few.test(**question, inference=inference)
+    print(answer[["region", "p", "note"]].round(4).to_string(index=False))
+
+plt.show()
