@@ -8,6 +8,7 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import mne
+import numpy as np
 import pytest
 
 import mne_fgb as fgb
@@ -74,9 +75,32 @@ def test_each_parameter_is_described(name):
     assert sorted(described) == sorted(taken)
 
 
-def test_the_readme_example_finds_what_was_planted():
-    text, names = (ROOT / "README.md").read_text(encoding="utf-8"), {}
+def run_page(page, **names):
+    text = (ROOT / page).read_text(encoding="utf-8")
     exec(re.search(r"```python\n(.*?)```", text, re.DOTALL)[1], names)
+    return names
+
+
+def test_the_first_page_gets_from_a_file_to_the_planted_effect(api_names):
+    raw = api_names["raw"]
+    raw.copy().crop(tmax=int(raw.times[-1]), include_tmax=False).export("patient.edf")
+    table = run_page("docs/index.md")["result"].test((0, 0.5), "less")
+    assert table.query("p_fdr < 0.05")["ch_name"].tolist() == ["STG3"]
+
+
+def test_the_guide_takes_power_from_arrays():
+    times, conditions = np.arange(-32, 97) / 64, np.array(["loss", "gain"] * 20)
+    power = np.random.default_rng(0).normal(size=(40, 2, len(times)))
+    power[conditions == "loss", 1] += 2 * (abs(times - 0.5) < 0.2)
+    arrays = {"power": power, "times": times, "conditions": conditions}
+    names = run_page("docs/guides/migrating.md", names=["a", "b"], **arrays)
+    (found,) = names["result"].intervals().query("p < 0.01").itertuples()
+    assert (found.ch_name, round(found.peak)) == ("b", 2)
+    assert [found.onset, found.offset] == pytest.approx([0.3, 0.7], abs=0.05)
+
+
+def test_the_readme_example_finds_what_was_planted():
+    names = run_page("README.md")
     table = names["result"].test((0, 0.5), "less").merge(names["truth"])
     assert table["suppressed"].any()
     assert (table["p_fdr"] < 0.05).tolist() == table["suppressed"].tolist()

@@ -36,7 +36,7 @@ for onset in words.onset[words.description == "AV"][::6]:
 for peak in rng.uniform(5, t[-1] - 5, 12):
     volts["STG2"] -= 1e-3 * np.exp(-(((t - peak) / 0.012) ** 2))
     volts["STG2"] += 3e-4 * np.exp(-(((t - peak - 0.15) / 0.08) ** 2))
-volts["FP4"] += rng.normal(0, 60e-6, len(t))
+volts["FP4"] += rng.normal(0, 120e-6, len(t))
 volts["EKG"] = 1e-3 * np.exp(-(((t % 0.85 - 0.4) / 0.015) ** 2))
 
 ward = mne.io.RawArray(list(volts.values()), mne.create_info(list(volts), 1000, "eeg"))

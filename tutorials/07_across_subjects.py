@@ -44,9 +44,9 @@ regions = fgb.label_electrodes(results)
 print(regions["region"].value_counts().to_string())
 
 # %%
-# An atlas does not part the front of the gyrus from its back, so we do that by position.
-# Any rule will serve that does not look at the effect: choosing the electrodes that show
-# suppression would make the test below meaningless.
+# This atlas does not part the gyrus' front from its back, so we do that by position.
+# Any rule will serve that does not look at the effect: choosing the electrodes that
+# show suppression would make the test below meaningless.
 
 regions["region"] = regions["y_mm"].lt(-20).map({True: "back", False: "front"})
 print(pd.crosstab(regions["region"], regions["subject"]))

@@ -1,4 +1,4 @@
-"""Keep a new page of ``docs/`` in the site until it is given a place in the contents."""
+"""Keep a new page of ``docs/`` in the site until the contents list it."""
 
 import re
 from pathlib import Path

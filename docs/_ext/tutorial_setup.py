@@ -6,7 +6,7 @@ from typing import Any
 import mne
 
 # The warnings that a tutorial is there to show. Any other one fails the build.
-_SHOWN = {"05_clinical_recording.py": r".*\breject=.auto."}
+_SHOWN = {"05_clinical_recording.py": "Found artefacts|Left out FP4"}
 
 
 def reset(gallery_conf: dict[str, Any], fname: str | None) -> None:
