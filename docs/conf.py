@@ -23,6 +23,7 @@ extensions = [
 ]
 exclude_patterns = ["_build", "_templates"]
 templates_path = ["_templates"]
+myst_enable_extensions = ["html_image"]
 myst_heading_anchors = 3
 smartquotes = False  # it would turn the two hyphens of an option into a dash
 
@@ -42,6 +43,7 @@ sphinx_gallery_conf = {
     "image_srcset": ["2x"],
     "download_all_examples": False,
     "remove_config_comments": True,
+    "min_reported_time": float("inf"),
     "write_computation_times": False,
 }
 
@@ -50,7 +52,7 @@ html_title = f"mne_fgb {release}"
 html_static_path = ["_static"]
 html_css_files = ["manual.css"]
 html_show_sourcelink = False
-html_sidebars = {"index": [], "contributing": []}
+html_sidebars = {"index": [], "command": [], "contributing": []}
 html_theme_options = {
     "header_links_before_dropdown": 6,
     "secondary_sidebar_items": ["page-toc"],

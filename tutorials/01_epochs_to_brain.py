@@ -22,6 +22,7 @@ import mne
 
 import mne_fgb as fgb
 
+# sphinx_gallery_thumbnail_number = 2
 raw, truth = fgb.simulation.simulate_speech(n_electrodes=8, sfreq=1000, rng=0)
 epochs = mne.Epochs(raw, tmin=-1.5, tmax=2.5, baseline=None, preload=True)
 
@@ -58,10 +59,12 @@ print(table[["ch_name", "effect", "p", "p_fdr", "suppressed"]].round(4))
 # %%
 # And when?
 # ---------
-# The estimate is exactly zero wherever the conditions do not seem to differ.
+# The estimate is exactly zero wherever the conditions do not seem to differ. An
+# interval's ``p`` is not corrected across electrodes, so we keep to those found above.
 
-intervals = result.intervals()
-print(intervals[intervals["p"] < 0.05].round(4))
+found = table.query("p_fdr < 0.05")[["ch_name"]]
+intervals = result.intervals().merge(found).query("p < 0.05")
+print(intervals[["ch_name", "onset", "offset", "peak", "p"]].round(4))
 result.plot(table.loc[table["effect"].idxmin(), "ch_name"], show=False)
 
 # %%

@@ -18,6 +18,7 @@ from scipy import stats
 
 import mne_fgb as fgb
 
+# sphinx_gallery_thumbnail_number = 3
 mne.set_log_level("WARNING")
 raw, truth = fgb.simulation.simulate_speech(n_electrodes=3, sfreq=1000, rng=0)
 site = truth.iloc[-1]
@@ -41,7 +42,8 @@ result.plot(site.ch_name, show=False)
 # Tuning
 # ------
 # The number of splines, the penalty (lambda) and its exponent (alpha) are chosen by the
-# adjusted EBIC. Larger penalties, to the right, erase more of the curve.
+# adjusted EBIC. Larger penalties, to the right, erase more of the curve. That solution
+# starts a refit, which places each interval's edges (:doc:`/method`).
 
 result.plot_tuning(site.ch_name, show=False)
 
@@ -50,10 +52,11 @@ result.plot_tuning(site.ch_name, show=False)
 # ---------
 # An interval is an estimate. Its ``p`` says whether there is an effect in it, allowing
 # for the search over the epoch; it does not say that the edges are exact. Report only
-# those with a small ``p``: about one null electrode in five has a stray interval.
+# those with a small ``p``, as noise too can leave an interval. :doc:`06_timing` is
+# about the limits of the edges.
 
 intervals = result.intervals()
-print(intervals.round(4))
+print(intervals.drop(columns=["ch_name", "term"]).round(4).to_string())
 
 # %%
 # Bands
@@ -70,9 +73,10 @@ print(f"Mean width: {np.mean(upper - lower):.1f} and {np.mean(above - below):.1f
 # A test of a window
 # ------------------
 # If the hypothesis names a window and a direction, say so: the test gains power.
-# ``p_uncorrected`` is the paper's value, which is there for comparison only.
+# The table's ``p_uncorrected`` is the paper's value, and is for comparison only.
 
-print(result.test(window=(0, 0.5), alternative="less"))
+table = result.test(window=(0, 0.5), alternative="less")
+print(table[["effect", "p", "p_epoch", "p_uncorrected"]])
 
 # %%
 # Beside a cluster test
@@ -105,6 +109,6 @@ ax.set(xlim=(-0.3, 1), ylim=(len(spans) - 0.5, -0.5), xlabel="Time (s)")
 # The same tools compare one condition with its own baseline.
 
 response = fgb.fit_response(hg, "A", phases=[-0.3, 0, 1.5], rng=0)
-print(response.intervals().round(4))
+print(response.intervals()[["onset", "offset", "peak", "p"]].round(4))
 
 plt.show()

@@ -17,6 +17,7 @@ import numpy as np
 
 import mne_fgb as fgb
 
+# sphinx_gallery_thumbnail_number = 2
 data = fgb.simulation.simulate_paper(n_trials=100, n_times=100, rng=0)
 Y, X, times = data.Y, data.X, data.times
 

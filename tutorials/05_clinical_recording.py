@@ -99,7 +99,7 @@ print(result.get_counts().to_string(index=False))
 # %%
 # What it changed
 # ---------------
-# The bursts fell in one condition, and in the plain difference they hide the planted
+# The bursts fell in one condition, and in the plain difference they reverse the planted
 # suppression. After cleaning, it is close to that of the recording before we spoilt it.
 
 _, ax = plt.subplots(figsize=(6, 3), layout="constrained")

@@ -65,7 +65,7 @@ for ax, (title, table) in zip(axes, cases.items(), strict=True):
     ax.plot(table["onset"], rows, "o", label="Estimated onset")
     ax.plot(table["onset_planted"], rows, "k|", ms=14, label="Planted onset")
     for row in rows[table["onset"].isna()]:
-        ax.text(0.12, row, "not found", color="0.4", va="center")
+        ax.text(0, row, "not found", color="0.4", ha="right", va="center")
     ax.set(title=title, xlabel="Time (s)", yticks=rows, yticklabels=table["ch_name"])
     width = (table["onset_high"] - table["onset_low"]).median()
     print(f"{title}: the limits are {1000 * width:.0f} ms apart in the median")

@@ -39,6 +39,17 @@ def _link_names(app: Sphinx, doctree: nodes.document) -> None:
             link += literal
 
 
+def _link_docstring(
+    app: Sphinx, what: str, name: str, obj: object, options: object, lines: list[str]
+) -> None:
+    """Link a docstring's DOIs, and say where the names in its example come from."""
+    doi = r"`doi:\1 <https://doi.org/\1>`__"
+    lines[:] = [re.sub(r"doi:(10\.\S+)", doi, line) for line in lines]
+    if ".. rubric:: Examples" in lines:
+        start = lines.index(".. rubric:: Examples") + 1
+        lines[start:start] = ["", "After :doc:`the common set-up </api>`:"]
+
+
 def _check_offline(app: Sphinx, error: Exception | None) -> None:
     """Warn of a page that loads anything from the network, as MathJax would."""
     for page in Path(app.outdir).rglob("*.html"):
@@ -50,5 +61,6 @@ def setup(app: Sphinx) -> None:
     """Register the handlers."""
     app.connect("source-read", _link_tutorials)
     app.connect("source-read", _title_pages)
+    app.connect("autodoc-process-docstring", _link_docstring, 900)  # after numpydoc
     app.connect("doctree-read", _link_names)
     app.connect("build-finished", _check_offline)
