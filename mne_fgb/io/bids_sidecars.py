@@ -3,17 +3,16 @@
 import json
 import re
 from collections.abc import Iterator, Sequence
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 import mne
 import numpy as np
 import pandas as pd
-from mne.utils import logger
 
 from .._warn import warn
 from . import bids
+from .bids_subject import apply_subject
 from .breaks import count_breaks
 from .electrodes.names import match_names
 from .facts import Facts
@@ -38,8 +37,6 @@ def apply_sidecars(
     inst: mne.io.BaseRaw | mne.BaseEpochs, path: Path, facts: Facts
 ) -> None:
     """Set the types, bad channels, mains and subject of ``inst``; add to ``facts``."""
-    subject = f"sub-{bids.entities(path)['sub']}"
-    inst.info["subject_info"] = {**(inst.info["subject_info"] or {}), "his_id": subject}
     fields = _read_fields(path)
     if (line_freq := _number(fields.get("PowerLineFrequency"))) >= 10:
         inst.info["line_freq"] = line_freq
@@ -55,18 +52,7 @@ def apply_sidecars(
             facts.limit_band(name, low, min(high, inst.info["sfreq"] / 2))
     if isinstance(inst, mne.io.BaseRaw):
         _check_time(inst, path, fields)
-        _set_date(inst, path)
-
-
-def _set_date(raw: mne.io.BaseRaw, path: Path) -> None:
-    """Take the date in ``scans.tsv``, as mne-bids does, for dated annotations."""
-    for file in bids.sidecars(path, "scans.tsv")[:1]:
-        try:
-            table = read_table(file, required=["filename", "acq_time"])
-            stated = table["acq_time"][table["filename"] == f"ieeg/{path.name}"].item()
-            raw.set_meas_date(datetime.fromisoformat(stated).astimezone(UTC))
-        except (ValueError, TypeError, OSError) as error:
-            logger.debug(f"The date stays the header's: {error}")
+    apply_subject(inst, path)
 
 
 def _read_fields(path: Path) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from .subject import Job, Outcome, portable, run_subject
 
 def uses_workers() -> bool:
     """Return whether subjects would leave the calling thread."""
-    return _dask_client() is not None or joblib.effective_n_jobs(None) > 1
+    return _dask_backend() is not None or joblib.effective_n_jobs(None) > 1
 
 
 def run_jobs(jobs: Sequence[Job]) -> Iterator[Outcome]:
@@ -33,21 +33,20 @@ def run_jobs(jobs: Sequence[Job]) -> Iterator[Outcome]:
             yield Outcome(subject, error=portable(error))
 
 
-def _dask_client() -> Any:
-    """Return Dask's current client, if joblib was told to use Dask."""
-    if "dask" not in type(get_active_backend()[0]).__name__.lower():
-        return None
-    from distributed import get_client
+def _dask_backend() -> Any:
+    """Return joblib's current back end, if it is Dask's and shows its client.
 
-    try:
-        return get_client()
-    except ValueError:
-        return None  # joblib has a client of its own
+    Only the back end knows the ``client`` and ``resources`` that the user gave joblib.
+    Should it stop showing them, ``joblib.Parallel`` still serves.
+    """
+    backend = get_active_backend()[0]
+    shown = hasattr(backend, "client") and hasattr(backend, "submit_kwargs")
+    return backend if shown else None
 
 
 def _run_batch(jobs: Sequence[Job]) -> Iterator[Outcome]:
-    if (client := _dask_client()) is not None:
-        return _run_on_dask(jobs, client)
+    if (dask := _dask_backend()) is not None:
+        return _run_on_dask(jobs, dask.client, dask.submit_kwargs)
     streams = get_active_backend()[0].supports_return_generator
     parallel = joblib.Parallel(
         batch_size=1,
@@ -57,7 +56,9 @@ def _run_batch(jobs: Sequence[Job]) -> Iterator[Outcome]:
     return parallel(joblib.delayed(run_subject)(job) for job in jobs)
 
 
-def _run_on_dask(jobs: Sequence[Job], client: Any) -> Iterator[Outcome]:
+def _run_on_dask(
+    jobs: Sequence[Job], client: Any, options: dict[str, Any]
+) -> Iterator[Outcome]:
     """Submit to the client, and raise for a lost subject only at the end.
 
     ``joblib.Parallel`` would wait forever for a task that Dask has given up on, and
@@ -65,7 +66,8 @@ def _run_on_dask(jobs: Sequence[Job], client: Any) -> Iterator[Outcome]:
     """
     from distributed import as_completed
 
-    futures = [client.submit(partial(run_subject, j), pure=False) for j in jobs]
+    options = options | {"pure": False}
+    futures = [client.submit(partial(run_subject, job), **options) for job in jobs]
     lost = []
     try:
         for future in as_completed(futures, loop=client.loop):

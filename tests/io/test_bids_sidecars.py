@@ -65,6 +65,20 @@ def test_the_date_is_that_of_mne_bids(tmp_path):
     assert_allclose(ours.annotations.onset, theirs.annotations.onset)
 
 
+@pytest.mark.parametrize("row", ["31\tF\tL\t61.5", "89+\tmale\tA\tn/a"])
+def test_the_participant_is_that_of_mne_bids(tmp_path, row):
+    path = write_run(tmp_path)
+    scans = f"filename\tacq_time\nieeg/{path.name}\t1990-03-04T05:06:07Z\n"
+    (tmp_path / "sub-01" / "sub-01_scans.tsv").write_text(scans)
+    (tmp_path / "participants.tsv").write_text(
+        f"participant_id\tage\tsex\thand\tweight\nsub-00\t9\tM\tR\t30\nsub-01\t{row}\n"
+    )
+    ours = read_recording(path).info["subject_info"]
+    assert dict(ours) == dict(by_mne_bids(path).info["subject_info"]) and len(ours) > 2
+    (tmp_path / "participants.tsv").write_text("nothing of use")
+    assert dict(read_recording(path).info["subject_info"]) == {"his_id": "sub-01"}
+
+
 def test_the_nearest_sidecar_wins_and_a_broken_one_is_named(tmp_path):
     path = write_run(tmp_path, fields={"PowerLineFrequency": 60})
     (tmp_path / "ieeg.json").write_text('{"PowerLineFrequency": 50}', "utf-16")

@@ -122,3 +122,24 @@ def test_a_subject_that_kills_every_worker_costs_only_itself(tmp_path, monkeypat
         errors = {each.subject: each.error for each in dispatch.run_jobs(jobs)}
     assert "KilledWorker" in str(errors.pop("sub-01"))
     assert errors == {"sub-02": None, "sub-03": None}
+
+
+def test_the_client_and_resources_given_to_joblib_are_used(tmp_path, monkeypatch):
+    def stand_in(job):
+        from distributed import get_worker
+
+        return SimpleNamespace(subject=job.source.subject, worker=get_worker().name)
+
+    async def enlarge(dask_worker):
+        await dask_worker.set_resources(large=1)
+
+    jobs = [SimpleNamespace(source=SimpleNamespace(subject=n)) for n in "abcdef"]
+    monkeypatch.setattr(dispatch, "run_subject", stand_in)
+    with (
+        loopback_cluster(2, tmp_path) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        address = cluster.workers[1].worker_address
+        client.run(enlarge, workers=[address])
+        with joblib.parallel_config("dask", client=client, resources={"large": 1}):
+            assert [each.worker for each in dispatch.run_jobs(jobs)] == [1] * 6
