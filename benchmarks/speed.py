@@ -120,6 +120,51 @@ def fit() -> Rows:
     )
 
 
+def _voltage() -> mne.EpochsArray:
+    """Return 64 trials of 24 channels at 1 kHz; every third channel has an effect."""
+    rng, times = np.random.default_rng(0), np.arange(-1500, 2500) / 1000
+    gain = np.tile(effect(times, 5, 0, 0.8), (64, 24, 1))
+    gain[:32, ::3] += effect(times, 3, 0.2, 0.4)
+    noise = signal.lfilter([1], [1, -0.9], rng.standard_normal(gain.shape))
+    index, info = np.arange(64), mne.create_info(24, 1000, "ecog")
+    events = np.c_[5000 * index, 0 * index, 1 + (index < 32)]
+    data = 1e-5 * noise * 10 ** (gain / 20)
+    return mne.EpochsArray(data, info, events, times[0], {"a": 1, "b": 2})
+
+
+def pipeline() -> Rows:
+    """Time voltage to p-values and intervals, against MNE's wavelets and clusters."""
+    voltage = _voltage()
+
+    def ours() -> None:
+        power = fgb.compute_high_gamma(
+            voltage, tmin=-1, tmax=2, baseline=(-1, -0.3), line_freq=60
+        )
+        result = fgb.fit_contrast(power, "b", "a", PHASES, rng=0)
+        result.test()
+        result.intervals()
+
+    def theirs() -> None:
+        wavelets = speed_preprocessing.FREQS, speed_preprocessing.CYCLES
+        power = mne.time_frequency.tfr_array_morlet(
+            voltage.get_data(), 1000, *wavelets, decim=10, output="power"
+        )[..., 50:351]
+        power /= power[..., :70].mean(axis=-1, keepdims=True)
+        for trials in 10 * np.log10(power.mean(axis=2)).swapaxes(0, 1):
+            mne.stats.permutation_cluster_test(
+                [trials[:32], trials[32:]], n_permutations=1024, rng=0
+            )
+
+    ours()
+    turns = [list(map(speed_preprocessing.cpu_seconds, (ours, theirs))) for _ in "123"]
+    seconds, peer = np.min(turns, axis=0)
+    yield (
+        f"Voltage to `test` and `intervals`, 24 channels x 64 trials: {seconds:.2f} s",
+        f"`tfr_array_morlet` and `permutation_cluster_test`: {peer:.1f} s",
+        f"{peer / seconds:.1f}",
+    )
+
+
 def jobs() -> Rows:
     """Time two jobs against one, on 128 electrodes."""
     data, rng = _electrodes(64, 128), np.random.default_rng(0)
@@ -191,7 +236,7 @@ def memory() -> Rows:
 
 def main() -> None:
     """Run the chosen parts."""
-    parts = {f.__name__: f for f in (high_gamma, fit, jobs, scaling, memory)}
+    parts = {f.__name__: f for f in (pipeline, high_gamma, fit, jobs, scaling, memory)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     chosen = parser.parse_args().only

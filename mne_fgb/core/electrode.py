@@ -1,5 +1,6 @@
 """The trials that one electrode has, and what is computed from them alone."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,9 +8,14 @@ from scipy.linalg import orth
 
 from ._types import Floats, Ints
 from .bridge.tuning import Tuning
+from .inference.hypothesis import Hypothesis
+from .inference.p_values import WindowTest, scan_test
+from .joint.templates import Member
 from .refit.limits import edge_limits
-from .regression import Regression
+from .regression import Estimate, Regression
 from .settings import Settings
+
+USUAL_LEVEL = 0.95
 
 
 @dataclass(frozen=True)
@@ -39,6 +45,11 @@ class ElectrodeFit:
         The trials' weights.
     notes : list of str
         What the user should be warned of.
+    members : list of Member
+        What a joint fit needs of each term, if one is to follow.
+    answers : dict
+        For some terms, what ``scan_test`` and, at ``USUAL_LEVEL``, ``electrode_limits``
+        return. They cost least while the fit's covariances are at hand.
     """
 
     coef: Floats
@@ -46,6 +57,8 @@ class ElectrodeFit:
     tunings: list[Tuning | None]
     weights: Floats
     notes: list[str]
+    members: list[Member]
+    answers: dict[int, tuple[tuple[WindowTest, Floats], Floats]]
 
 
 def present_trials(Y: Floats, X: Floats, blocks: Ints, n_terms: int) -> Electrode:
@@ -64,18 +77,43 @@ def present_trials(Y: Floats, X: Floats, blocks: Ints, n_terms: int) -> Electrod
 
 
 def fit_electrode(
-    electrode: Electrode, n_terms: int, settings: Settings
+    electrode: Electrode,
+    n_terms: int,
+    settings: Settings,
+    joint: bool = False,
+    hypotheses: Mapping[int, Hypothesis] | None = None,
 ) -> ElectrodeFit:
-    """Fit each of the first ``n_terms`` columns with all the others free."""
+    """Fit each of the first ``n_terms`` columns with all the others free.
+
+    The terms of ``hypotheses`` are also tested, which needs a refit.
+    """
     regression = electrode.regression(settings)
     estimates = [regression.fit_term(term) for term in range(n_terms)]
+    answers = {}
+    for term, hypothesis in (hypotheses or {}).items():
+        coef, limits = estimates[term].coef[0], np.empty((0, 4))
+        if coef.any():
+            likelihood = regression.likelihood(term)
+            limits = edge_limits(likelihood, settings.times, coef, USUAL_LEVEL)
+        scan = regression.scans[term].rearranged_by(hypothesis)
+        answers[term] = scan_test(scan, coef), limits
     return ElectrodeFit(
         coef=np.vstack([estimate.coef for estimate in estimates]),
         se=np.vstack([estimate.se for estimate in estimates]),
         tunings=[e.bridge.tuning if e.bridge else None for e in estimates],
         weights=regression.weights,
         notes=regression.noise.notes,
+        members=[_member(regression, *pair) for pair in enumerate(estimates) if joint],
+        answers=answers,
     )
+
+
+def _member(regression: Regression, term: int, estimate: Estimate) -> Member:
+    likelihood, gamma = regression.likelihood(term), estimate.gamma[0]
+    if not gamma.any():
+        return Member(likelihood, gamma, 0.0, None)
+    found = regression.refits[term]
+    return Member(likelihood, gamma, found.log_evidence, found.anchors[0])
 
 
 def electrode_limits(

@@ -76,6 +76,8 @@ class Regression:
         The weighted trials' residuals and covariance.
     refits : dict
         The refit of each term that has been fitted and has an interval.
+    scans : dict
+        The scan of the epoch for each term that has been refitted.
     """
 
     def __init__(
@@ -89,6 +91,8 @@ class Regression:
             root * Y, root * X, settings.times, settings.slices, settings.covariance
         )
         self.refits: dict[int, Refit] = {}
+        self.scans: dict[int, Scan] = {}
+        self._likelihoods: dict[int, Likelihood] = {}
 
     def bridge(self, term: int | None) -> Bridge:
         """Penalise one column and leave the others free, or for None penalise all."""
@@ -132,6 +136,11 @@ class Regression:
 
     def likelihood(self, term: int) -> Likelihood:
         """Return the likelihood of a term's curve on ``fine_basis``."""
+        if term not in self._likelihoods:
+            self._likelihoods[term] = self._likelihood(term)
+        return self._likelihoods[term]
+
+    def _likelihood(self, term: int) -> Likelihood:
         white, variance = self._white_basis, self._variance(term)
         error = np.hypot(self.noise.ols.standard_error(term), self.noise.trace * 1e-3)
         spread = np.interp(self.fine_basis.centres, self._settings.times, error)
@@ -199,15 +208,13 @@ class Regression:
         Trials are sorted, so that neither their order nor a seed changes the curve.
         """
         order = np.argsort(np.einsum("it,it->i", self._Y, self._Y), kind="stable")
-        _, first, codes = np.unique(
-            self._blocks[order], return_index=True, return_inverse=True
-        )
         contrast = np.eye(self._X.shape[1])[[term]]
         # A term that is constant within blocks has no test, but still has a curve.
-        for blocks in (first[codes], 0 * order):
-            shuffles = Shuffles(blocks, _ENTRY_SHUFFLES, 0)
-            hypothesis = Hypothesis(self._X[order], contrast, shuffles)
+        for blocks in (self._blocks, 0 * order):
+            shuffles = Shuffles(blocks, _ENTRY_SHUFFLES, 0, order)
+            hypothesis = Hypothesis(self._X, contrast, shuffles)
             if hypothesis.testable:
                 break
         slices, briefest = self._settings.slices, self._settings.briefest
-        return Entry(Scan(self._Y[order], hypothesis, slices, briefest))
+        self.scans[term] = Scan(self._Y, hypothesis, slices, briefest)
+        return Entry(self.scans[term])

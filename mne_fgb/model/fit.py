@@ -11,15 +11,16 @@ from .. import __version__
 from .._progress import progress
 from .._warn import warn
 from ..core.checks import check_phases, check_window
-from ..core.electrode import fit_electrode, present_trials
+from ..core.electrode import Electrode, fit_electrode, present_trials
+from ..core.joint.fit import join_fits
 from ..core.parallel import map_electrodes
 from ..preprocessing.record import read_record, record_of
 from .cautions import warn_of_losses, warn_of_loud_trials, warn_of_trials
 from .channels import choose_channels, describe_info, find_broken, restore_info
 from .design import INTERCEPT, Design, add_blocks, contrast_design, response_design
 from .formula import formula_design
-from .hypotheses import make_hypothesis
-from .options import core_settings
+from .hypotheses import make_hypothesis, usual_hypotheses
+from .options import check_joint, core_settings
 from .result import Result
 from .state import Fitted
 
@@ -35,6 +36,7 @@ def fit_contrast(
     reference: str | Sequence[str],
     phases: Sequence[float] | None = None,
     *,
+    joint: bool = False,
     blocks: Any = None,
     picks: Any = None,
     n_permutations: int | str = "auto",
@@ -59,6 +61,10 @@ def fit_contrast(
     phases : list of float | None
         The inner boundaries of the experiment's phases, in seconds: three numbers make
         four phases. The trials' random effects may change abruptly there.
+    joint : bool
+        Whether the electrodes borrow strength from each other for their time courses.
+        Each keeps its own size, sign and zeros, and is tested on its own data alone.
+        The curves then depend on which electrodes are picked.
     blocks : str | array-like | None
         A metadata column, such as the run, or a label for each trial. Trials are
         permuted only within a block, and the model adjusts for the blocks' means.
@@ -110,7 +116,7 @@ def fit_contrast(
         epochs,
         contrast_design(epochs, condition, reference),
         _options(phases, n_basis, lam, alpha, covariance, solver),
-        *(blocks, picks, n_permutations, rng, n_jobs, verbose),
+        *(joint, blocks, picks, n_permutations, rng, n_jobs, verbose),
     )
 
 
@@ -119,6 +125,7 @@ def fit_regression(
     formula: str,
     phases: Sequence[float] | None = None,
     *,
+    joint: bool = False,
     blocks: Any = None,
     picks: Any = None,
     n_permutations: int | str = "auto",
@@ -147,7 +154,7 @@ def fit_regression(
         alphabetical order is the reference; ``C(run)`` makes a factor of numbers.
     phases, blocks, picks, n_permutations, n_basis, lam, alpha, covariance, solver
         As in :func:`fit_contrast`.
-    rng, n_jobs, verbose
+    joint, rng, n_jobs, verbose
         As in :func:`fit_contrast`.
 
     Returns
@@ -182,7 +189,7 @@ def fit_regression(
         epochs,
         formula_design(epochs, formula),
         _options(phases, n_basis, lam, alpha, covariance, solver),
-        *(blocks, picks, n_permutations, rng, n_jobs, verbose),
+        *(joint, blocks, picks, n_permutations, rng, n_jobs, verbose),
     )
 
 
@@ -192,6 +199,7 @@ def fit_response(
     phases: Sequence[float] | None = None,
     *,
     baseline: tuple[float | None, float | None] | None = None,
+    joint: bool = False,
     blocks: Any = None,
     picks: Any = None,
     n_permutations: int | str = "auto",
@@ -223,7 +231,7 @@ def fit_response(
         means all times before 0.
     blocks, picks, n_permutations, n_basis, lam, alpha, covariance, solver
         As in :func:`fit_contrast`.
-    rng, n_jobs, verbose
+    joint, rng, n_jobs, verbose
         As in :func:`fit_contrast`.
 
     Returns
@@ -272,7 +280,7 @@ def fit_response(
         epochs,
         response_design(epochs, condition),
         _options(phases, n_basis, lam, alpha, covariance, solver),
-        *(blocks, picks, n_permutations, rng, n_jobs, verbose),
+        *(joint, blocks, picks, n_permutations, rng, n_jobs, verbose),
         baseline=None
         if baseline is None
         else check_window(baseline, epochs.times, "baseline"),
@@ -301,6 +309,7 @@ def _fit(
     epochs: mne.BaseEpochs,
     design: Design,
     options: dict[str, Any],
+    joint: bool,
     blocks: Any,
     picks: Any,
     n_permutations: int | str,
@@ -312,6 +321,7 @@ def _fit(
     with mne.use_log_level(verbose):
         times, record = epochs.times.copy(), record_of(epochs, design.rows)
         core = core_settings(times, **options)
+        check_joint(joint, core.refine)
         design = add_blocks(design, blocks, epochs)
         names, excluded = choose_channels(epochs.info, picks)
         settings = {
@@ -323,6 +333,7 @@ def _fit(
             "phases": check_phases(options["phases"], times).tolist(),
             "refined": core.refine,
             "refit": "envelopes" if core.refine else None,
+            "joint": bool(joint),
             "baseline": baseline and times[baseline][[0, -1]].tolist(),
             "n_permutations": count_permutations(n_permutations, len(names)),
             "seed": _seed(rng),
@@ -344,12 +355,21 @@ def _fit(
             f"({len(design.rows)} trials)"
         )
         n_terms = len(design.terms)
-        electrodes = (
-            present_trials(Y, design.X, design.blocks, n_terms) for Y in trials
+
+        def electrode(index: int) -> Electrode:
+            return present_trials(trials[index], design.X, design.blocks, n_terms)
+
+        # Limits rest on the default covariance, and tests on the final curves.
+        tested = core.refine and core.covariance == "auto" and not joint
+        work = (
+            (e, n_terms, core, joint, tested and usual_hypotheses(design, settings, e))
+            for e in map(electrode, range(len(names)))
         )
-        work = ((electrode, n_terms, core) for electrode in electrodes)
         done = map_electrodes(fit_electrode, work, n_jobs)
         fits = list(progress(done, len(names), "Fitting"))
+        if joint:
+            done = join_fits(fits, trials, electrode, core, n_jobs)
+            fits = list(progress(done, len(names), "Fitting jointly"))
         warn_of_loud_trials({n: f.weights for n, f in zip(names, fits, strict=True)})
         for note in dict.fromkeys(note for fit in fits for note in fit.notes):
             warn(note)
@@ -362,9 +382,10 @@ def _fit(
         tunings=[list(row) for row in zip(*(fit.tunings for fit in fits), strict=True)],
     )
     info = restore_info(describe_info(epochs.info, names))
-    return Result(
-        fitted, info, settings, record.get("excluded", {}) | excluded | broken
-    )
+    excluded = record.get("excluded", {}) | excluded | broken
+    result = Result(fitted, info, settings, excluded)
+    result._tables.adopt(fits)
+    return result
 
 
 def _extract(epochs: mne.BaseEpochs, names: list[str], design: Design) -> np.ndarray:

@@ -20,3 +20,14 @@ def core_settings(times: np.ndarray, phases: Any, **options: Any) -> Settings:
         briefest=max(round(_BRIEFEST_EFFECT / step + 1e-6), 1),
         **{**_DEFAULTS, "solver": "cd", **options},
     )
+
+
+def check_joint(joint: Any, refine: bool) -> None:
+    """Raise unless ``joint`` is a truth value that the estimator can follow."""
+    if not isinstance(joint, bool | np.bool_):
+        raise TypeError(f"joint must be True or False, got {joint!r}.")
+    if joint and not refine:
+        raise ValueError(
+            "joint=True builds on the default estimator. Leave n_basis, lam and alpha "
+            "at 'auto', or fit the electrodes separately."
+        )

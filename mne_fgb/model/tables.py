@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._progress import progress
-from ..core.electrode import electrode_limits
+from ..core.electrode import USUAL_LEVEL, ElectrodeFit, electrode_limits
 from ..core.inference.bands import extreme_z, normal_p
 from ..core.inference.p_values import epoch_test, runs, window_test
 from ..core.noise.whiteners import phase_slices
@@ -52,6 +52,14 @@ class Tables:
         """The default estimator's settings, with which limits and bands are made."""
         phases, solver = self._settings["phases"], self._settings["solver"]
         return core_settings(self._fitted.times, phases, solver=solver)
+
+    def adopt(self, fits: Sequence[ElectrodeFit]) -> None:
+        """Keep the tests and limits that the channels' fits came with."""
+        for channel, fit in enumerate(fits):
+            for index, (test, limits) in fit.answers.items():
+                term = self._fitted.design.terms[index]
+                self._done[channel, "epoch", term] = test
+                self._done[channel, "limits", USUAL_LEVEL, term] = limits
 
     def counts(self) -> pd.DataFrame:
         """Return the table of :meth:`Result.get_counts`."""

@@ -22,16 +22,30 @@ class Shuffles:
         The most rearrangements to use.
     seed : int
         Their seed.
+    order : ndarray of int, shape (n_trials,) | None
+        If given, they are drawn for the trials in this order, however they are stored.
     """
 
-    def __init__(self, blocks: Ints, count: int, seed: int) -> None:
+    def __init__(
+        self, blocks: Ints, count: int, seed: int, order: Ints | None = None
+    ) -> None:
         self.blocks, self.count, self.seed = np.asarray(blocks, np.int64), count, seed
+        self._order = order
 
     def batches(self, flips: bool) -> Iterator[np.ndarray]:
         """Yield signs or, if not ``flips``, orders; shape (batch, n_trials)."""
+        order, labels = self._order, self.blocks
+        if order is not None:
+            _, starts, codes = np.unique(
+                labels[order], return_index=True, return_inverse=True
+            )
+            labels, ranks = starts[codes].astype(np.int64), np.argsort(order)
         for first in range(0, self.count, _BATCH):
             size = min(_BATCH, self.count - first)
-            yield _draw(self.blocks.tobytes(), self.seed, first, size, flips)
+            batch = _draw(labels.tobytes(), self.seed, first, size, flips)
+            if order is not None:
+                batch = batch[:, ranks] if flips else order[batch[:, ranks]]
+            yield batch
 
 
 @lru_cache(maxsize=512)

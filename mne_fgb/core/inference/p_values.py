@@ -11,6 +11,10 @@ from .scan import Scan
 # Permutations stop once this many have matched the data (Besag and Clifford, 1991),
 # which leaves p a relative error of a tenth at most.
 _ENOUGH = 100
+# They also stop when none has, and the null's tail puts p this far below the least that
+# all of them could give. That least p is then reported, never the extrapolated one.
+_TAIL_MARGIN = 0.1
+_FEWEST_FOR_TAIL, _TAIL_SIZE = 512, 20
 
 
 @dataclass(frozen=True)
@@ -38,19 +42,37 @@ def tie_margin(statistic: Floats | float) -> Floats:
 def permutation_p(scan: Scan, statistics: Floats) -> Floats:
     """Return p for the scan's own statistic, which comes first, and smaller ones."""
     bar = statistics - tie_margin(statistics)
-    null, matches = [], 0
+    null, matches = np.empty(0), np.zeros(len(bar), int)
+    floor = 1 / (scan.hypothesis.shuffles.count + 1)
+    remote = np.zeros(len(bar), bool)
     for batch in scan.null_statistics():
-        null.append(batch)
-        matches += int(np.sum(batch >= bar[0]))
-        if matches >= _ENOUGH:
+        null = np.concatenate([null, batch])
+        matches += np.sum(batch[:, None] >= bar, axis=0)
+        if len(null) >= _FEWEST_FOR_TAIL and len(null).bit_count() == 1:
+            remote = _tail(null, bar, scan.power) < _TAIL_MARGIN * floor
+        if np.all((matches >= _ENOUGH) | (remote & (matches == 0))):
             break
-    counts = np.cumsum(np.concatenate(null)[:, None] >= bar, axis=0)
+    counts = np.cumsum(null[:, None] >= bar, axis=0)
     needed = np.argmax(counts >= _ENOUGH, axis=0) + 1
-    complete = (counts[-1] + 1) / (len(counts) + 1)
-    p = np.where(counts[-1] >= _ENOUGH, _ENOUGH / needed, complete)
+    p = np.where(matches >= _ENOUGH, _ENOUGH / needed, (matches + 1) * floor)
     if scan.hypothesis.flips:  # the correction for skewness can break the one sure tie
         p = np.maximum(p, 0.5 ** (len(scan.hypothesis.X) - (not scan.sign)))
     return p
+
+
+def _tail(null: Floats, statistics: Floats, power: float) -> Floats:
+    """Extrapolate the null's tail, as an exponential (Winkler et al., 2016).
+
+    A likelihood ratio exceeds s with a probability of at most 1 / s, so the scale is
+    its ``power`` unless the sample's is larger. Where trials have few arrangements, the
+    chance of drawing the observed one is added, as shown by repeats in the sample.
+    """
+    null = np.sort(null)
+    start = null[-_TAIL_SIZE - 1]
+    scale = max(power, float(np.mean(null[-_TAIL_SIZE:]) - start))
+    repeats = np.sum(np.diff(null) == 0) / (len(null) ** 2 / 2)
+    excess = np.maximum(statistics - start, 0)
+    return _TAIL_SIZE / len(null) * np.exp(-excess / scale) + repeats
 
 
 def window_test(
@@ -75,7 +97,11 @@ def epoch_test(
     coef: Floats,
 ) -> tuple[WindowTest, Floats]:
     """Return the whole epoch's two-sided test, and a p for each of ``runs(coef)``."""
-    scan = Scan(curves, hypothesis, slices, briefest)
+    return scan_test(Scan(curves, hypothesis, slices, briefest), coef)
+
+
+def scan_test(scan: Scan, coef: Floats) -> tuple[WindowTest, Floats]:
+    """Return what ``epoch_test`` does, from the epoch's scan."""
     found = scan.evidence()
     p = permutation_p(scan, np.r_[found.statistic, interval_statistics(scan, coef)])
     test = WindowTest(p[0], scan.window_mean(found), float(found.z[0, found.best]))

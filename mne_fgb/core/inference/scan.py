@@ -1,6 +1,7 @@
 """The evidence for an effect in a window, as observed and with trials rearranged."""
 
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -84,6 +85,7 @@ class Scan:
         whiten: bool = True,
     ) -> None:
         self.hypothesis, self.sign = hypothesis, sign
+        self.power = _ONE_SIDED_POWER if sign else 1.0
         self.filters = make_filters(curves.shape[1], briefest)
         binned = self.filters.binned(curves)
         # Skewness would make a robust mean differ from the baseline's mean, whereas
@@ -102,10 +104,16 @@ class Scan:
         self._spread = np.sqrt(variance)
         self._units = residuals / np.where(variance > 0, self._spread, np.inf)
         plain = sign or not whiten
-        self._covariance = None if plain else self._ridge_covariance(slices)
+        self._precision = None if plain else self._ridge_precision(slices)
         everywhere = np.ones(len(variance), bool)
         self._whole = self._responses(everywhere)
         self._observed = self._evidence(self._whole, everywhere)
+
+    def rearranged_by(self, hypothesis: Hypothesis) -> "Scan":
+        """Return this scan for the same contrasts with other rearrangements."""
+        scan = copy(self)
+        scan.hypothesis = hypothesis
+        return scan
 
     def evidence(self, skipped: np.ndarray | None = None) -> Evidence:
         """Return the observed evidence, without the samples marked as ``skipped``."""
@@ -125,7 +133,7 @@ class Scan:
         if self.sign:
             exponents *= _ONE_SIDED_POWER * self.sign * np.sign(z)
         clarity = exponents[0]
-        if self._covariance is not None:
+        if self._precision is not None:
             plain = self._units * kept @ self.filters.shapes.T
             size = np.sqrt(np.einsum("ij,ij->j", plain, plain) / len(plain))
             clarity = z[0] * (directions[0] @ plain) / np.maximum(size, 1e-9) / 2
@@ -176,7 +184,7 @@ class Scan:
         shares = evidence.terms[0] * (means * self.sign >= 0)
         return float(shares @ means / (shares.sum() + 1e-300))
 
-    def _ridge_covariance(self, slices: list[slice]) -> Floats | None:
+    def _ridge_precision(self, slices: list[slice]) -> Floats | None:
         n_bins = self._units.shape[1]
         if n_bins < _FEWEST_WHITENED or not self._units.any():
             return None
@@ -184,18 +192,20 @@ class Scan:
         bounds = np.unique(np.r_[np.searchsorted(self.filters.edges, starts), n_bins])
         phases = [slice(a, b) for a, b in zip(bounds[:-1], bounds[1:], strict=True)]
         W = phase_whitener(self._units, self._dof, phases).whiten(np.eye(n_bins))
-        covariance = np.linalg.inv(W @ W.T)
-        return covariance + _RIDGE * self.filters.briefest * np.eye(n_bins)
+        # With P = W W', the inverse of inverse(P) + r I is (I - inverse(I + r P)) / r.
+        ridged = _RIDGE * self.filters.briefest * (W @ W.T) + np.eye(n_bins)
+        inverse = linalg.lapack.dtrtri(np.linalg.cholesky(ridged), lower=True)[0]
+        return np.eye(n_bins) - inverse.T @ inverse
 
     def _responses(self, kept: np.ndarray) -> Floats:
         """Return each trial's response to each filter, with a mean square of 1."""
-        units = self._units[:, kept]
-        if self._covariance is not None and kept.any():
-            factor = linalg.cho_factor(
-                self._covariance[kept][:, kept], check_finite=False
-            )
-            units = linalg.cho_solve(factor, units.T, check_finite=False).T
-        responses = units @ self.filters.shapes[:, kept].T
+        units = self._units
+        if (precision := self._precision) is not None:
+            units = units @ precision
+            if not kept.all():  # the inverse of a submatrix, by its Schur complement
+                rows = precision[~kept]
+                units -= np.linalg.solve(rows[:, ~kept], units[:, ~kept].T).T @ rows
+        responses = (units * kept) @ self.filters.shapes.T
         return responses / np.maximum(np.sqrt(np.mean(responses**2, axis=0)), 1e-9)
 
     def _directions(self, columns: Floats) -> Floats:

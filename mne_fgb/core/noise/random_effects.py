@@ -6,6 +6,8 @@ random effects a low rank, so no (T, T) matrix is ever formed.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
@@ -152,38 +154,39 @@ def _noise_filters(noise: Floats, scale: Floats, edges: Ints) -> sparse.csr_arra
     )
 
 
-def _smooth_within_phases(edges: Ints, resolution: int) -> Floats:
-    """Return cosines that span the random effects; a constant at resolution 0."""
-    rows = []
-    for a, b in zip(edges[:-1], edges[1:], strict=True):
-        count = min(1 + round(resolution * (b - a) / edges[-1]), (b - a + 1) // 2)
-        block = np.zeros((count, edges[-1]))
-        position = (np.arange(b - a) + 0.5) / (b - a)
-        block[:, a:b] = np.cos(np.pi * np.arange(count)[:, None] * position)
-        rows.append(block)
-    return np.vstack(rows)
+@lru_cache(maxsize=16)
+def _smooth_within_phases(edges: tuple[int, ...]) -> tuple[Floats, list[int]]:
+    """Return cosines that span the random effects, and how many each resolution has."""
+    rows, sizes, done = [], [], np.zeros(len(edges), int)
+    for resolution in _RESOLUTIONS:
+        for phase, (a, b) in enumerate(pairwise(edges)):
+            count = min(1 + round(resolution * (b - a) / edges[-1]), (b - a + 1) // 2)
+            for k in range(done[phase], count):
+                rows.append(np.zeros(edges[-1]))
+                rows[-1][a:b] = np.cos(np.pi * k * (np.arange(b - a) + 0.5) / (b - a))
+            done[phase] = count
+        sizes.append(len(rows))
+    rows[0][:] = 1.0  # the offset comes first: it is well estimated, and is not shrunk
+    return np.array(rows), sorted(set(sizes))
 
 
 def _random_effects(
     white: Floats, folds: np.ndarray, filters: sparse.csr_array, edges: Ints
 ) -> tuple[Floats, Floats]:
     """Choose the random effects' bandwidth and shrinkage by held-out likelihood."""
-    n_trials, n_times = white.shape
+    shapes, sizes = _smooth_within_phases(tuple(edges.tolist()))
+    shapes = _apply_filters(shapes, filters)
+    axes = np.linalg.inv(np.linalg.cholesky(shapes @ shapes.T)) @ shapes
+    scores = white @ axes.T
+    offset = np.sqrt(max(float(np.mean(scores[:, 0] ** 2)), 1e-3))
+    scores[:, 0] /= offset
+    products = (folds[:, None, :] * scores.T) @ scores
+    total, counts = products.sum(axis=0), folds.sum(axis=1)
+    others = (total - products) / (len(white) - counts)[:, None, None]
     best = np.inf
-    for resolution in _RESOLUTIONS:
-        # The offset comes first: it is well estimated, and is not shrunk.
-        shapes = _smooth_within_phases(edges, resolution)
-        shapes[0] = 1.0
-        shapes = _apply_filters(shapes, filters)
-        axes = np.linalg.solve(np.linalg.cholesky(shapes @ shapes.T), shapes)
-        scores = white @ axes.T
-        offset = np.sqrt(max(float(np.mean(scores[:, 0] ** 2)), 1e-3))
-        scores[:, 0] /= offset
-        each = (folds[:, None, :] * scores.T) @ scores
-        total, counts = each.sum(axis=0), folds.sum(axis=1)
-        values, vectors = np.linalg.eigh(
-            (total - each) / (n_trials - counts)[:, None, None]
-        )
+    for size in sizes:
+        each = products[:, :size, :size]
+        values, vectors = np.linalg.eigh(others[:, :size, :size])
         held_out = np.sum(vectors * (each @ vectors), axis=1)
         variances = 1 + (1 - _SHRINKAGES[:, None, None]) * (values - 1)
         loss = np.sum(
@@ -191,15 +194,10 @@ def _random_effects(
             axis=(1, 2),
         )
         if loss.min() < best:
-            best = loss.min()
-            shrinkage = _SHRINKAGES[np.argmin(loss)]
-            chosen = (
-                axes,
-                offset,
-                (1 - shrinkage) * total / n_trials + shrinkage * np.eye(len(axes)),
-            )
-    axes, offset, covariance = chosen
+            best, chosen, shrinkage = loss.min(), size, _SHRINKAGES[np.argmin(loss)]
+    sample = total[:chosen, :chosen] / len(white)
+    covariance = (1 - shrinkage) * sample + shrinkage * np.eye(chosen)
     covariance[0] *= offset
     covariance[:, 0] *= offset
     values, vectors = np.linalg.eigh(covariance)
-    return vectors.T @ axes, 1 / np.sqrt(values)
+    return vectors.T @ axes[:chosen], 1 / np.sqrt(values)

@@ -184,8 +184,8 @@ class Interval:
         envelopes[..., side], envelopes[..., 2 + side] = positions[:, None], ramps
         shapes = Shapes(self._likelihood, self._prior, envelopes.reshape(-1, 4))
         deviations = self._prior.deviations()
-        evidence, fits = shapes.posterior(deviations[[self._roughness]])
-        evidence = evidence.reshape(ramps.shape)
+        current = deviations[self._roughness]
+        evidence = shapes.evidence(current).reshape(ramps.shape)
         # Every position is equally likely, and so is every doubling of the duration.
         lengths = np.diff(cells)
         lengths[-side] += _CUT_OFF[side] * (x[-1] - x[0])
@@ -199,7 +199,7 @@ class Interval:
             positions,
             ramps,
             mass / total,
-            lambda: shapes.expand(fits[0][:, None])[:, 0],
+            lambda: shapes.expand(shapes.posterior(current[None])[1][0][:, None])[:, 0],
             volume,
         )
         self._envelope = envelopes[median, np.argmax(evidence[median])]

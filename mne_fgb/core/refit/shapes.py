@@ -90,6 +90,21 @@ class Shapes:
         at_anchor = prior.sign * self._functions[:, :, prior.anchor - span.start]
         self._sides = np.stack([self._functions @ likelihood.c[span], at_anchor], 2)
 
+    def evidence(self, deviations: Floats) -> Floats:
+        """Return the first of what ``posterior`` does for one prior, at less cost."""
+        size = len(deviations)
+        sides = deviations[:, None] * self._sides
+        # The last rows of the bordered matrix's factor solve the triangular system.
+        bordered = np.zeros((len(sides), size + 2, size + 2))
+        bordered[:, :size, :size] = self._precision(deviations[None])[0]
+        bordered[:, size:, :size] = sides.transpose(0, 2, 1)
+        bordered[:, [-2, -1], [-2, -1]] = 1 + 4 * np.vdot(sides, sides)
+        factor = np.linalg.cholesky(bordered)
+        forms = factor[:, size:, :size] @ factor[:, size:, :size].transpose(0, 2, 1)
+        root = np.diagonal(factor, axis1=1, axis2=2)[:, :size]
+        z = forms[:, 0, 1] / np.sqrt(np.maximum(forms[:, 1, 1], 1e-300))
+        return forms[:, 0, 0] / 2 - np.log(root).sum(axis=1) + special.log_ndtr(z)
+
     def posterior(self, deviations: Floats) -> tuple[Floats, Floats]:
         """Return the log evidence and the coefficients' mean, given the anchor's sign.
 

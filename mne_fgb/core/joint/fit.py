@@ -1,0 +1,79 @@
+"""From a subject's separate fits to its joint ones."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ..._threads import one_thread
+from .._types import Floats
+from ..electrode import Electrode, ElectrodeFit
+from ..inference.filters import make_filters
+from ..noise.least_squares import LeastSquares
+from ..parallel import map_electrodes
+from ..refit.amplitude import relax
+from ..regression import Estimate
+from ..settings import Settings
+from .families import Borrowed, Families
+from .templates import Delays
+
+
+def join_fits(
+    fits: list[ElectrodeFit],
+    trials: Floats,
+    electrode: Callable[[int], Electrode],
+    settings: Settings,
+    n_jobs: int | None,
+) -> Iterator[ElectrodeFit]:
+    """Yield each of ``fits``, which hold their ``members``, as the others inform it."""
+    step = np.ptp(settings.times) / (len(settings.times) - 1)
+    centres = fits[0].members[0].likelihood.basis.centres
+    delays = Delays(centres, settings.briefest * step)
+    with one_thread():
+        correlation = _noise_correlation(trials, electrode, settings.briefest)
+        terms = zip(*(fit.members for fit in fits), strict=True)
+        families = [Families(list(members), delays, correlation) for members in terms]
+        borrowed = [[f.borrowed(i) for f in families] for i in range(len(fits))]
+    work = ((electrode(i), fit, borrowed[i], settings) for i, fit in enumerate(fits))
+    return map_electrodes(_mix, work, n_jobs)
+
+
+def _noise_correlation(
+    trials: Floats, electrode: Callable[[int], Electrode], briefest: int
+) -> Floats:
+    """Correlate the electrodes' residuals over trials and effects of all durations."""
+    filters = make_filters(trials.shape[2], 2 * briefest)
+    units = np.zeros((*trials.shape[:2], len(filters.shapes)), np.float32)
+    for index, target in enumerate(units):
+        own = electrode(index)
+        residuals = LeastSquares(filters.binned(own.Y), own.X).residuals
+        responses = residuals @ filters.shapes.T
+        responses *= np.sqrt(filters.weights / (np.sum(responses**2, axis=0) + 1e-300))
+        target[~np.isnan(trials[index, :, 0])] = responses
+    flat = units.reshape(len(units), -1)
+    return (flat @ flat.T).astype(float)
+
+
+def _mix(
+    electrode: Electrode,
+    fit: ElectrodeFit,
+    borrowed: list[Borrowed | None],
+    settings: Settings,
+) -> ElectrodeFit:
+    """Bring borrowed curves to the electrode's height, and mix them with its own."""
+    coef, se = fit.coef.copy(), fit.se.copy()
+    regression = electrode.regression(settings)
+    for term, (member, found) in enumerate(zip(fit.members, borrowed, strict=True)):
+        if found is None:
+            continue
+        splines, ols = regression.fine_basis.values, regression.noise.ols
+        gamma = found.gamma * found.kept
+        size = regression.score_shares(term) @ gamma / (member.z(gamma) ** 2 + 1e-300)
+        anchors = [] if member.anchor is None else [member.anchor]
+        plain = ols.coef[term], ols.error_shares(term)
+        gamma, shares = relax(gamma, np.outer(size, gamma), anchors, splines, *plain)
+        error = Estimate(gamma[None], splines, shares[:, None], None).se[0]
+        mixed = found.own * member.gamma * found.kept + (1 - found.own) * gamma
+        coef[term] = mixed @ splines + 0.0
+        se[term] = (found.own * se[term] + (1 - found.own) * error) * (coef[term] != 0)
+    return replace(fit, coef=coef, se=se, members=[])
