@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from tqdm import tqdm
 
 _T = TypeVar("_T")
-_FORMAT = "{desc:<11} {percentage:3.0f}%|{bar:30}|"
+_FORMAT = "{desc:<18} {percentage:3.0f}%|{bar:30}|"
 _LOGGER = logging.getLogger("mne")
 
 

@@ -9,10 +9,13 @@ import pytest
 import mne_fgb
 
 FIT = """
-import numpy as np, mne_fgb
-from mne_fgb.core.bridge.descent import _descend
+import logging, numpy as np, mne_fgb
+from mne_fgb.core.bridge.descent import _descend, compile_descent
+logging.basicConfig(filename="log", filemode="w", level="INFO")
+compile_descent()
 Y = np.outer([1, 2, 3], np.ones(8))
 fit = mne_fgb.group_bridge(Y, [1, 2, 3], np.arange(8), None, 4, 0, 1, "identity")
+assert len(_descend.signatures) == 1
 print(fit.coef.mean(), len(_descend.stats.cache_hits), mne_fgb.__file__)
 """
 
@@ -33,6 +36,8 @@ def read_only_fit(tmp_path):
         )
         mean, hits, path = output.split(maxsplit=2)
         assert Path(path).parent.samefile(copy) and float(mean) == pytest.approx(1)
+        said = (copy.parent / "log").read_text().count("Compiling")
+        assert said == 1 - int(hits)
         return int(hits)
 
     return run

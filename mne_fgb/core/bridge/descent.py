@@ -82,6 +82,12 @@ def _descend(
     return worst <= tol * tol
 
 
+def compile_descent() -> None:
+    """Compile the solver or load it from the cache, so that workers find it there."""
+    one, groups = np.ones((1, 1)), np.zeros((0, 3), np.int64)
+    _descend(one[None], one, one, one, one, groups, one[0], 1.0, 0.0, 0)
+
+
 def _path(
     loss: Loss, start: Floats, lams: Floats, alpha: float, tol: float, max_sweeps: int
 ) -> tuple[Floats, bool]:
