@@ -47,22 +47,43 @@ def describe_answer(summary: Summary) -> str:
 
 
 def _timing(summary: Summary, found: pd.DataFrame) -> str:
-    """Describe the electrodes' intervals, apart for each sign."""
+    """Describe the electrodes' intervals, the commoner sign first."""
     rows = tested_intervals(summary).merge(found[_KEYS], on=_KEYS)
-    if rows.empty:
-        return "None of them has a significant interval there, to say when."
+    n_timed = len(rows.drop_duplicates(_KEYS))
+    if not n_timed:
+        subject = "It has no" if len(found) == 1 else "None of them has a"
+        return f"{subject} significant interval there, to say when."
     clauses = []
     for sign, side in rows.groupby(np.sign(rows["peak"]), sort=True):
         spans = side.groupby(_KEYS).agg({"onset": "min", "offset": "max"})
-        times = minus("{:.2f} to {:.2f} s".format(*spans.median().round(2) + 0.0))
         many = len(summary.subjects) > 1
         names = [f"{subject} " * many + name for subject, name in spans.index]
-        who = " and ".join(names) if len(names) <= 2 else f"{len(names)} of them"
-        zero = "the reference level" if summary.is_factor else "zero"
-        clauses.append(
-            f"{'above' if sign > 0 else 'below'} {zero} from {times} at {who}"
+        who = (
+            f"all {len(found)}" if len(names) == len(found) else f"{len(names)} of them"
         )
-    what = "A level" if summary.is_factor else "It"
-    medians = rows[_KEYS].drop_duplicates().shape[0] > 1
-    source = " (median onset and offset of significant intervals)" * medians
-    return f"{what} was {', and '.join(clauses)}{source}."
+        who = " and ".join(names) if len(names) <= 2 else who
+        zero = "the reference level" if summary.is_factor else "zero"
+        direction = f"{'above' if sign > 0 else 'below'} {zero}"
+        clauses.append(
+            (len(names), f"{direction} from {_span(spans.median())} at {who}")
+        )
+    clauses.sort(key=lambda clause: -clause[0])
+    if len(rows) == 1:
+        onset, offset = (
+            _span(rows.iloc[0][[f"{edge}_low", f"{edge}_high"]])
+            for edge in ("onset", "offset")
+        )
+        basis = f" (95% limits: onset {onset}, offset {offset})"
+    elif clauses[0][0] > 1:
+        basis = " (median first onset and last offset of significant intervals)"
+    else:
+        basis = " (first onset and last offset of significant intervals)"
+    text = ", and ".join(words for _, words in clauses)
+    text = f"{'A level' if summary.is_factor else 'It'} was {text}{basis}."
+    if rest := len(found) - n_timed:
+        text += f" At {rest} more, the data do not say when."
+    return text
+
+
+def _span(ends: pd.Series) -> str:
+    return minus("{:.2f} to {:.2f} s".format(*ends.astype(float).round(2) + 0.0))

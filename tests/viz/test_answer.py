@@ -25,8 +25,14 @@ INTERVALS = [
             "p < 0.05). It was below zero from 0.15 to 0.50 s at G1 and G2, and above "
             "zero from \u22120.02 to 0.20 s at G3 (median",
         ),
-        ([0.5, 0.01, 0.5, 0.5], "less", "It was below zero from 0.20 to 0.40 s at G2."),
-        ([0.5, 0.5, 0.01, 0.5], "less", "None of them has a significant interval"),
+        (
+            [0.5, 0.01, 0.01, 0.5],
+            "less",
+            "It was below zero from 0.20 to 0.40 s at G2 (95% limits: onset 0.15 to "
+            "0.22 s, offset 0.39 to 0.50 s). At 1 more, the data do not say when.",
+        ),
+        ([0.01, 0.01, 0.5, 0.01], "less", "from 0.10 to 0.60 s at all 3 (median"),
+        ([0.5, 0.5, 0.01, 0.5], "less", "It has no significant interval"),
         ([0.5, 0.5, 0.5, 0.06], "greater", "not show that B was above zero"),
         ([0.5, 0.5, 0.5, 0.06], "less", "1 had p < 0.05, where chance gives 0.2."),
     ],
@@ -39,6 +45,11 @@ def test_the_answer_counts_only_what_was_tested_and_survives(
     intervals = pd.DataFrame(
         INTERVALS, columns=["ch_name", "onset", "offset", "peak", "p"]
     )
-    intervals["subject"] = "a"
+    intervals = intervals.assign(subject="a").eval(
+        """onset_low = onset - 0.05
+        onset_high = onset + 0.02
+        offset_low = offset - 0.01
+        offset_high = offset + 0.1"""
+    )
     summary = Summary([None], table, intervals, (0, 0.5), alternative, False, "B", "dB")
     assert expected in describe_answer(summary)

@@ -354,6 +354,8 @@ def test_weak_stretches_missing_trials_and_no_brain(visit, results, epochs, tmp_
     assert "No electrode has a position" in page.inner_text("#brain")
     assert chosen(page) == "down"
     assert "no interval in it is" in page.inner_text("#electrode-why")
+    assert rows(page)[0][:2] == ["down", "29"] and rows(page)[0][6] == "window only"
+    assert "29 of 30 trials" in page.inner_text("#electrode-place")
     drawn = traces(page)
     assert "p &#60; 0.05" not in drawn
     assert drawn["p \u2265 0.05"]["line"]["dash"]
@@ -363,6 +365,30 @@ def test_weak_stretches_missing_trials_and_no_brain(visit, results, epochs, tmp_
     assert_allclose(drawn["AV (14 trials)"]["y"], mean, atol=1e-3)
     assert_allclose(drawn["Raw difference"]["y"], mean - trials[1].mean(0), atol=1e-3)
     assert set(drawn["Trials"]["z"][1]) == {None}
+
+
+def test_the_page_says_why_a_significant_window_has_no_curve(visit, results, tmp_path):
+    summary = summarize(results["01"], **TEST, term=None, intervals=True)
+    columns = ["effect", "p", "p_fdr", "p_epoch", "effect_from"]
+    summary.table.loc[2, columns] = -0.4, 0.02, 0.06, 0.3, "window"
+    kept = summary.intervals.query("ch_name != 'null'")
+    write_figures(replace(summary, intervals=kept), tmp_path)
+    page = visit(tmp_path / "report.html")
+    page.click("#electrodes td:text-is('null')")
+    expected = ["null", "\u22120.4\u2020", "0.02", "0.06", "0.3", "window only", ""]
+    assert expected in rows(page)
+    why = page.inner_text("#electrode-why")
+    for reason in ("\u22120.2 to 0.8 s, in both", "the test's own", "all 3 electrodes"):
+        assert reason in why
+    assert "At 1 electrode where the test was significant" in page.inner_text("body")
+    page.click("#electrodes td:text-is('down')")
+    assert page.is_hidden("#electrode-why")
+    found = kept.query("ch_name == 'down' and p < 0.05").iloc[0]
+    shown = re.findall(
+        r"\u2212?\d\.\d+", page.inner_text("#electrode-tests dd >> nth=2")
+    )
+    edges = [f"{e}{end}" for e in ("onset", "offset") for end in ("", "_low", "_high")]
+    assert_allclose([*map(number, shown)], found[edges].to_numpy(float), atol=0.005)
 
 
 @pytest.mark.parametrize(("n_trials", "n_times"), [(64, 301), (600, 301), (200, 3001)])

@@ -127,8 +127,8 @@ def build_scene(
         raise ValueError(
             errors[0]
             if errors
-            else "No electrode has a position, so there is no brain figure. Give "
-            "positions with set_montage(read_electrodes(...)) (--electrodes)."
+            else "No electrode has a position. Give positions with "
+            "set_montage(read_electrodes(...)) (--electrodes)."
         )
     rows = summary.table.assign(
         depth=is_depth, hemi="", distance=np.nan, reason=reasons

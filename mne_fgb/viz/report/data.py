@@ -25,7 +25,10 @@ _TRIAL_BYTES, _CURVE_BYTES = 9e6, 5e6
 _FEWEST_COLUMNS, _FEWEST_ROWS, _FEWEST_TIMES = 50, 24, 100
 _MOST_TIMES = 800  # about the pixels across a panel
 _KEYS = ["subject", "ch_name"]
-_COLUMNS = ("effect", "p", "p_fdr", "p_epoch", "region", "hemisphere", "source")
+_COLUMNS = (
+    *("effect", "effect_from", "p", "p_fdr", "p_epoch"),
+    *("region", "hemisphere", "source"),
+)
 _TRIAL_COLORS = ("#2166ac", "#92c5de", "#f7f7f7", "#f4a582", "#b2182b")
 
 
@@ -41,8 +44,9 @@ def page_data(summary: Summary, scene: Scene | None) -> dict[str, Any]:
     for interval in summary.intervals.to_dict("records"):
         key = interval.pop("subject"), interval.pop("ch_name")
         rows[key]["intervals"].append(interval)
-    for key, onset in tested_intervals(summary).groupby(_KEYS)["onset"].min().items():
-        rows[key]["onset"] = onset
+    earliest = tested_intervals(summary).sort_values("onset").drop_duplicates(_KEYS)
+    for interval in earliest.to_dict("records"):
+        rows[interval["subject"], interval["ch_name"]]["first"] = interval
     if scene is not None:
         for key, place in _places(scene).items():
             rows[key].update(place)
@@ -63,16 +67,13 @@ def page_data(summary: Summary, scene: Scene | None) -> dict[str, Any]:
         "window": summary.window,
         "windowText": minus(summary.when),
         "alternative": summary.alternative,
-        "timeDecimals": 2 + any(_is_finer(s.times, 2) for s in summary.subjects),
+        "timeDecimals": 2
+        + any(np.diff(s.times[:2]) < 0.0099 for s in summary.subjects),
         "colors": _color_scales(),
         "subjects": subjects,
         "electrodes": [electrodes[i] for i in summary.ranked.index],
         "cortex": scene and _cortex(scene.cortex),
     }
-
-
-def _is_finer(times: np.ndarray, decimals: int) -> bool:
-    return not np.allclose(times, times.round(decimals), rtol=0, atol=1e-6)
 
 
 def _color_scales() -> dict[str, Any]:
@@ -167,6 +168,7 @@ def _signals(
             {
                 "term": term,
                 "peak": np.abs(item.coef[i]).max(),
+                "n_trials": kept.sum(),
                 "counts": [kept[rows].sum() for rows in members],
                 **_pack_curves(np.array(curves)[:, ::stride]),
                 **_pack_image(np.vstack(image)),
@@ -175,6 +177,8 @@ def _signals(
     step = times[1] - times[0]
     subject = {
         "label": item.label,
+        "n_trials": item.n_trials,
+        "supplied": not item.settings["preprocessing"],
         "times": times[::stride],
         "step": step,
         "columns": times[::wide] + (wide - 1) * step / 2,

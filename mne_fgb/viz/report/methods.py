@@ -36,7 +36,7 @@ _BRAINS = {"on N27": "Holmes et al., 1998", "on fsaverage": "Fischl et al., 1999
 _REGION_SOURCES = {
     "table": "a table that was supplied",
     "freesurfer": "the participant's FreeSurfer segmentation",
-    "template": "a template atlas, and so approximately,",
+    "template": "a template atlas (an approximation)",
 }
 _ALTERNATIVES = {
     "less": "below zero (one-sided)",
@@ -47,7 +47,10 @@ _ALTERNATIVES = {
 
 def _preprocessing(record: Mapping[str, Any]) -> str:
     if not record:
-        return "The responses were computed elsewhere, and analysed as supplied."
+        return (
+            "The responses were computed elsewhere, and analysed as supplied: values "
+            "that are labelled dB have their unit."
+        )
     notch = ", ".join(f"{f:g}" for f in record["notch"] or ())
     cycles = span([round(n, 1) for n in record["n_cycles"]])
     when = f" from {span(record['baseline'])} s" if record["baseline"] else ""
@@ -89,6 +92,15 @@ def _question(summary: Summary) -> str:
     )
 
 
+def _effects_from_test(summary: Summary) -> str:
+    if not (n := int((summary.table["effect_from"] == "window").sum())):
+        return ""
+    return (
+        f" At {count(n, 'electrode')} where the test was significant but the estimate "
+        "did not show its effect, the mean effect that the test found is shown instead."
+    )
+
+
 def _regions(summary: Summary) -> list[str]:
     if "source" not in summary.table or summary.table["source"].isna().all():
         return []
@@ -125,7 +137,7 @@ def describe_methods(
         brain = re.sub(rf"{words}(?=[. ])", f"{words} ({source})", brain, count=1)
     paragraphs = [
         f"{overview} {merge_accounts(power)}",
-        f"{model} {_question(summary)} {fdr}",
+        f"{model} {_question(summary)}{_effects_from_test(summary)} {fdr}",
         *filter(None, [brain]),
     ]
     cited = re.findall(r"(\w+)(?: et al| and [A-Z])", " ".join(paragraphs))

@@ -146,7 +146,7 @@ def _assemble(
 
 def _intervals(summary: Summary) -> str:
     table = summary.intervals.sort_values("p", kind="stable")
-    numbers = [c for c in (*_EDGES, "peak", "p") if c in table]
+    numbers = [*_EDGES, "peak", "p"]
     rows = table[["subject", "ch_name", "term", *numbers]].itertuples(index=False)
     return parts.paragraph(
         "The stretches in which an estimate is not zero, in seconds. An interval's p "
@@ -163,21 +163,25 @@ def _electrodes(summary: Summary) -> str:
         for s in subjects
         for curve in s.coef
     ]
-    columns = ["subject", "ch_name", "effect", "z", "p", "p_fdr"]
-    rows = summary.ranked[columns]
-    headings = (
-        "Subject",
-        "Electrode",
-        f"Effect ({summary.unit})",
-        *columns[3:],
-        "Estimate",
-    )
+    headings = {
+        "subject": "Subject",
+        "ch_name": "Electrode",
+        "effect": f"Effect ({summary.unit})",
+        **{name: name for name in ("z", "p", "p_fdr", "p_epoch", "effect_from")},
+        "n_trials": "Trials",
+        "region": "Region",
+    }
+    rows = summary.ranked.dropna(axis=1, how="all").filter([*headings])
+    titles = [*map(headings.__getitem__, rows), "Estimate"]
     return parts.paragraph(
         "Click a heading to sort. The effect is the mean over the window. p is "
         "corrected for the search over time, and p_fdr across electrodes as well. "
+        "p_epoch is for the whole epoch, two-sided: where it is large, a significant "
+        "window may have no interval. Where effect_from is \u201cwindow\u201d, the "
+        "estimate does not show what the test found, and the effect is the test's own. "
         f"Curves span the epoch and \u00b1{limit:.3g} {summary.unit}, with "
         "the window shaded."
-    ) + parts.table(headings, [(*row[1:], lines[row[0]]) for row in rows.itertuples()])
+    ) + parts.table(titles, [(*row[1:], lines[row[0]]) for row in rows.itertuples()])
 
 
 def _curves(summary: Summary, max_curves: int | None) -> dict[str, str]:

@@ -22,7 +22,7 @@ _POLICY = (
 )
 _SCRIPTS = (
     *("common", "cortex", "colors", "contacts", "brain", "slider", "table", "lists"),
-    *("electrode", "parts", "start"),
+    *("verdict", "electrode", "parts", "start"),
 )
 
 

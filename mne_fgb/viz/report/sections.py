@@ -10,7 +10,7 @@ from ... import __version__
 from ...preprocessing.summary import describe_summary
 from .._style import LEVEL
 from .._summary import Subject, Summary
-from .._words import count
+from .._words import count, short_list
 from ..brain.scene import Scene
 from . import parts
 from .methods import describe_methods
@@ -97,10 +97,11 @@ def left_out(summary: Summary, scene: Scene | None, failures: Mapping[str, str])
                 rows.append((item.label, f"Trials: {n}", "Analysis", why))
     for label, tests in summary.table.groupby("subject", sort=False):
         most = next(s.n_trials for s in summary.subjects if s.label == label)
-        if "n_trials" in tests and (n := int((tests["n_trials"] < most).sum())):
-            what = f"Up to {count(most - int(tests['n_trials'].min()), 'trial')}"
-            why = "missing at that electrode alone"
-            rows.append((label, f"{what} at {count(n, 'electrode')}", "Analysis", why))
+        for n, short in tests[tests["n_trials"] < most].groupby("n_trials"):
+            what = (
+                f"{count(most - int(n), 'trial')} at {short_list([*short['ch_name']])}"
+            )
+            rows.append((label, what, "Analysis", "missing at that electrode alone"))
     if scene is not None:
         for (label, why), group in scene.problems.groupby(
             ["subject", "reason"], sort=False

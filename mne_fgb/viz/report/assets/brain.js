@@ -87,7 +87,7 @@ function startBrain() {
     const facing =
       e.depth || cover < 3 || (dot(e.normal, pane.axes[2]) > 0 && cover < data.cortex.buried);
     const inView = x >= 0 && x < view.width && y >= 0 && y < view.height;
-    return { e, x, y, z, facing, seen: inView && (facing || glass.checked) };
+    return { e, x, y, z, facing, seen: inView && (facing || glass.checked || e === state.chosen) };
   }
 
   function layout() {
@@ -184,7 +184,7 @@ function startBrain() {
     byId("brain-key").textContent = [
       MODES[state.mode].key,
       drawn.some((c) => c.e.depth) && "Squares are depth contacts, seen through the cortex.",
-      drawn.some((c) => !c.facing) && "Faint ones are on the far side.",
+      drawn.some((c) => !c.facing) && "Faint ones are behind the cortex.",
       unseen && `${unseen} more in other views: drag to turn.`,
       unplaced && `${unplaced} could not be placed.`,
     ]

@@ -3,9 +3,7 @@
 
 const peakLimit = Math.max(...electrodes.map((e) => e.peak)) || 1;
 const effectLimit = Math.max(...electrodes.map((e) => Math.abs(e.effect ?? 0))) || 1;
-const onsets = electrodes
-  .filter((e) => significant(e.p_fdr) && e.onset != null)
-  .map((e) => e.onset);
+const onsets = electrodes.filter((e) => significant(e.p_fdr) && e.first).map((e) => e.first.onset);
 const SURVIVORS = `Large, ringed contacts have FDR p < ${level}.`;
 
 function byCategory(names, nameOf) {
@@ -19,7 +17,7 @@ function byCategory(names, nameOf) {
 
 const MODES = {
   effect: {
-    key: `The estimate's mean from ${data.windowText}. ${SURVIVORS}`,
+    key: `The mean effect from ${data.windowText}. ${SURVIVORS}`,
     scale: { colorscale: data.colors.effect, cmin: -effectLimit, cmax: effectLimit },
     title: `Mean ${data.effect} (${data.unit})`,
     read: (e) => ({ value: e.effect, clear: significant(e.p_fdr), words: "" }),
@@ -34,7 +32,7 @@ const MODES = {
     },
   },
   onset: {
-    key: `The start of the first significant interval that reaches into the window, at contacts with FDR p < ${level}.`,
+    key: `The start of the first significant interval that reaches into the window, at contacts with FDR p < ${level}. Point at one for its 95% limits.`,
     scale: {
       colorscale: "Viridis",
       cmin: Math.min(...(onsets.length ? onsets : data.window)) - 0.005,
@@ -42,11 +40,11 @@ const MODES = {
     },
     title: "Onset (s)",
     read(e) {
-      const clear = significant(e.p_fdr) && e.onset != null;
+      const clear = significant(e.p_fdr) && Boolean(e.first);
       return {
-        value: clear ? e.onset : null,
+        value: clear ? e.first.onset : null,
         clear,
-        words: clear ? `Onset ${seconds(e.onset)} s` : "",
+        words: clear ? `Onset ${withLimits(e.first, "onset")}` : "",
       };
     },
   },

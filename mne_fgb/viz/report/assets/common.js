@@ -39,6 +39,14 @@ const minus = (text) => text.replace(/^-(?=[0.]*$)/, "").replace(/^-/, "\u2212")
 const seconds = (t) => (t == null ? MISSING : minus(t.toFixed(data.timeDecimals)));
 const span = (start, stop) => `${seconds(start)} to ${seconds(stop)}`;
 const amount = (x) => (x == null ? MISSING : x === 0 ? "0" : minus(String(+x.toPrecision(3))));
+const withLimits = (v, edge) =>
+  `${seconds(v[edge])} s (${span(v[`${edge}_low`], v[`${edge}_high`])})`;
+// A dagger marks an effect that is the test's own, and not the mean of the estimate.
+const isFromTest = (e) => e.effect_from === "window";
+const effectText = (e) => amount(e.effect) + (isFromTest(e) ? "\u2020" : "");
+const FROM_TEST = electrodes.some(isFromTest)
+  ? "\u2020 The window is significant, but the estimate does not show it, so this is the mean that the test found."
+  : "";
 const significant = (p) => p != null && p < level;
 
 function pValue(p) {
@@ -58,6 +66,11 @@ const epoch = [
   Math.min(...subjects.map((s) => s.times[0])),
   Math.max(...subjects.map((s) => s.times.at(-1))),
 ];
+const epochText = `${epoch.map((t) => minus(String(+t.toFixed(2)))).join(" to ")} s`;
+// Without a window or a direction, the window's test is that of the epoch.
+const hasWindow =
+  data.alternative !== "two-sided" ||
+  subjects.some((s) => s.times[0] < data.window[0] || s.times.at(-1) > data.window[1]);
 const SIDES = { less: "one-sided (< 0)", greater: "one-sided (> 0)", "two-sided": "two-sided" };
 const windowText = `Window ${data.windowText}, ${SIDES[data.alternative]}`;
 

@@ -27,7 +27,7 @@ function describeContact({ e, words }) {
   const lines = [
     e.region,
     words,
-    `Window: ${amount(e.effect)} ${data.unit}, FDR p = ${pValue(e.p_fdr)}`,
+    `Window: ${effectText(e)} ${data.unit}, FDR p = ${pValue(e.p_fdr)}`,
   ];
   return [`<b>${plain(fullName(e))}</b>`, ...lines.filter(Boolean).map(plain)].join("<br>");
 }

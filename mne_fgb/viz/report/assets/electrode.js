@@ -1,11 +1,11 @@
-// One electrode: its tests, condition means, trials, estimate and intervals.
+// One electrode: its condition means, trials, estimate and intervals.
 
 const MARGIN = { l: 58, r: 62, t: 8, b: 42, autoexpand: false };
 // Where each panel lies, from the bottom (0) to the top (1).
 const PANELS = {
   means: [0.71, 0.96],
   trials: [0.435, 0.69],
-  estimate: [0.075, 0.375],
+  estimate: [0.075, 0.365],
   intervals: [0, 0.06],
 };
 const BAR = "\u25ac";
@@ -126,7 +126,7 @@ function intervalTraces(e) {
       const limits = [
         [v.onset_low, v.onset_high, 0.4],
         [v.offset_low, v.offset_high, -0.4],
-      ].filter(([low]) => low != null);
+      ];
       const color = clear ? INK : GREY;
       return [
         bar,
@@ -181,6 +181,10 @@ function electrodeFigure(e, width) {
       layer: "below",
     }),
   );
+  if (lostTrials(e)) {
+    const behind = { type: "rect", fillcolor: GREY, line: { width: 0 }, layer: "below" };
+    shapes.push(across(PANELS.trials, subject.times[0], subject.times.at(-1), behind));
+  }
   for (const t of subject.phases) {
     for (const panel of [PANELS.means, PANELS.trials, PANELS.estimate]) {
       shapes.push(
@@ -248,7 +252,7 @@ function electrodeFigure(e, width) {
       shapes,
       hovermode: "x unified",
       showlegend: false,
-      annotations: [key(above, PANELS.means[1]), key(below, PANELS.estimate[1])],
+      annotations: [key(above, PANELS.means[1]), key(below, PANELS.estimate[1] + 0.01)],
       xaxis: {
         ...AXIS,
         anchor: "y4",
@@ -283,26 +287,6 @@ function electrodeFigure(e, width) {
   };
 }
 
-/** Explain tests that differ in their verdict, as they ask different questions. */
-function reconcile(e) {
-  const clear = e.intervals.some((v) => significant(v.p));
-  if (significant(e.p) && e.onset == null) {
-    return (
-      "The window is significant, but no interval in it is. An interval must stand out " +
-      "against the whole epoch, in either direction, which takes more evidence."
-    );
-  }
-  if (significant(e.p) && !significant(e.p_fdr)) {
-    return `Significant by itself, but not once all ${electrodes.length} electrodes are allowed for.`;
-  }
-  if (!significant(e.p) && clear) {
-    return e.onset == null
-      ? "The window is not significant. What is significant lies outside it, or in the direction that was not tested."
-      : "The window is not significant, though an interval reaches into it: an interval's p also counts the times beyond the window.";
-  }
-  return "";
-}
-
 function startElectrode() {
   const plot = byId("curves"),
     cursor = byId("cursor");
@@ -320,39 +304,19 @@ function startElectrode() {
   function draw() {
     const e = state.chosen,
       subject = subjectOf(e);
-    const p = (name, value) =>
-      element(
-        significant(value) ? "b" : "span",
-        { className: "whole" },
-        `${name} = ${pValue(value)}`,
-      );
     byId("electrode-name").textContent = fullName(e);
-    const position =
-      e.xyz && `(${e.xyz.map((x) => minus(x.toFixed(0))).join(", ")}) mm on ${data.cortex.name}`;
-    const region = e.region && e.region + (e.source === "template" ? " (approximate)" : "");
-    byId("electrode-place").textContent = [region, position].filter(Boolean).join(" \u00b7 ");
-    byId("electrode-tests").replaceChildren(
-      element("dt", {}, windowText),
-      element(
-        "dd",
-        {},
-        `${amount(e.effect)} ${data.unit}, `,
-        p("p", e.p),
-        ", ",
-        p("FDR p", e.p_fdr),
-      ),
-      ...(e.p_epoch == null
-        ? []
-        : [element("dt", {}, "Whole epoch, two-sided"), element("dd", {}, p("p", e.p_epoch))]),
-    );
-    const why = reconcile(e);
+    byId("electrode-place").textContent = describePlace(e);
+    byId("electrode-tests").replaceChildren(...listTests(e));
+    const why = explainTests(e);
     Object.assign(byId("electrode-why"), { textContent: why, hidden: !why });
     table.show(e.intervals.map((v) => ({ ...v, e })));
     byId("electrode-intervals").hidden = !e.intervals.length;
     byId("electrode-note").textContent = [
       !e.intervals.length && "The estimate is zero throughout, so there is no interval.",
-      hasLimits && e.intervals.length && "Whiskers are the 95% limits of each onset and offset.",
+      e.intervals.length && "Whiskers are the 95% limits of each onset and offset.",
       "The tested window is shaded. The band holds for all times at once. Drag to zoom, and double-click to return.",
+      lostTrials(e) && "Grey rows are trials that this electrode lacks.",
+      subject.supplied && "The responses were supplied, and keep their unit even if it is not dB.",
       subject.thinning,
     ]
       .filter(Boolean)

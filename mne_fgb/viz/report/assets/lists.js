@@ -109,6 +109,7 @@ function mapFigure(rows, height) {
 
 function startLists() {
   const map = byId("map");
+  byId("from-test").textContent = FROM_TEST;
   const intervalsOf = new Map(electrodes.map((e) => [e, e.intervals.map((v) => ({ ...v, e }))]));
   const tables = {
     electrodes: new Table(byId("electrodes"), ELECTRODE_COLUMNS, {

@@ -88,7 +88,7 @@ class Table {
   }
 }
 
-const hasLimits = electrodes.some((e) => e.intervals.some((v) => v.onset_low != null));
+const lostTrials = (e) => subjectOf(e).n_trials - e.n_trials;
 const hasRegions = electrodes.some((e) => e.region != null);
 
 function nameColumns(electrodeOf) {
@@ -117,12 +117,12 @@ function pColumn(title, key, group) {
   return { ...numberColumn(title, key, pValue, group), strong: (row) => significant(row[key]) };
 }
 
-function edgeColumns(title, key) {
-  const limits = (row) =>
-    row[`${key}_low`] == null ? MISSING : span(row[`${key}_low`], row[`${key}_high`]);
+function edgeColumns(group, key) {
+  const value = (row) => row[`${key}_low`];
+  const cell = (row) => span(value(row), row[`${key}_high`]);
   return [
-    numberColumn(title, key, seconds),
-    hasLimits && { title: "95% limits", value: (row) => row[`${key}_low`], cell: limits },
+    numberColumn("Time", key, seconds, group),
+    { title: "95% limits", group, kind: "limits", value, cell },
   ];
 }
 
@@ -148,30 +148,33 @@ function timeline(e) {
 }
 
 const clearIntervals = (e) => e.intervals.filter((v) => significant(v.p));
-const firstOnset = (e) =>
-  clearIntervals(e).length ? Math.min(...clearIntervals(e).map((v) => v.onset)) : null;
+
+/** Return the first significant interval that the window's test covers, or else any. */
+const mainInterval = (e) => e.first ?? clearIntervals(e)[0];
 
 function listIntervals(e) {
-  const clear = clearIntervals(e);
-  if (!clear.length) return MISSING;
-  const shown = clear.find((v) => v.onset === e.onset) ?? clear[0];
-  return span(shown.onset, shown.offset) + (clear.length > 1 ? ` +${clear.length - 1}` : "");
+  const shown = mainInterval(e),
+    others = clearIntervals(e).length - 1;
+  if (!shown) return significant(e.p) ? "window only" : MISSING;
+  return span(shown.onset, shown.offset) + (others ? ` +${others}` : "");
 }
 
-const WHOLE = "Whole epoch, two-sided";
+const WHOLE = `Epoch ${epochText}, two-sided`;
+const mainOnset = (e) => mainInterval(e)?.onset;
 const ELECTRODE_COLUMNS = [
   ...nameColumns((e) => e),
-  numberColumn(`Effect (${data.unit})`, "effect", amount, windowText),
+  electrodes.some(lostTrials) && numberColumn("Trials", "n_trials", String),
+  { ...numberColumn(`Effect (${data.unit})`, "effect", amount, windowText), cell: effectText },
   pColumn("p", "p", windowText),
   pColumn("FDR p", "p_fdr", windowText),
-  electrodes.some((e) => e.p_epoch != null) && pColumn("p", "p_epoch", WHOLE),
-  { title: "Significant (s)", group: WHOLE, value: firstOnset, cell: listIntervals },
-  { title: `${span(...epoch)} s`, group: WHOLE, value: firstOnset, cell: timeline },
+  hasWindow && pColumn("p", "p_epoch", WHOLE),
+  { title: "Significant\u00a0(s)", group: WHOLE, value: mainOnset, cell: listIntervals },
+  { title: "Intervals", group: WHOLE, value: mainOnset, cell: timeline },
 ];
 const INTERVAL_COLUMNS = [
   data.isFactor && { title: "Level", kind: "name", value: (row) => row.term },
   ...edgeColumns("Onset (s)", "onset"),
   ...edgeColumns("Offset (s)", "offset"),
   numberColumn(`Peak (${data.unit})`, "peak", amount),
-  pColumn("Interval p", "p"),
+  pColumn("p", "p"),
 ];
