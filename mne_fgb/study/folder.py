@@ -9,8 +9,8 @@ from typing import Any
 from .._files import check_writable
 from .._warn import warn
 from ..viz.report import FILES
+from .digests import file_digest
 from .manifest import MANIFEST, read_manifest, write_manifest
-from .settings import file_digest
 
 SUMMARY_FILES = (
     "electrodes.tsv",

@@ -15,9 +15,10 @@ from ..viz._answer import describe_answer
 from ..viz._style import LEVEL
 from ..viz._summary import summarize
 from ..viz.report.files import write_figures
+from .digests import digest, plain
 from .folder import StudyFolder
 from .result import Study
-from .settings import Analysis, digest, plain
+from .settings import Analysis
 from .subject import Job, Outcome
 
 

@@ -22,8 +22,9 @@ from ..io.events import (
 from ..io.facts import Facts, read_facts
 from ..io.recordings import data_files, open_recording
 from ..model.design import is_query
+from .digests import digest, file_digest
 from .positions import place_runs
-from .settings import Analysis, digest, file_digest
+from .settings import Analysis
 from .sources import Source
 
 

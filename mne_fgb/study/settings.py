@@ -1,12 +1,9 @@
 """What a study asks and how, checked before any recording is opened."""
 
-import hashlib
 import inspect
-import json
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,6 +15,7 @@ from ..model import design, fit
 from ..model.formula import formula_design
 from ..model.result import Result
 from ..preprocessing.high_gamma import compute_high_gamma
+from .digests import plain
 
 _CORE = ("n_basis", "lam", "alpha", "covariance", "solver")
 
@@ -207,27 +205,3 @@ def _check_keys(name: str, options: Mapping[str, Any], allowed: Sequence[str]) -
             f"{name} does not take {', '.join(map(repr, unknown))} in this analysis. "
             f"It takes {', '.join(allowed)}."
         )
-
-
-def plain(value: Any) -> Any:
-    """Convert to JSON values, so that 1, 1.0, lists, tuples and arrays agree."""
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple | range):
-        return [plain(item) for item in value]
-    if isinstance(value, float) and value.is_integer():
-        return int(value)
-    return value if isinstance(value, bool | int | float | None) else str(value)
-
-
-def digest(value: Any) -> str:
-    """Return a fingerprint of ``value``."""
-    return hashlib.sha256(json.dumps(plain(value), sort_keys=True).encode()).hexdigest()
-
-
-def file_digest(path: Path) -> str:
-    """Return a fingerprint of a file's content, which copying does not change."""
-    with path.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()

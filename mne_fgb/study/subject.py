@@ -15,9 +15,9 @@ import numpy as np
 import pandas as pd
 from mne.utils import logger
 
-from .. import __version__
 from .._warn import record_warnings
 from ..anatomy.implant import Implant
+from ..core.bridge.descent import compile_descent
 from ..core.checks import check_window
 from ..io.recordings import data_files
 from ..model.design import add_blocks
@@ -25,12 +25,13 @@ from ..model.hypotheses import make_hypothesis, term_index
 from ..model.result import Result, read_result
 from ..preprocessing.quality import list_marks
 from ..preprocessing.record import read_record, write_record
+from .digests import code_digest, digest, file_digest, plain
 from .folder import set_aside
 from .power import expected_times, subject_high_gamma
 from .recordings import Run, choose_conditions, open_runs, planned_trials
 from .regions import StudyRegions
 from .rerun import Stamps, pattern, stamp
-from .settings import Analysis, WindowTest, digest, file_digest, plain
+from .settings import Analysis, WindowTest
 from .sources import Source
 
 USER_ERRORS = (ValueError, TypeError, OSError, ImportError, MemoryError)
@@ -135,6 +136,7 @@ def _run(job: Job, outcome: Outcome, caught: list[warnings.WarningMessage]) -> N
             summary["cautions"] = list(dict.fromkeys(_messages(caught)))
             summary["space"] = space or summary["space"]
             write_record(epochs.info, record)
+        compile_descent()
         result = analysis.question.fit(
             epochs,
             phases=analysis.phases,
@@ -199,7 +201,7 @@ def _fingerprint(runs: list[Run], space: str | None, job: Job) -> str:
     if path := settings["preprocessing"].get("baseline_epochs"):
         settings["preprocessing"]["baseline_epochs"] = file_digest(Path(path))
     inputs = [run.fingerprint() for run in runs]
-    return digest([__version__, job.source.subject, settings, space, inputs])
+    return digest([code_digest(), job.source.subject, settings, space, inputs])
 
 
 def _finished_result(path: Path, fingerprint: str) -> Result | None:
