@@ -24,7 +24,7 @@ $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.package: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable ".[bids]"
+	$(BIN)/pip install --quiet --editable ".[atlas,bids]"
 	touch $@
 
 $(VENV)/.test: pyproject.toml | $(BIN)/pip
