@@ -142,7 +142,8 @@ def _open(path: Path, stream: str | None = None) -> tuple[Recording, Facts]:
         # MNE's readers fail on a damaged file in whatever way they happen to.
         raise OSError(
             f"Cannot read {path} as a recording ({type(error).__name__}: {error}). "
-            "Check that the file is complete and in a format that MNE reads."
+            "Check that the file is complete and in a format that MNE reads. Save "
+            "other arrays as an mne.io.RawArray or mne.EpochsArray first."
         ) from error
     # Most channels have no filter to speak of.
     if all(
