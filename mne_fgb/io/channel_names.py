@@ -8,6 +8,13 @@ from collections.abc import Sequence
 _PREFIX = re.compile(r"(POL|[SI]?EEG|ECOG|DBS|LFP)[ :]+(?=\S)", re.IGNORECASE)
 _REFERENCE = re.compile(r"[\s_-]+(REF\w*|AVG?|CAR|GND|ORG|LE)(?=$|-)", re.IGNORECASE)
 _PRIMES = str.maketrans(dict.fromkeys("′’‘`´", "'"))
+# A pair names one shaft twice, with or without a dash, and may say that it is a pair.
+_BIPOLAR = r"(?:bp|bip|bipolar)"
+_PAIR = re.compile(
+    rf"(?:{_BIPOLAR}[\s_:-]+)?(?P<stem>.*?[A-Z]\D*)(?P<first>\d+)"
+    rf"[\s_:./−–—-]*(?P=stem)(?P<second>\d+)(?:[\s_(-]*{_BIPOLAR}\)?)?",
+    re.IGNORECASE,
+)
 
 # Each may have a side before or after it, and a number.
 _SENSORS = {
@@ -49,11 +56,18 @@ _MIDLINE = re.compile(r"(FP|AF|F|FC|C|CP|P|PO|O)Z", re.IGNORECASE)
 
 
 def bare_names(names: Sequence[str]) -> dict[str, str]:
-    """Strip each name of its type prefix and reference: ``EEG A1-Ref`` is ``A1``."""
+    """Strip each name of its type prefix and reference: ``EEG A1-Ref`` is ``A1``.
+
+    A pair such as ``A1A2`` or ``A1:A2_bip`` becomes ``A1-A2``.
+    """
     bare = {}
     for name in names:
         text = _REFERENCE.sub("", name.strip().translate(_PRIMES))
-        bare[name] = text[m.end() :] if (m := _PREFIX.match(text)) else text
+        text = text[m.end() :] if (m := _PREFIX.match(text)) else text
+        pair = _PAIR.fullmatch(text)
+        bare[name] = (
+            pair.expand(r"\g<stem>\g<first>-\g<stem>\g<second>") if pair else text
+        )
     # Some systems name the common reference in every label, as in A1-G2, A2-G2.
     halves = {name: text.rpartition("-") for name, text in bare.items()}
     counts = Counter(last for first, _, last in halves.values() if first)

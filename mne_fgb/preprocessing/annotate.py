@@ -105,6 +105,12 @@ def find_artifacts(
         found = [f"{n} {kind}" for kind, n in counts.items()]
         found += [f"{names[row]} ({why})" for row, why in bads.items()]
         logger.info(f"Found {', '.join(found) or 'no artefact'}")
+        if is_raw and inst.first_samp and not info["meas_date"] and inst.annotations:
+            logger.warning(
+                "This Raw has no date, so adding to its annotations with "
+                f"set_annotations would move its own by {inst.first_time:g} s. Call "
+                "set_meas_date(0) before find_artifacts."
+            )
     return annotations, [names[row] for row in sorted(bads)]
 
 

@@ -35,8 +35,9 @@ def find_other_signals(survey: Survey) -> dict[str, str]:
 
 
 def find_copies(survey: Survey, placed: Collection[str]) -> dict[str, str]:
-    """Return the channel that each copy repeats, at any gain.
+    """Return the channel that each copy repeats, at any positive gain.
 
+    An inverse is no copy: two contacts referenced to their mean are each other's.
     Those in ``placed`` have a position, so they are contacts even if they are bridged.
     """
     found: dict[str, str] = {}

@@ -138,8 +138,9 @@ class ChannelChoice:
         if not names:
             raise ValueError(
                 f"No channel is left to analyse: {_listing(self.excluded)}. Change "
-                "picks (--picks) or reference (--reference; None needs no other "
-                "channel), or mark the faulty stretches with BAD annotations."
+                "picks (--picks), shafts (--shafts) or reference (--reference; None "
+                "needs no other channel), or mark the faulty stretches with BAD "
+                "annotations."
             )
 
     def make_reference(

@@ -11,7 +11,10 @@ from .._warn import warn
 from ..io.channel_names import bare_names, split_name
 
 # Stems that number the amplifier's inputs, and say nothing of the implant.
-_GENERIC = re.compile(r"(ch|chan|channel|elec|electrode|csc|raw|i?eeg|seeg)?", re.I)
+_GENERIC = re.compile(
+    r"(ch|chan|channel|[ck]anal|elec|electrode|contact|input|csc|raw|lfp|[is]?eeg)?",
+    re.IGNORECASE,
+)
 # Depth electrodes have up to 18 or 20 contacts, at most 15 mm apart.
 _LONGEST_SHAFT, _LONGEST_STEP = 20, 0.02
 
@@ -26,8 +29,8 @@ class Shafts:
     groups : dict | None
         The BIDS ``group`` of each contact that has one.
     positions : dict | None
-        Positions in metres. A depth shaft is split where consecutive numbers lie
-        far apart.
+        Positions in metres. Consecutive numbers that lie far apart are no neighbours,
+        and a depth shaft is split there.
     given : dict | None
         The user's own shafts, each a list of contacts in order.
     pairs : list of str
@@ -69,8 +72,9 @@ class Shafts:
                 for (a, i), (b, j) in pairwise(numbered.items())
                 if i is not None and j == i + 1
             }
-            ends = _far_steps(steps, positions or {}) if kind != "ecog" else []
-            self._next |= {a: b for a, b in steps.items() if a not in ends}
+            far = _far_steps(steps, positions or {}, on_surface=kind == "ecog")
+            self._next |= {a: b for a, b in steps.items() if a not in far}
+            ends = far if kind != "ecog" else []  # the rows of a grid stay one grid
             generic = bool(_GENERIC.fullmatch(stem))
             too_long = kind != "ecog" and len(names) > _LONGEST_SHAFT
             if not ends and (too_long or (generic and not group)):
@@ -97,7 +101,7 @@ class Shafts:
     def neighbours(self, name: str) -> tuple[str | None, str | None]:
         """Return the contacts before and after ``name``, good or bad; None at an end.
 
-        On a grid they are consecutive numbers, and so no neighbours at a row's end.
+        Without positions, the end of a grid's row is followed by the next row.
         """
         return self._previous.get(name), self._next.get(name)
 
@@ -164,7 +168,7 @@ def _stems_and_numbers(names: Sequence[str]) -> dict[str, tuple[str, int | None]
 
 
 def _far_steps(
-    steps: Mapping[str, str], positions: Mapping[str, np.ndarray]
+    steps: Mapping[str, str], positions: Mapping[str, np.ndarray], *, on_surface: bool
 ) -> list[str]:
     """Return the contacts whose successor lies too far away to be on their shaft."""
     lengths = {
@@ -174,5 +178,8 @@ def _far_steps(
     }
     if not lengths:
         return []
-    limit = max(_LONGEST_STEP, 3 * float(np.median([*lengths.values()])))
+    usual = float(np.median([*lengths.values()]))
+    # From the end of a row of three to the next row is 2.2 steps. Some depth
+    # electrodes space their contacts unevenly.
+    limit = 2 * usual if on_surface else max(_LONGEST_STEP, 3 * usual)
     return [name for name, length in lengths.items() if length > limit]

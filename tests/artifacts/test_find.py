@@ -199,3 +199,16 @@ def test_a_real_recording_is_mostly_clean(shared_data):
     hg = compute_high_gamma(raw, reference=None, reject="auto")
     assert (len(hg), len(hg.ch_names)) == (72, 6)
     assert len(lost(hg)) <= 0.05 * 72 * 6
+
+
+def test_a_date_keeps_a_cropped_recordings_annotations_in_place():
+    raw = recording(first=4321)
+    add_burst(raw, 2, onset(3) + 0.3)
+    with mne.utils.catch_logging() as log:
+        find_artifacts(raw)
+    assert "set_meas_date(0)" in log.getvalue()
+    events, _ = mne.events_from_annotations(raw)
+    raw.set_meas_date(0).set_annotations(raw.annotations + find_artifacts(raw)[0])
+    hg = compute_high_gamma(raw, **TIMES)
+    assert_array_equal(hg.events, events)
+    assert lost(hg) == {(3, "LA3")}

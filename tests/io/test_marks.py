@@ -351,3 +351,28 @@ def test_a_repeated_bad_name_is_never_dropped_in_silence(raw, table):
     path = table(onset=ONSETS, duration=[1, 0] * 6, label=["bad_outcome", "win"] * 6)
     with pytest.warns(RuntimeWarning, match="'bad_outcome' were taken to mark bad"):
         assert len(found(raw, path)) == 6
+
+
+def test_a_gap_is_a_cut_and_a_seizure_is_pointed_out(raw):
+    annotate(raw)
+    raw.annotations.append(4.2, 0, "Recording Gap")
+    assert cut(raw, event_id=["A", "B"]) == CLEAN[:1] + CLEAN[2:]
+    raw.annotations.append(19, 6, "Seizure #1")
+    with pytest.warns(RuntimeWarning, match="'Seizure #1'.*--bad-labels"):
+        assert len(cut(raw, event_id=["A", "B"])) == 11
+    left = cut(raw, event_id=["A", "B"], bad_labels=["Seizure #1"])
+    assert left == CLEAN[:1] + CLEAN[2:9]
+
+
+def test_samples_that_contradict_the_onsets(raw, table):
+    def write(sample):
+        return table("a_events.tsv", onset=ONSETS, trial_type=NAMES, sample=sample)
+
+    # Another rate, counted from 1; and the stimuli of a match-to-sample task
+    for harmless in (ONSETS * 2048 + 1, np.arange(12) + 5):
+        assert found(raw, write(harmless)) == CLEAN
+    path = write(ONSETS * 500 + 250)
+    with pytest.warns(RuntimeWarning, match="0.5 s later.*--onset-column"):
+        assert found(raw, path) == CLEAN
+    assert found(raw, path, onset_column="onset") == CLEAN
+    assert found(raw, path, onset_column="sample")[0] == (2.5, "A")

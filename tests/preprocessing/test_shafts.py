@@ -66,7 +66,8 @@ def test_numbered_channels_need_positions_or_a_list(make_epochs):
 
 @pytest.mark.parametrize(
     "form",
-    ["A{}-A{}", "A{}-{}", "EEG A'0{} - A'0{}", "A{}_A{}", "POL A{}-Ref-POL A{}-Ref"],
+    ["A{}-A{}", "A{}-{}", "EEG A'0{} - A'0{}", "A{}_A{}", "POL A{}-Ref-POL A{}-Ref"]
+    + ["LA{}LA{}", "A'{} A'{}", "A{}:A{}", "bp_A{}-A{}", "A{}-A{} (bipolar)"],
 )
 def test_bipolar_data_are_not_referenced_again(make_epochs, form):
     epochs = make_epochs(2, [form.format(i, i + 1) for i in range(1, 9)], types="seeg")
@@ -96,3 +97,13 @@ def test_pairs_stay_out_of_the_other_contacts_average(make_epochs):
     assert_allclose(hg.get_data(grid), expected.get_data(), atol=1e-4)
     expected = compute_high_gamma(epochs, reference=None, picks="A1-A2")
     assert_allclose(hg.get_data("A1-A2"), expected.get_data(), atol=1e-4)
+
+
+@pytest.mark.parametrize("width", [3, 4])
+def test_positions_show_where_a_small_grids_rows_end(width):
+    names = [f"G{i + 1}" for i in range(2 * width)]
+    xyz = {n: 0.01 * np.array([1, *divmod(i, width)]) for i, n in enumerate(names)}
+    shafts = Shafts(dict.fromkeys(names, "ecog"), positions=xyz)
+    assert shafts.members == {"G": names}
+    assert shafts.neighbours(names[width - 1]) == (names[width - 2], None)
+    assert shafts.neighbours(names[width]) == (None, names[width + 1])

@@ -20,7 +20,8 @@ DEBOUNCE = 0.01
 
 _CUT = re.compile(
     r"new segment.*|edge[ _]boundary|(?-i:EDGE[ _].*)|dc ?correction.*"
-    r"|buffer overflow|(rec|recording|acquisition)[ _](paused?|resumed?|restart(ed)?)",
+    r"|buffer overflow|(rec|recording|acquisition)[ _](paused?|resumed?|restart(ed)?)"
+    r"|(rec|recording|acquisition|data)[ _]?(gap|loss|lost)\b.*",
     re.IGNORECASE,
 )
 _NOTE = re.compile(
@@ -42,6 +43,7 @@ _ARTEFACT = re.compile(r"art[ie]facts?([\W_].*)?", re.IGNORECASE)
 _DISCHARGE = re.compile(
     r"spike|ied|nois|hfo|seiz|(inter)?ictal|discharge", re.IGNORECASE
 )
+_SEIZURE = re.compile(r"\b(seizure|ictal|sz)(\b|_)", re.IGNORECASE)
 # What follows "bad" in the name of a stretch.
 _FAULT = re.compile(
     r"art[ie]fact|segment|interval|stretch|span|data|signal|channel|epoch|trial|boundary"
@@ -110,6 +112,8 @@ def classify(
             kind, sure = _bad_or_trial(name, names, brief, len(group), marks.is_table)
         elif name.split("/")[-1] in asked - {""}:
             kind = TRIAL
+        elif _SEIZURE.search(word):
+            kind, sure = TRIAL, False  # the mark need not cover it, so the user decides
         elif word.lower() in _WORDS:
             kind, sure = _WORDS[word.lower()], bool(wanted)
         else:

@@ -29,6 +29,7 @@ _EXCLUDE = ["status", "exclude", "excluded", "bad_trial", "is_bad"]
 _CLOCK = re.compile(r"\d{1,2}:\d\d(:\d\d)?([.,]\d+)?")
 _DATE = re.compile(r"\d{4}-\d\d-\d\d([ T].*)?")
 _UNNAMED = "trial"
+_SAMPLE_SLACK = 0.02  # seconds: more than rounding, or counting from 1, explains
 
 
 def read_marks(
@@ -64,6 +65,8 @@ def read_marks(
             f"(lines {', '.join(map(str, skipped[:10]))})."
         )
     table = table[ours & complete].sort_values("onset", kind="stable")
+    if cells.path.name.endswith("_events.tsv") and options.onset_column is None:
+        _check_samples(cells, table["onset"])
     rows = pd.DataFrame(
         {
             "onset": table["onset"],
@@ -102,6 +105,25 @@ def _open(path: str | os.PathLike[str], sfreq: float, options: EventOptions) -> 
     others = {n: f"{n}_in_table" for n in cells.find("onset") if key != "onset"}
     columns = cells.columns.rename(columns=others | {name: "onset"})
     return replace(cells, columns=columns, factors=cells.factors | {"onset": factor})
+
+
+def _check_samples(cells: Cells, onsets: pd.Series) -> None:
+    """Warn if a BIDS table's ``sample`` has another zero of time than its onsets."""
+    for name in cells.find("sample")[:1]:
+        samples = pd.to_numeric(cells.text(name), errors="coerce")[
+            onsets.index
+        ].dropna()
+        if (times := onsets[samples.index]).nunique() < 3 or samples.nunique() < 3:
+            return
+        # The rate is fitted, since the recording may have been resampled.
+        step, start = np.polyfit(samples, times, 1)
+        is_time = np.abs(step * samples + start - times).max() < _SAMPLE_SLACK
+        if is_time and 0 < step < _SAMPLE_SLACK < abs(start):
+            warn(
+                f"{cells.path}: the column {name} puts the events {abs(start):.3g} s "
+                f"{'earlier' if start > 0 else 'later'} than the onsets, which were "
+                f"used. Choose one of the two with {option('onset_column')}."
+            )
 
 
 def _without_totals(cells: Cells) -> Cells:
