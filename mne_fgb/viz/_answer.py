@@ -58,15 +58,12 @@ def _timing(summary: Summary, found: pd.DataFrame) -> str:
         spans = side.groupby(_KEYS).agg({"onset": "min", "offset": "max"})
         many = len(summary.subjects) > 1
         names = [f"{subject} " * many + name for subject, name in spans.index]
-        who = (
-            f"all {len(found)}" if len(names) == len(found) else f"{len(names)} of them"
-        )
-        who = " and ".join(names) if len(names) <= 2 else who
+        n = len(names)
+        who = f"all {n}" if n == len(found) else f"{n} of them"
+        who = " and ".join(names) if n <= 2 else who
         zero = "the reference level" if summary.is_factor else "zero"
         direction = f"{'above' if sign > 0 else 'below'} {zero}"
-        clauses.append(
-            (len(names), f"{direction} from {_span(spans.median())} at {who}")
-        )
+        clauses.append((n, f"{direction} from {_span(spans.median())} at {who}"))
     clauses.sort(key=lambda clause: -clause[0])
     if len(rows) == 1:
         onset, offset = (

@@ -116,7 +116,7 @@ def contacts(page):
           text.innerHTML = p.__data__.htx;
           return [text.firstChild.textContent, {
             x: box.x + box.width / 2, y: box.y + box.height / 2, size: box.width,
-            fill: p.style.fill, value: p.__data__.mc,
+            fill: p.style.fill, value: p.__data__.mc, opacity: +p.style.opacity,
           }];
         })"""
     )
@@ -228,10 +228,14 @@ def test_contacts_lie_on_the_cortex_and_a_click_chooses_them(page):
     page.mouse.down()
     page.mouse.move(down["x"] + 208, down["y"], steps=3)
     page.mouse.up()
-    assert set(contacts(page)) == {"01 null", NAMES[3], NAMES[4]}
     assert chosen(page) == "01 up"
+    # The chosen one and those that survive the FDR stay in sight, faintly.
+    faint = {name for name, c in contacts(page).items() if c["opacity"] < 1}
+    assert faint == {"01 up", "01 down"}
+    choose(page, NAMES[3])
+    assert set(contacts(page)) == {"01 null", "01 down", NAMES[3], NAMES[4]}
     choose(page, "01 down")
-    assert "01 down" in contacts(page)
+    assert contacts(page)["01 down"]["opacity"] == 1
 
 
 def test_the_slider_plays_the_estimate_and_the_map_shows_onsets(page, results):

@@ -67,8 +67,7 @@ def page_data(summary: Summary, scene: Scene | None) -> dict[str, Any]:
         "window": summary.window,
         "windowText": minus(summary.when),
         "alternative": summary.alternative,
-        "timeDecimals": 2
-        + any(np.diff(s.times[:2]) < 0.0099 for s in summary.subjects),
+        "timeDecimals": 2 + any(s.info["sfreq"] > 101 for s in summary.subjects),
         "colors": _color_scales(),
         "subjects": subjects,
         "electrodes": [electrodes[i] for i in summary.ranked.index],

@@ -87,7 +87,8 @@ function startBrain() {
     const facing =
       e.depth || cover < 3 || (dot(e.normal, pane.axes[2]) > 0 && cover < data.cortex.buried);
     const inView = x >= 0 && x < view.width && y >= 0 && y < view.height;
-    return { e, x, y, z, facing, seen: inView && (facing || glass.checked || e === state.chosen) };
+    const showsThrough = glass.checked || e === state.chosen || significant(e.p_fdr);
+    return { e, x, y, z, facing, seen: inView && (facing || showsThrough) };
   }
 
   function layout() {

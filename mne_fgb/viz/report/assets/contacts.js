@@ -13,7 +13,7 @@ function markerTrace(contacts, marker) {
     marker: {
       size: contacts.map((c) => c.size),
       symbol: contacts.map((c) => (c.e.depth ? "square" : "circle")),
-      opacity: contacts.map((c) => (c.facing ? 1 : 0.3)),
+      opacity: contacts.map((c) => (c.facing ? 1 : c.ringed ? 0.5 : 0.3)),
       line: {
         color: contacts.map((c) => (c.ringed ? "#000" : "#555")),
         width: contacts.map((c) => (c.ringed ? 1.5 : 0.6)),
