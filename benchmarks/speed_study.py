@@ -1,6 +1,6 @@
-"""The report's share of a study, a rerun with nothing to do, and a large page.
+"""The report's share of a study, a rerun, the first run of all, and a large page.
 
-    python benchmarks/speed_study.py [--only demo study page] [-- OPTIONS]
+    python benchmarks/speed_study.py [--only demo study first page] [-- OPTIONS]
 
 The recordings are simulated, unless the options of ``mne-fgb run`` for another study
 follow ``--``. Each run is a new process with one job, so imports count. The page needs
@@ -17,6 +17,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import Any
 
 import mne
 import numpy as np
@@ -57,6 +58,7 @@ _CHROMIUM_FLAGS = [
     *("--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
     *("--disable-background-networking", "--disable-component-update"),
 ]
+_CACHES = ("NUMBA_CACHE_DIR", "MPLCONFIGDIR", "XDG_CACHE_HOME")
 _PAINTED = "new Promise(r => requestAnimationFrame(() => setTimeout(r)))"
 
 
@@ -78,9 +80,35 @@ def time_study(arguments: list[str], folder: Path, repeats: int) -> str:
     )
 
 
-def _python(*arguments: str) -> str:
-    command = [sys.executable, *arguments]
-    return subprocess.run(command, capture_output=True, text=True, check=True).stdout
+def time_first_run(folder: Path, repeats: int) -> str:
+    """Time the demo with a copy of the package and no caches, and then once more.
+
+    The dependencies keep their bytecode, which pip writes as it installs them.
+    """
+    spent = np.zeros((repeats, 2, 2))
+    for repeat in range(repeats):
+        site, ignored = folder / f"site-{repeat}", shutil.ignore_patterns("__pycache__")
+        shutil.copytree(Path(fgb.__file__).parent, site / "mne_fgb", ignore=ignored)
+        caches = {name: str(site / name) for name in _CACHES}
+        for run in range(2):
+            start, before = time.perf_counter(), sum(os.times()[2:4])
+            options = ["demo", "--out", f"out-{run}", "--n-jobs", "1"]
+            printed = _python(
+                "-m", "mne_fgb", *options, cwd=site, env=os.environ | caches
+            )
+            spent[repeat, run] = (
+                time.perf_counter() - start,
+                sum(os.times()[2:4]) - before,
+            )
+            assert ("Compiling" in printed) == (run == 0)
+    clock, cpu = np.median(spent[:, 0] - spent[:, 1], axis=0)
+    return f"{clock:.1f} s ({cpu:.1f} CPU s) beyond the second"
+
+
+def _python(*arguments: str, **options: Any) -> str:
+    return subprocess.check_output(
+        [sys.executable, *arguments], stderr=subprocess.DEVNULL, text=True, **options
+    )
 
 
 def simulated_study(folder: Path) -> list[str]:
@@ -173,7 +201,7 @@ def time_page(path: Path, repeats: int) -> str:
 def main() -> None:
     """Print the figures that are asked for."""
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    kinds = ["demo", "study", "page"]
+    kinds = ["demo", "study", "first", "page"]
     parser.add_argument("--only", nargs="+", choices=kinds, default=kinds)
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("own", nargs="*", help="a study of your own, without --out")
@@ -186,6 +214,8 @@ def main() -> None:
         if "study" in options.only:
             study = ["run", *options.own] if options.own else simulated_study(folder)
             print("A study:", time_study(study, folder, repeats))
+        if "first" in options.only:
+            print("The first run:", time_first_run(folder, repeats))
         if "page" in options.only:
             print("1,000 electrodes:", large_page(folder))
             print("In Chromium:", time_page(folder / "report.html", repeats))
