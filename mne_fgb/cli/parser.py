@@ -280,6 +280,11 @@ def _add_model(group: Any) -> None:
     add = group.add_argument
     add("--phases", nargs="+", type=float, metavar="T", help="their inner boundaries")
     add("--blocks", metavar="COLUMN", help="permute only within these, such as run")
+    add(
+        "--joint",
+        action="store_true",
+        help="let each subject's electrodes borrow strength from each other",
+    )
     add("--n-permutations", type=count_or_auto, metavar="N", help="default: auto")
     add("--n-basis", type=count_or_auto, metavar="N", help="splines (default: auto)")
     add("--lam", type=number_or_auto, help="the penalty's size (default: auto)")

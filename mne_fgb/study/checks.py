@@ -2,11 +2,13 @@
 
 import os
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 from ..anatomy.cortex import load_cortex
 from ..io.spaces import check_space, known_space
 from ..viz.brain.options import FIGURE_OPTIONS, SCENE_OPTIONS, check_figure_options
+from .folder import SUMMARY_FILES
 from .settings import Analysis
 from .sources import Source, absolute
 
@@ -38,6 +40,18 @@ def check_brain(anatomy: dict[str, Any], sources: Sequence[Source]) -> None:
     anatomy["space"] = {
         item.subject: item.space for item in sources if known_space(item.space)
     }
+
+
+def check_tables_are_kept(sources: Sequence[Source], folder: Path) -> None:
+    """Refuse to read a table that the study's own would replace."""
+    outputs = {(folder / name).resolve() for name in SUMMARY_FILES}
+    for item in sources:
+        for table in filter(None, (item.events, item.electrodes, item.regions)):
+            if Path(table).resolve() in outputs:
+                raise ValueError(
+                    f"{table} is an input, but the study writes a file of that name. "
+                    "Copy it elsewhere first, or choose another folder (--out)."
+                )
 
 
 def pin_baseline_epochs(analysis: Analysis, sources: Sequence[Source]) -> None:

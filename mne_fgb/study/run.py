@@ -26,6 +26,7 @@ def run_study(
     alternative: str = "two-sided",
     phases: Sequence[float] | None = None,
     blocks: str | None = None,
+    joint: bool = False,
     reading: Mapping[str, Any] | None = None,
     preprocessing: Mapping[str, Any] | None = None,
     model: Mapping[str, Any] | None = None,
@@ -72,6 +73,9 @@ def run_study(
         The inner boundaries of the phases, in seconds.
     blocks : str | None
         A column, such as ``"run"``, within which trials are permuted.
+    joint : bool
+        Whether each subject's electrodes borrow strength from each other, as in
+        :func:`fit_contrast`. Subjects are still fitted apart.
     reading : dict | None
         How to read the recordings:
 
@@ -168,7 +172,7 @@ def run_study(
             return study
 
     # Imported only now, as they take longer than a rerun with nothing to do.
-    from .checks import check_brain, pin_baseline_epochs
+    from .checks import check_brain, check_tables_are_kept, pin_baseline_epochs
     from .dispatch import uses_workers
     from .folder import StudyFolder
     from .inputs import input_patterns
@@ -181,13 +185,15 @@ def run_study(
 
     read, anatomy = dict(reading or {}), dict(brain or {})
     tables = {key: read.pop(key, None) for key in ("events", "electrodes", "units")}
+    options = dict(model or {})
     analysis = Analysis(
         question=Question(contrast, formula, response),
         reading=Reading.from_options(read),
         preprocessing=dict(preprocessing or {}),
         phases=phases,
         blocks=blocks,
-        model=dict(model or {}),
+        joint=options.pop("joint", False) or joint,
+        model=options,
         rng=rng,
     )
     test = WindowTest(window, alternative, term)
@@ -207,6 +213,7 @@ def run_study(
     )
     labelling = StudyRegions.from_options(regions or {}, sources)
     check_brain(anatomy, sources)
+    check_tables_are_kept(sources, absolute(out))
     pin_baseline_epochs(analysis, sources)
     if isinstance(bads := analysis.reading.bads, Mapping):
         check_subjects(bads, "bads", [item.subject for item in sources])

@@ -13,11 +13,16 @@ from ..core.settings import make_settings
 from ..io.events import EVENT_OPTIONS, EventOptions
 from ..model import design, fit
 from ..model.formula import formula_design
+from ..model.options import check_joint
 from ..model.result import Result
 from ..preprocessing.high_gamma import compute_high_gamma
 from .digests import plain
 
 _CORE = ("n_basis", "lam", "alpha", "covariance", "solver")
+_SET_BY_STUDY = (
+    *("epochs", "condition", "reference", "formula", "picks"),
+    *("phases", "blocks", "joint", "rng"),
+)
 
 
 @dataclass(frozen=True)
@@ -74,8 +79,7 @@ class Question:
 
     def check_options(self, options: Mapping[str, Any]) -> None:
         """Raise unless the fit takes all of ``options``."""
-        own = ("epochs", "condition", "reference", "formula", "phases", "blocks", "rng")
-        _check_keys("model", options, _keywords(self._choose()[1], (*own, "picks")))
+        _check_keys("model", options, _keywords(self._choose()[1], _SET_BY_STUDY))
 
 
 @dataclass(frozen=True)
@@ -123,6 +127,7 @@ class Analysis:
     blocks: str | None
     model: Mapping[str, Any]
     rng: int
+    joint: bool = False
 
     def __post_init__(self) -> None:
         own = ("inst", "events", "event_id", "metadata", "event_options")
@@ -170,7 +175,8 @@ class Analysis:
         """Raise if the fit would refuse its options, or the phases, at ``times``."""
         defaults = inspect.signature(fit.fit_contrast).parameters
         options = {name: self.model.get(name, defaults[name].default) for name in _CORE}
-        make_settings(times, 1, phases=self.phases, **options)
+        settings = make_settings(times, 1, phases=self.phases, **options)
+        check_joint(self.joint, settings.refine)
         fit.count_permutations(self.model.get("n_permutations", "auto"), 1)
 
     def describe(self) -> dict[str, Any]:

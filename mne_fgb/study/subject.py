@@ -141,6 +141,7 @@ def _run(job: Job, outcome: Outcome, caught: list[warnings.WarningMessage]) -> N
             epochs,
             phases=analysis.phases,
             blocks=analysis.blocks,
+            joint=analysis.joint,
             rng=analysis.rng,
             n_jobs=job.n_jobs,
             **analysis.model,

@@ -262,3 +262,22 @@ def test_every_option_is_documented(capsys):
     page = (Path(__file__).parents[2] / "docs" / "studies.md").read_text("utf-8")
     assert len(options) > 40
     assert [option for option in options if f"`{option}" not in page] == []
+
+
+def test_a_joint_study_is_the_joint_fit_and_resumes_only_as_one(capsys):
+    raw = recording(n_trials=24)
+    raw["G3", :] = raw.get_data("G3") + raw.get_data("G1")
+    save(raw, "a.fif")
+    flags = f"run a.fif --contrast A AV --out out --reference none {TIME_FLAGS}"
+    assert main(f"{flags} --joint".split()) == 0
+    joint = result()
+    assert "shared time courses" in Path("out/report.html").read_text("utf-8")
+    hg = fgb.compute_high_gamma(fgb.read_recording("a.fif"), reference=None, **TIMES)
+    direct = fgb.fit_contrast(hg, "A", "AV", joint=True, rng=0)
+    assert_allclose(joint.get_coef(), direct.get_coef(), atol=1e-3)
+    assert main(f"{flags} --overwrite".split()) == 0
+    assert np.abs(result().get_coef() - joint.get_coef()).max() > 0.05
+    capsys.readouterr()
+    assert run("--joint --overwrite") == 2
+    printed = capsys.readouterr()
+    assert "joint" in printed.err and "High gamma" not in printed.out

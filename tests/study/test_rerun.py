@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 from mne_fgb.cli import main
+from mne_fgb.study.digests import code_digest
 from tests.study.helpers import (
     MODEL_FLAGS,
     TIME_FLAGS,
@@ -140,3 +141,23 @@ def test_the_demo_reruns_without_simulating(tmp_path, monkeypatch, capsys):
     assert main(arguments) == 0
     assert capsys.readouterr().out.endswith(first[first.index("Suppression") :])
     assert main([*arguments, "--seed", "1"]) == 2  # it would have simulated
+
+
+def test_results_of_other_code_are_fitted_again(tmp_path, monkeypatch):
+    file, out = save(recording(), tmp_path / "a.fif"), tmp_path / "out"
+    with monkeypatch.context() as patch:
+        patch.setattr("mne_fgb.study.digests._ANALYSIS", ("model",))
+        code_digest.cache_clear()
+        quick_study(file, out)
+    code_digest.cache_clear()
+    assert quick_study(file, out, title="refit", overwrite=True).resumed == []
+    assert quick_study(file, out, title="resume", overwrite=True).resumed == ["a"]
+
+
+def test_an_input_is_never_replaced_by_an_output(tmp_path):
+    table = tmp_path / "electrodes.tsv"
+    table.write_text(text := "name\tx\ty\tz\nG1\t-60\t0\t0\n")
+    file = save(recording(), tmp_path / "a.fif")
+    with pytest.raises(ValueError, match="is an input.*another folder"):
+        quick_study(file, tmp_path, reading={"electrodes": table}, overwrite=True)
+    assert table.read_text() == text
