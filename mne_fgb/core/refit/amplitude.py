@@ -55,9 +55,10 @@ def relax(
         left = noise - shares[:, span] @ (splines[span] @ weights)
         shares[:, span] += gain * np.outer(left, gamma[span])
         factor = float(1 + gain * misfit @ weights)
+        alone = 1 + gain * (raw @ weights - 1)  # without its neighbours' overlap
         if any(span.start <= anchor < span.stop for anchor in anchors):
             factor = max(factor, FAINT)
-        elif factor * np.abs(gamma[span]).max() < FAINT * peak:
+        elif min(factor, alone) * np.abs(gamma[span]).max() < FAINT * peak:
             factor = shares[:, span] = 0.0
         gamma[span] *= factor
     return gamma, shares
