@@ -170,8 +170,9 @@ def _reduce(
         )
         for region, names in ch_names.items()
     }
+    used = [channel for channel in result.ch_names if channel not in excluded]
     anatomy = {
-        "info": describe_info(result.info, result.ch_names),
+        "info": describe_info(result.info, used) if used else None,
         "name": name,
         "space": result.space,
         "recorded_space": (result.settings.get("preprocessing") or {}).get("space"),

@@ -1,7 +1,7 @@
 """What a group fit returns: curves, bands, intervals and tests for every region."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import mne
@@ -10,9 +10,10 @@ import pandas as pd
 
 from .._threads import one_thread
 from ..core.checks import check_alternative, check_level, check_window
+from .onsets import compare_onsets
 from .state import Member
 from .storage import write_group
-from .tables import Tables
+from .tables import THESE_SUBJECTS, Tables
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -193,41 +194,99 @@ class GroupResult:
             - ``n_significant``: the subjects in whom it was found at 0.05, corrected
               over time and over their contacts in the region.
             - ``p_epoch``, ``effect_from``: as in :meth:`Result.test`.
-            - ``note``: why there is no p, or that it is about these subjects only.
+            - ``note``: why there is no p, that it could be no smaller, or that it is
+              about these subjects only.
         """
         span, sign = check_window(window, self.times), check_alternative(alternative)
-        if inference not in ("random", "fixed"):
-            raise ValueError(
-                "inference must be 'random' (about the population) or 'fixed' (about "
-                f"these subjects only), got {inference!r}."
-            )
         with mne.use_log_level(verbose), one_thread():
-            return self._tables.test(span, sign, inference == "fixed")
+            return self._tables.test(span, sign, is_fixed(inference))
 
-    def intervals(self, *, level: float = 0.95) -> pd.DataFrame:
+    def intervals(
+        self, *, level: float = 0.95, inference: str = "random"
+    ) -> pd.DataFrame:
         """List the stretches in which a curve is non-zero with one sign.
 
         Parameters
         ----------
         level : float
             The confidence level of the limits on onsets and offsets.
+        inference : "random" | "fixed"
+            Whether ``p`` and the limits are about the population, or **about these
+            subjects only**, as in :meth:`test`.
 
         Returns
         -------
         table : pandas.DataFrame
-            The columns of :meth:`Result.intervals`, with ``region`` for ``ch_name``.
-            ``p`` is about the population, and NaN with fewer than 6 subjects.
+            The columns of :meth:`Result.intervals`, with ``region`` for ``ch_name``,
+            and the ``note`` of :meth:`test`. ``p`` is two-sided, and corrected over
+            the epoch but not across regions.
         """
+        level, fixed = check_level(level), is_fixed(inference)
         with one_thread():
-            return self._tables.intervals(self.regions, check_level(level))
+            return self._tables.intervals(self.regions, level, fixed)
 
-    def plot(self, region: str, *, axes: Any = None, show: bool = True) -> "Figure":
+    def compare_onsets(
+        self,
+        first: str,
+        second: str,
+        *,
+        window: Sequence[float | None] | None = None,
+        level: float = 0.95,
+        inference: str = "random",
+    ) -> pd.DataFrame:
+        """Ask whether one region's effect starts before another's.
+
+        Each onset is that of the region's first interval with p < 0.05. Subjects need
+        not have both regions; the latency of one who does cancels.
+
+        Parameters
+        ----------
+        first, second : str
+            The regions.
+        window : tuple of (float | None) | None
+            Take only intervals that start in this time, in seconds.
+        level : float
+            The confidence level of the limits.
+        inference : "random" | "fixed"
+            Whether to ask about the population, or **about these subjects only**.
+
+        Returns
+        -------
+        table : pandas.DataFrame
+            One row:
+
+            - ``first``, ``second``, ``onset_first``, ``onset_second``.
+            - ``difference``, ``difference_low``, ``difference_high``: how much later
+              the second starts, in seconds, with its limits.
+            - ``earlier``: the region that starts first, or ``"undecided"`` if the
+              limits hold zero.
+            - ``n_shared``: the subjects who have both regions.
+            - ``note``: that it is about these subjects only, if so.
+        """
+        if self._check(first) == self._check(second):
+            raise ValueError(f"Both regions are {first!r}. Give two different ones.")
+        options = check_window(window, self.times), check_level(level)
+        with one_thread():
+            return compare_onsets(
+                self._tables, (first, second), *options, is_fixed(inference)
+            )
+
+    def plot(
+        self,
+        region: str,
+        *,
+        inference: str = "random",
+        axes: Any = None,
+        show: bool = True,
+    ) -> "Figure":
         """Draw a region's curve, band and intervals, with each subject behind them.
 
         Parameters
         ----------
         region : str
             The region.
+        inference : "random" | "fixed"
+            That of the intervals. The band is always the population's.
         axes : matplotlib.axes.Axes | None
             Where to draw. None makes a figure.
         show : bool
@@ -240,16 +299,71 @@ class GroupResult:
         """
         from ..viz.group.curves import plot_region
 
-        curves = self.get_subject_curves(region)
+        curves, fixed = self.get_subject_curves(region), is_fixed(inference)
+        with one_thread():
+            intervals = self._tables.intervals([region], 0.95, fixed)
+            band = self._tables.band(region, 0.95, True)
         return plot_region(
             title=region,
             label=f"{self.term} ({self.settings['unit']})",
             curves=curves,
             coef=self._tables.coef(region),
-            band=self._tables.band(region, 0.95, True),
-            intervals=self._tables.intervals([region], 0.95),
+            band=band,
+            intervals=intervals,
             axes=axes,
             show=show,
+        )
+
+    def plot_brain(
+        self,
+        window: Sequence[float | None] | None = None,
+        alternative: str = "two-sided",
+        *,
+        inference: str = "random",
+        vmax: float | None = None,
+        views: str | Sequence[str] | None = None,
+        space: str | Mapping[str, str] | None = None,
+        trans: Any = None,
+        subject: str | None = None,
+        subjects_dir: str | os.PathLike[str] | None = None,
+        snap: bool = False,
+        show: bool = False,
+    ) -> "Figure":
+        """Draw the contacts of each region on a brain, and below them its effect.
+
+        Parameters
+        ----------
+        window, alternative, inference
+            What to test, as in :meth:`test`.
+        vmax, views, space, trans, subject, subjects_dir, snap, show
+            How to draw the brain, as in :func:`plot_brain`.
+
+        Returns
+        -------
+        figure : matplotlib.figure.Figure
+            The figure.
+        """
+        from ..viz.brain.options import check_figure_options
+        from ..viz.group.brain import plot_regions
+
+        wanted = check_figure_options(views, vmax=vmax)
+        tests = self.test(window, alternative, inference=inference)
+        start, stop = self.times[check_window(window, self.times)][[0, -1]]
+        title = f"{self.term}, {start:g} to {stop:g} s, alternative {alternative}"
+        return plot_regions(
+            {m.label: m.anatomy for m in self._members if m.contacts},
+            self.electrodes,
+            tests,
+            title=title + f"\n{THESE_SUBJECTS}" * is_fixed(inference),
+            unit=self.settings["unit"],
+            vmax=vmax,
+            wanted=wanted,
+            show=show,
+            space=space,
+            trans=trans,
+            subject=subject,
+            subjects_dir=subjects_dir,
+            snap=snap,
         )
 
     def save(self, fname: str | os.PathLike[str], *, overwrite: bool = False) -> None:
@@ -272,3 +386,13 @@ class GroupResult:
                 f"{', '.join(self.regions)}."
             )
         return region
+
+
+def is_fixed(inference: str) -> bool:
+    """Return whether ``inference`` asks about these subjects only."""
+    if inference not in ("random", "fixed"):
+        raise ValueError(
+            "inference must be 'random' (about the population) or 'fixed' (about "
+            f"these subjects only), got {inference!r}."
+        )
+    return inference == "fixed"

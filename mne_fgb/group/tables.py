@@ -8,25 +8,22 @@ import numpy as np
 import pandas as pd
 
 from .._progress import progress
-from ..core.group.contacts import (
-    SUBJECT_LEVEL,
-    Contacts,
-    fixed_effects_test,
-    has_effect,
-)
-from ..core.group.curve import Region
+from ..core.group.contacts import SUBJECT_LEVEL, Contacts, has_effect
 from ..core.group.prevalence import prevalence
-from ..core.group.scan import N_FLIPS, smallest_p
+from ..core.group.region import Region
+from ..core.group.scan import smallest_p
 from ..core.inference.p_values import runs
 from ..model.options import core_settings
 from ..model.tables import LIMIT_COLUMNS
 from .state import Member
 
 THESE_SUBJECTS = "fixed effects: about these subjects only"
+_AT_LEAST = "p is the least that so few subjects allow"
 _INTERVAL_COLUMNS = {
     "region": str,
     "term": str,
     **dict.fromkeys(("onset", "offset", "peak", "p", *LIMIT_COLUMNS), float),
+    "note": str,
 }
 
 
@@ -77,7 +74,7 @@ class Tables:
         if self._last is None or self._last[0] != name:
             subjects = list(self.contacts[name].values())
             seed = self._settings["seed"]
-            self._last = name, Region.from_contacts(subjects, self._options, seed)
+            self._last = name, Region(subjects, self._options, seed)
         return self._last[1]
 
     def coef(self, name: str) -> np.ndarray:
@@ -95,28 +92,32 @@ class Tables:
         if (tested := table["p"].notna()).any():
             p = table.loc[tested, "p"].to_numpy()
             table.loc[tested, "p_fdr"] = np.maximum(mne.stats.fdr_correction(p)[1], p)
+        if not fixed:
+            least = table["p"] <= table["n_subjects"].apply(smallest_p, sign=sign)
+            table.loc[least & (table["p_fdr"] >= SUBJECT_LEVEL), "note"] = _AT_LEAST
         return table
 
-    def intervals(self, names: list[str], level: float) -> pd.DataFrame:
+    def intervals(self, names: list[str], level: float, fixed: bool) -> pd.DataFrame:
         """Return the table of :meth:`GroupResult.intervals`."""
         rows = [
             row
             for name in names
             for row in self._once(
-                ("intervals", name, level), self._interval_rows, name, level
+                ("intervals", name, level, fixed), self._timed, name, level, fixed
             )
         ]
         table = pd.DataFrame(rows, columns=list(_INTERVAL_COLUMNS))
         return table.astype(_INTERVAL_COLUMNS)
 
-    def _interval_rows(self, name: str, level: float) -> list[tuple[Any, ...]]:
+    def _timed(self, name: str, level: float, fixed: bool) -> list[tuple[Any, ...]]:
         if not (coef := self.coef(name)).any():
             return []
         region, term, times = self.region(name), self._settings["term"], self._times
-        each = runs(coef), region.interval_p(coef), region.limits(coef, level)
+        ps, limits = region.interval_p(coef, fixed), region.limits(coef, level, fixed)
+        note = _note(len(region.curves), 0, fixed, ps[0])
         return [
-            (name, term, *times[[a, b - 1]], max(coef[a:b], key=abs), p, *limits)
-            for (a, b), p, limits in zip(*each, strict=True)
+            (name, term, *times[[a, b - 1]], max(coef[a:b], key=abs), p, *each, note)
+            for (a, b), p, each in zip(runs(coef), ps, limits, strict=True)
         ]
 
     def _row(self, name: str, span: slice, sign: int, fixed: bool) -> dict[str, Any]:
@@ -156,13 +157,7 @@ class Tables:
         self, name: str, span: slice, sign: int, fixed: bool
     ) -> tuple[float, float]:
         key = "test", name, span.start, span.stop, sign, fixed
-        if not fixed:
-            return self._once(key, lambda: self.region(name).test(span, sign))
-        sessions = [each for own in self.contacts[name].values() for each in own]
-        shuffles = N_FLIPS, self._settings["seed"]
-        return self._once(
-            key, fixed_effects_test, sessions, span, self._options, sign, *shuffles
-        )
+        return self._once(key, lambda: self.region(name).test(span, sign, fixed))
 
     def _count_positive(self, name: str, span: slice, sign: int) -> float:
         shared = span, self._options.briefest, sign, self._settings["seed"]
@@ -176,15 +171,13 @@ class Tables:
         return self._done[key]
 
 
-def fewest_subjects(sign: int) -> int:
-    """Return the number of subjects from which p can be significant."""
-    return next(n for n in range(1, 64) if smallest_p(n, sign) < SUBJECT_LEVEL)
+def too_few(n_subjects: int, sign: int) -> str:
+    """Say how many subjects it takes for p to be significant."""
+    needed = next(n for n in range(1, 64) if smallest_p(n, sign) < SUBJECT_LEVEL)
+    return f"too few subjects: {n_subjects}, and p < {SUBJECT_LEVEL} needs {needed}"
 
 
 def _note(n_subjects: int, sign: int, fixed: bool, p: float) -> str:
     if fixed:
         return "the term does not vary within blocks" if np.isnan(p) else THESE_SUBJECTS
-    if np.isnan(p):
-        needed = fewest_subjects(sign)
-        return f"too few subjects: {n_subjects}, and p < 0.05 needs {needed}"
-    return ""
+    return too_few(n_subjects, sign) if np.isnan(p) else ""

@@ -11,11 +11,12 @@ from scipy import linalg, special
 
 from .._types import Floats, Ints
 from ..electrode import Electrode, present_trials
+from ..inference.filters import Filters
 from ..inference.hypothesis import Hypothesis, Shuffles
-from ..inference.p_values import tie_margin, window_test
+from ..inference.p_values import tie_margin
 from ..inference.scan import Scan
 from ..noise.least_squares import LeastSquares
-from ..settings import Settings
+from ..noise.weights import outlier_weights, student_weights
 
 SUBJECT_LEVEL = 0.05
 _SUBJECT_SHUFFLES = 399  # so that 20 ranks of 400 make exactly that level
@@ -29,6 +30,8 @@ class Contacts:
     ----------
     coef : ndarray, shape (n_contacts, n_times)
         The term's least-squares curves.
+    weights : ndarray, shape (n_contacts, n_trials)
+        The trials' weights in them, which as for an electrode are 1 but for outliers.
     units : ndarray of float16, shape (n_contacts, n_trials, n_times)
         The residuals over ``scales``; NaN where a contact lacks a trial. Half
         precision keeps a whole study in memory, and rounds noise by 0.05% of itself.
@@ -41,6 +44,7 @@ class Contacts:
     """
 
     coef: Floats
+    weights: Floats
     units: np.ndarray
     scales: Floats
     X: Floats
@@ -54,12 +58,15 @@ class Contacts:
         X = np.c_[X[:, term], np.delete(X, term, axis=1)]
         units = np.full((len(trials), *trials[0].shape), np.nan, np.float16)
         coef, scales = np.empty((len(units), units.shape[2])), np.empty(len(units))
+        weights = np.ones(units.shape[:2])
         for index, Y in enumerate(trials):
-            electrode = present_trials(Y, X, blocks, 1)
-            ols = LeastSquares(electrode.Y, electrode.X)
-            coef[index], scales[index] = ols.coef[0], np.abs(ols.residuals).max() or 1
-            units[index, ~np.isnan(Y[:, 0])] = ols.residuals / scales[index]
-        return cls(coef, units, scales, X, blocks)
+            electrode, present = present_trials(Y, X, blocks, 1), ~np.isnan(Y[:, 0])
+            weights[index, present] = outlier_weights(electrode.Y, electrode.X)
+            fit = _weighted(electrode.Y, electrode.X, weights[index, present])
+            residuals = electrode.Y - electrode.X @ fit.coef
+            coef[index], scales[index] = fit.coef[0], np.abs(residuals).max() or 1
+            units[index, present] = residuals / scales[index]
+        return cls(coef, weights, units, scales, X, blocks)
 
     def electrodes(self, span: slice) -> Iterator[tuple[np.ndarray, Electrode]]:
         """Yield which trials each contact has, and those, less all other terms."""
@@ -70,9 +77,33 @@ class Contacts:
     def error_shares(self) -> Floats:
         """Return each trial's share of the error in the sum of the curves."""
         shares = np.zeros(self.units.shape[1:])
-        for present, electrode in self.electrodes(slice(None)):
-            shares[present] += LeastSquares(electrode.Y, electrode.X).error_shares(0)
+        electrodes = self.electrodes(slice(None))
+        for weights, (present, each) in zip(self.weights, electrodes, strict=True):
+            fit = _weighted(each.Y, each.X, weights[present])
+            shares[present] += fit.error_shares(0)
         return shares
+
+    def robust_fit(self, span: slice, filters: Filters) -> Floats:
+        """Return the sum of the curves in bins, above the trials' shares of its error.
+
+        Loud trials count for less, by weights that never see the term. A mean response
+        is left unweighted, as with skewed power such weights would lower it.
+        """
+        total = np.zeros((1 + len(self.X), filters.shapes.shape[1]))
+        for present, electrode in self.electrodes(span):
+            Y, X = filters.binned(electrode.Y), electrode.X
+            others = np.linalg.qr(X[:, 1:])[0]
+            is_mean = np.abs(1 - others @ others.sum(axis=0)).max() > 1e-6
+            weights = np.ones(len(Y)) if is_mean else student_weights(Y, others)
+            fit = _weighted(Y, X, weights)
+            total[0] += fit.coef[0]
+            total[1:][present] += fit.error_shares(0)
+        return total
+
+
+def _weighted(Y: Floats, X: Floats, weights: Floats) -> LeastSquares:
+    root = np.sqrt(weights)[:, None]
+    return LeastSquares(root * Y, root * X)
 
 
 class _SharedShuffles(Shuffles):
@@ -122,18 +153,12 @@ def has_effect(
     return 1.0
 
 
-def fixed_effects_test(
-    sessions: Sequence[Contacts],
-    span: slice,
-    settings: Settings,
-    sign: int,
-    n_shuffles: int,
-    seed: int,
-) -> tuple[float, float]:
-    """Return p and the window's mean effect, with trials as the unit of inference.
+def pooled_trials(
+    sessions: Sequence[Contacts], span: slice, n_shuffles: int, seed: int
+) -> tuple[Floats, Hypothesis]:
+    """Return the trials and the hypothesis of a test about these subjects only.
 
     Each recording's contacts are averaged, and its trials rearranged among themselves.
-    Both are NaN if the term does not vary within blocks.
     """
     means = [_mean_contact(contacts, span) for contacts in sessions]
     X = np.c_[
@@ -144,11 +169,7 @@ def fixed_effects_test(
         [mean.blocks * len(means) + number for number, mean in enumerate(means)]
     )
     hypothesis = _first_column(X, Shuffles(blocks, n_shuffles, seed))
-    if not hypothesis.testable:
-        return np.nan, np.nan
-    Y = np.vstack([mean.Y for mean in means])
-    test = window_test(Y, hypothesis, [slice(0, Y.shape[1])], settings.briefest, sign)
-    return test.p, test.effect
+    return np.vstack([mean.Y for mean in means]), hypothesis
 
 
 def _mean_contact(contacts: Contacts, span: slice) -> Electrode:

@@ -16,16 +16,20 @@ from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
 import numpy as np
-from scipy import ndimage
+from scipy import linalg, ndimage
 
 from .._types import Floats
-from ..inference.filters import make_filters
+from ..inference.filters import Filters
 from ..inference.scan import Evidence
 
 N_FLIPS = 9_999
-_PRIOR_DOF = 8.0
+# With more, a large effect whose sign varies between subjects hides a consistent one at
+# another time. With fewer, weak and brief effects are missed.
+_PRIOR_DOF = 20.0
+# White noise added to the trials' correlation, per bin of the briefest effect, so that
+# filters keep the slow variation which effects share with the noise.
+_RIDGE = 1.0
 _BATCH = 1024
-_LARGEST = 600.0  # exponent that double precision can sum
 
 
 def smallest_p(n_subjects: int, sign: int) -> float:
@@ -34,72 +38,67 @@ def smallest_p(n_subjects: int, sign: int) -> float:
 
 
 @lru_cache(maxsize=32)
-def _flips(n_subjects: int, sign: int, seed: int) -> Floats:
-    """Return every pattern of signs but the observed one, or a sample if too many."""
+def _flips(n_subjects: int, sign: int, count: int, seed: int) -> Floats:
+    """Return the observed signs and then all others, or ``count`` if they are more."""
     free = n_subjects - (not sign)
-    if 2**free <= N_FLIPS + 1:
-        return 1.0 - 2 * (np.arange(1, 2**free)[:, None] >> np.arange(n_subjects) & 1)
-    return np.random.default_rng(seed).choice([-1.0, 1.0], (N_FLIPS, n_subjects))
+    if 2**free <= count + 1:
+        return 1.0 - 2 * (np.arange(2**free)[:, None] >> np.arange(n_subjects) & 1)
+    drawn = np.random.default_rng(seed).choice([-1.0, 1.0], (count, n_subjects))
+    return np.vstack([np.ones(n_subjects), drawn])
 
 
 class GroupScan:
     """Subjects' curves in a window. It serves wherever an electrode's Scan does.
 
+    Its evidence is scaled to total 1 / p, by flips of the same samples. An effect that
+    is skipped thus leaves the null distribution too, where among a few subjects it
+    would hide any smaller one.
+
     Parameters
     ----------
-    curves : ndarray, shape (n_subjects, n_times)
-        The least-squares curves.
-    shares : list of ndarray, shape (n_trials, n_times)
-        The trials' shares of each curve's error.
-    briefest : int
-        The samples in the briefest effect.
+    fits : list of ndarray, shape (1 + n_trials, n_bins)
+        Each subject's curve, above the trials' shares of its error.
+    filters : Filters
+        The window's filters.
     sign : int
-        That of the alternative, or 0 for either.
+        That of the alternative, or 0 for either. As for an electrode, only two-sided
+        filters are partly whitened.
+    count : int
+        The most flips to try.
     seed : int
-        The seed of the flips, if they are too many to try all.
+        Their seed.
     """
 
     def __init__(
         self,
-        curves: Floats,
-        shares: Sequence[Floats],
-        briefest: int,
+        fits: Sequence[Floats],
+        filters: Filters,
         sign: int = 0,
+        count: int = N_FLIPS,
         seed: int = 0,
     ) -> None:
-        self.filters, self.sign = make_filters(curves.shape[1], briefest), sign
-        self._flips = _flips(len(curves), sign, seed)
-        self._curves = self.filters.binned(curves)
-        self._shares = [self.filters.binned(each) for each in shares]
-        self._dof = len(curves) + _PRIOR_DOF
-        self._whole = self._parts(np.ones(self._curves.shape[1], bool))
+        self.filters, self.sign = filters, sign
+        self._flips = _flips(len(fits), sign, count, seed)
+        # Sorted, so that the order in which subjects are given cannot matter.
+        self._fits = sorted(fits, key=lambda fit: float(np.vdot(fit, fit)))
+        self._curves = np.array([fit[0] for fit in self._fits])
+        self._found: dict[bytes, Evidence] = {}
 
     def evidence(self, skipped: np.ndarray | None = None) -> Evidence:
         """Return the observed evidence, without the samples marked as ``skipped``."""
         kept = self._kept(skipped)
-        parts = self._whole if kept.all() else self._parts(kept)
-        cosines = parts.sum(axis=0, keepdims=True)
-        weights = self.filters.weights * kept[self.filters.centres]
-        exponents = self._exponents(cosines)
-        with np.errstate(divide="ignore"):
-            best = int(np.argmax(exponents[0] + np.log(weights)))
-        z = np.sign(cosines) * np.sqrt(2 * np.abs(exponents))
-        terms = weights * np.exp(np.minimum(exponents, _LARGEST))
-        return Evidence(z, terms, best, int(np.sign(z[0, best])))
+        if (key := kept.tobytes()) not in self._found:
+            self._found[key] = self._evidence(kept)
+        return self._found[key]
 
     def null_statistics(self) -> Iterator[Floats]:
-        """Yield the statistic under each batch of flips."""
-        for first in range(0, len(self._flips), _BATCH):
-            exponents = self._exponents(self._flips[first:][:_BATCH] @ self._whole)
-            ratios = np.exp(np.minimum(exponents, _LARGEST))
-            yield np.log(ratios @ self.filters.weights + 1e-300)
+        """Yield the log of 1 / p under each flip."""
+        yield -np.log(np.linspace(0, 1, len(self._flips) + 1)[1:])
 
     def p_values(self, statistics: Floats) -> Floats:
-        """Return the share of the flips, the observed included, that match each."""
-        null = np.concatenate(list(self.null_statistics()))
-        bars = statistics - 1e-9 * (1 + np.abs(statistics))
-        matches = np.sum(null[:, None] >= bars, axis=0)
-        return (matches + 1) / (len(null) + 1)
+        """Return the p, among those that flips can give, of each statistic."""
+        size = len(self._flips)
+        return np.ceil(size * np.exp(-np.maximum(statistics, 0)) - 1e-6) / size
 
     def peak(self, evidence: Evidence, skipped: np.ndarray) -> int:
         """Return the sample, under the best filter, at which the effect is clearest."""
@@ -113,12 +112,11 @@ class GroupScan:
     def window_mean(self, evidence: Evidence) -> float:
         """Return the effect's mean over the window, given that there is one in it.
 
-        Each filter's shape is fitted to the curves, and the fits are averaged by their
-        evidence. For a one-sided scan the result has the tested sign.
+        Each filter's shape is fitted to the mean curve, and the fits are averaged by
+        their evidence. For a one-sided scan the result has the tested sign.
         """
         shapes = self.filters.shapes
-        responses, weights, _ = self._responses(shapes)
-        sizes = np.average(responses, 0, weights) / np.sum(shapes**2, axis=1)
+        sizes = shapes @ self._curves.mean(axis=0) / np.sum(shapes**2, axis=1)
         shares = evidence.terms[0] * (sizes * self.sign >= 0)
         return float(shares @ (sizes * shapes.mean(axis=1)) / (shares.sum() + 1e-300))
 
@@ -127,21 +125,58 @@ class GroupScan:
             return np.ones(self._curves.shape[1], bool)
         return self.filters.binned(1.0 * skipped) == 0
 
-    def _responses(self, shapes: Floats) -> tuple[Floats, Floats, Floats]:
-        """Return r, w and v, each of shape (n_subjects, n_filters)."""
+    def _evidence(self, kept: np.ndarray) -> Evidence:
+        weights = self.filters.weights * kept[self.filters.centres]
+        parts = plain = self._parts(self.filters.shapes * kept)
+        if not self.sign and kept.any():
+            parts = self._parts(self._whitened(kept))
+        exponents, of_plain = self._exponents(np.sum([parts, plain], axis=1))
+        z = np.sign(parts.sum(axis=0)) * np.sqrt(2 * np.abs(exponents))
+        # The side lobe of an effect elsewhere does not show in a plain mean.
+        clarity = z * np.sign(plain.sum(axis=0)) * np.sqrt(np.abs(of_plain) / 2)
+        with np.errstate(divide="ignore"):
+            best = int(
+                np.argmax((exponents if self.sign else clarity) + np.log(weights))
+            )
+        top, batches = exponents.max(), range(_BATCH, len(self._flips), _BATCH)
+        totals = np.concatenate(
+            [
+                np.exp(np.minimum(self._exponents(flips @ parts) - top, 600)) @ weights
+                for flips in np.split(self._flips, batches)
+            ]
+        )
+        p = np.mean(totals >= totals[0] * (1 - 1e-9))
+        terms = weights * np.exp(exponents - top) / (p * totals[0] + 1e-300)
+        return Evidence(z[None], terms[None], best, int(np.sign(z[best])))
+
+    def _whitened(self, kept: np.ndarray) -> Floats:
+        """Return the filters, partly whitened by the pooled trials' correlation."""
+        errors = np.vstack(
+            [fit[1:, kept] / (np.linalg.norm(fit[1:]) or 1) for fit in self._fits]
+        )
+        spread = np.linalg.norm(errors, axis=0)
+        spread += 1e-6 * spread.max() or 1
+        units = errors / spread
+        ridge = _RIDGE * self.filters.briefest * np.eye(len(spread))
+        shapes = np.zeros_like(self.filters.shapes)
+        solved = linalg.solve(
+            units.T @ units + ridge, self.filters.shapes[:, kept].T, assume_a="pos"
+        )
+        shapes[:, kept] = solved.T / spread
+        return shapes
+
+    def _parts(self, shapes: Floats) -> Floats:
+        """Return each subject's part of the root of M over the total, by filter."""
         responses = self._curves @ shapes.T
-        within = np.array([np.sum((s @ shapes.T) ** 2, axis=0) for s in self._shares])
+        within = np.array([np.sum((f[1:] @ shapes.T) ** 2, axis=0) for f in self._fits])
         within += 1e-12 * np.mean(responses**2) + 1e-200
         between = np.maximum(np.mean(responses**2 - within, axis=0), 0)
-        return responses, 1 / (within + between), within
-
-    def _parts(self, kept: np.ndarray) -> Floats:
-        """Return each subject's part of the root of M over the total."""
-        responses, weights, within = self._responses(self.filters.shapes * kept)
+        weights = 1 / (within + between)
         prior = _PRIOR_DOF * np.mean(weights * within, axis=0)
         total = np.sum(weights * responses**2, axis=0) + prior
         return weights * responses / np.sqrt(weights.sum(axis=0) * total)
 
     def _exponents(self, cosines: Floats) -> Floats:
-        exponents = -self._dof / 2 * np.log1p(1e-15 - np.minimum(cosines**2, 1))
+        dof = len(self._curves) + _PRIOR_DOF
+        exponents = -dof / 2 * np.log1p(1e-15 - np.minimum(cosines**2, 1))
         return exponents * self.sign * np.sign(cosines) if self.sign else exponents

@@ -1,0 +1,187 @@
+"""A region's tests, its sparse curve, and limits on the curve's edges."""
+
+from collections.abc import Hashable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._types import Floats
+from ..inference.filters import make_filters
+from ..inference.p_values import epoch_test, interval_statistics, runs, window_test
+from ..refit.limits import edge_limits
+from ..refit.stepwise import Entry, refit
+from ..regression import Regression
+from ..settings import Settings
+from .band import population_band
+from .contacts import SUBJECT_LEVEL, Contacts, pooled_trials
+from .scan import N_FLIPS, GroupScan, smallest_p
+from .timing import Lags, Onset, edge_lags, widen
+
+_REPLICATES = 200  # from which the error's covariance is estimated
+_ENTRY_FLIPS = 1023
+
+
+class Region:
+    """The subjects' contacts in one region.
+
+    Where a method takes ``fixed``, True asks about these subjects only, and False about
+    the population that they come from.
+
+    Parameters
+    ----------
+    subjects : list of list of Contacts
+        Each subject's recordings.
+    settings : Settings
+        The times, phases and briefest effect.
+    seed : int
+        The seed of the flips and shuffles.
+
+    Attributes
+    ----------
+    curves : ndarray, shape (n_subjects, n_times)
+        Each subject's least-squares curve, the mean of its contacts.
+    """
+
+    def __init__(
+        self, subjects: Sequence[Sequence[Contacts]], settings: Settings, seed: int
+    ) -> None:
+        self._subjects, self._settings, self._seed = subjects, settings, seed
+        each = [np.vstack([c.coef for c in sessions]) for sessions in subjects]
+        self.curves = np.array([contacts.mean(axis=0) for contacts in each])
+        self._counts = [len(contacts) for contacts in each]
+        self._epoch = slice(0, len(settings.times))
+
+    def testable(self, sign: int = 0) -> bool:
+        """Return whether there are enough subjects for p to be significant."""
+        return smallest_p(len(self.curves), sign) < SUBJECT_LEVEL
+
+    def test(self, span: slice, sign: int, fixed: bool = False) -> tuple[float, float]:
+        """Return a window's p, and the mean effect that its scan found."""
+        if fixed:
+            Y, hypothesis = self._pooled(span)
+            if not hypothesis.testable:
+                return np.nan, np.nan
+            whole = [slice(0, Y.shape[1])]
+            test = window_test(Y, hypothesis, whole, self._settings.briefest, sign)
+            return test.p, test.effect
+        if not self.testable(sign):
+            return np.nan, np.nan
+        scan = self._scan(span, sign)
+        found = scan.evidence()
+        return float(scan.p_values(np.array(found.statistic))), scan.window_mean(found)
+
+    def estimate(self) -> Floats:
+        """Return the sparse curve.
+
+        Intervals enter by the test across subjects. Where they are too few for it, they
+        enter as an electrode's do, by the trials' noise.
+        """
+        if not self.testable():
+            return self._regression.fit_term(0).coef[0]
+        scan: Any = GroupScan(*self._epoch_fits, count=_ENTRY_FLIPS)
+        if not (entry := Entry(scan)).any:
+            return np.zeros(self.curves.shape[1])
+        likelihood = self._regression.likelihood(0)
+        return refit(likelihood, entry, []).gamma @ likelihood.basis.values + 0.0
+
+    def interval_p(self, coef: Floats, fixed: bool = False) -> Floats:
+        """Return a p for each of ``runs(coef)``, corrected over the epoch."""
+        if fixed:
+            Y, hypothesis = self._pooled(self._epoch)
+            if hypothesis.testable:
+                briefest = self._settings.briefest
+                return epoch_test(Y, hypothesis, [self._epoch], briefest, coef)[1]
+        elif self.testable():
+            scan: Any = self._scan(self._epoch, 0)
+            return scan.p_values(interval_statistics(scan, coef))
+        return np.full(len(runs(coef)), np.nan)
+
+    def limits(self, coef: Floats, level: float, fixed: bool = False) -> Floats:
+        """Return the limits on the edges of ``runs(coef)``, as ``edge_limits`` does.
+
+        A single subject says nothing of the population's, which are then NaN.
+        """
+        times, dof = self._settings.times, len(self.curves) - 1
+        limits = edge_limits(self._regression.likelihood(0), times, coef, level)
+        if fixed or not dof:
+            return limits if fixed else np.full_like(limits, np.nan)
+        for row, run in zip(limits, runs(coef), strict=True):
+            edges = times[[run[0], run[1] - 1]]
+            for pair, edge, lags in zip(
+                row.reshape(2, 2), edges, self._lags(coef, run), strict=True
+            ):
+                pair[:] = widen(edge, *pair, lags.margin(level, dof))
+        return times[np.abs(limits[..., None] - times).argmin(axis=-1)]
+
+    def onset(
+        self, coef: Floats, index: int, level: float, names: Sequence[Hashable] | None
+    ) -> Onset:
+        """Return an interval's onset, with the lags of the subjects if named."""
+        run = runs(coef)[index]
+        time = self._settings.times[run[0]]
+        low, high = self.limits(coef, level, fixed=True)[index, :2]
+        if names is None:
+            return Onset(time, low, high, {}, 0.0)
+        lags = self._lags(coef, run)[0]
+        shares = dict(zip(names, lags.shares, strict=True))
+        return Onset(time, low, high, shares, lags.noise)
+
+    def _lags(self, coef: Floats, run: tuple[int, int]) -> tuple[Lags, Lags]:
+        return edge_lags(self.curves, self._errors, coef, run, self._settings)
+
+    def band(
+        self, coef: Floats, level: float, simultaneous: bool
+    ) -> tuple[Floats, Floats]:
+        """Return the band of the population's curve; NaN for a single subject."""
+        if len(self.curves) < 2:
+            return np.full_like(coef, np.nan), np.full_like(coef, np.nan)
+        options = self._settings.briefest, level, simultaneous
+        return population_band(self.curves, self._errors, coef, *options)
+
+    def _pooled(self, span: slice) -> tuple[Floats, Any]:
+        sessions = [contacts for own in self._subjects for contacts in own]
+        return pooled_trials(sessions, span, N_FLIPS, self._seed)
+
+    def _scan(self, span: slice, sign: int) -> GroupScan:
+        fits = self._epoch_fits if span == self._epoch else self._fits(span)
+        return GroupScan(*fits, sign, seed=self._seed)
+
+    def _fits(self, span: slice) -> tuple[list[Floats], Any]:
+        filters = make_filters(len(self._settings.times[span]), self._settings.briefest)
+        fits = []
+        for sessions, count in zip(self._subjects, self._counts, strict=True):
+            each = [contacts.robust_fit(span, filters) for contacts in sessions]
+            curve = np.sum([fit[0] for fit in each], axis=0)
+            fits.append(np.vstack([curve, *(fit[1:] for fit in each)]) / count)
+        return fits, filters
+
+    @cached_property
+    def _epoch_fits(self) -> tuple[list[Floats], Any]:
+        return self._fits(self._epoch)
+
+    @cached_property
+    def _errors(self) -> Floats:
+        """Rows whose outer products sum to the covariance that trials give the mean.
+
+        They are random mixtures of all subjects' trials, and so alike in size. Trials
+        are sorted first, so that their order cannot matter.
+        """
+        shares = np.vstack(
+            [
+                contacts.error_shares() / (count * len(self._counts))
+                for sessions, count in zip(self._subjects, self._counts, strict=True)
+                for contacts in sessions
+            ]
+        )
+        shares = shares[np.argsort(np.einsum("it,it->i", shares, shares))]
+        size = min(len(shares), _REPLICATES)
+        mixing = np.random.default_rng(0).standard_normal((len(shares), size))
+        return np.linalg.qr(mixing)[0].T @ shares * np.sqrt(len(shares) / size)
+
+    @cached_property
+    def _regression(self) -> Regression:
+        """Replicates whose mean is the subjects' mean curve, and has its error."""
+        errors = len(self._errors) * (self._errors - self._errors.mean(axis=0))
+        Y = self.curves.mean(axis=0) + errors
+        return Regression(Y, np.ones((len(Y), 1)), self._settings)
