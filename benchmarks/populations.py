@@ -90,7 +90,7 @@ def _unit(name: str, shape: str) -> float:
 
 @dataclass(frozen=True)
 class Population:
-    """People with 40 to 100 trials each, of which every second has the effect.
+    """People with 40 to 100 trials each, of which one in ``every`` has the effect.
 
     Sizes are the z of a matched filter in a typical subject. Their mean is ``z``, and
     their SD between subjects is ``spread``. Latencies have the SD ``jitter`` between
@@ -107,7 +107,7 @@ class Population:
     n_subjects: int = 8
     contacts: tuple[int, int] = (1, 8)
     missing: float = 0.0
-    delay: float = 0.0
+    every: int = 2
 
     @property
     def times(self) -> np.ndarray:
@@ -121,19 +121,25 @@ class Population:
         return self.z * self._curves(lags).mean(axis=0)
 
     def _curves(self, lags: np.ndarray) -> np.ndarray:
-        shifted = self.times - self.delay - lags[:, None]
+        shifted = self.times - lags[:, None]
         return _unit(self.noise, self.shape) * SHAPES[self.shape](shifted)
 
-    def draw(self, rng: np.random.Generator) -> list[np.ndarray]:
-        """Return each subject's trials, of shape (n_contacts, n_trials, n_times)."""
+    def draw(
+        self, rng: np.random.Generator, delays: np.ndarray | None = None
+    ) -> list[np.ndarray]:
+        """Return each subject's trials, of shape (n_contacts, n_trials, n_times).
+
+        ``delays`` are added to the subjects' latencies.
+        """
         subjects = []
-        for _ in range(self.n_subjects):
-            size = rng.integers(*self.contacts, endpoint=True), 2 * rng.integers(20, 51)
+        for delay in np.zeros(self.n_subjects) if delays is None else delays:
+            size = rng.integers(*self.contacts, endpoint=True), rng.integers(40, 101)
             data = load_noise(self.noise).draw(*size, rng)
-            lags = self.jitter * rng.normal(rng.normal(), 0.5, len(data))
+            lags = delay + self.jitter * rng.normal(rng.normal(), 0.5, len(data))
             sizes = rng.normal(self.z, self.spread) * rng.normal(1, 0.7, len(data))
             planted = sizes[:, None] * self._curves(lags)
-            data[:, 1::2] += planted[:, None] * rng.gamma(8, 1 / 8, (size[1] // 2, 1))
+            chosen = data[:, 1 :: self.every]
+            chosen += planted[:, None] * rng.gamma(8, 1 / 8, (chosen.shape[1], 1))
             data[rng.random(data.shape[:2]) < self.missing] = np.nan
             subjects.append(data)
         return subjects
@@ -141,11 +147,13 @@ class Population:
     def region(self, subjects: list[np.ndarray]) -> Region:
         """Return what ``fit_group`` would make of the trials, without their fits."""
         settings = core_settings(self.times, load_noise(self.noise).phases)
-        return Region([[reduce(s)] for s in subjects], settings, 0)
+        return Region([[self._reduce(data)] for data in subjects], settings, 0)
 
+    def labels(self, data: np.ndarray) -> np.ndarray:
+        """Return 1 for each of a subject's trials that has the effect, or else 0."""
+        return 1 * (np.arange(data.shape[1]) % self.every == 1)
 
-def reduce(data: np.ndarray) -> Contacts:
-    """Return a subject's contacts, for the contrast of odd trials with even ones."""
-    index = np.arange(data.shape[1])
-    X = np.c_[index % 2, np.ones(len(index))]
-    return Contacts.from_trials(list(data), X, 0 * index, 0)
+    def _reduce(self, data: np.ndarray) -> Contacts:
+        labels = self.labels(data)
+        X = np.c_[labels, np.ones(len(labels))]
+        return Contacts.from_trials(list(data), X, 0 * labels, 0)
