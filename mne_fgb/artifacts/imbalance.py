@@ -16,7 +16,7 @@ def describe_imbalance(
     Each condition, and each of their ``/`` tags, is compared with the other trials by
     Fisher's exact test: at each contact, and for the trials that lost more contacts
     than the median trial. Bonferroni's correction counts only the distinct tests that
-    have enough losses to reach its level.
+    have enough losses to reach its level (Tarone 1990, Biometrics 46(2):515-522).
 
     Parameters
     ----------

@@ -18,9 +18,9 @@ CODES = {reason: code for code, reason in enumerate(REASONS)}
 UNUSABLE = CODES["flat"]  # from here on, data are left out without being asked
 
 # Ratios of power
-_CLEAR = 4.0  # 6 dB: more than two frames of one noise differ by
-_LARGE = 16.0  # 12 dB
-_SILENT = 0.01  # -20 dB
+_6_DB = 4.0  # more than two frames of one noise differ by
+_12_DB = 16.0
+_MINUS_20_DB = 0.01
 # Of the trials. Spikes keep no time with the events, as artefacts of the task can, so
 # fewer suffice to tell an evoked potential from them.
 _RESPONSE_SHARE, _EVOKED_SHARE = 0.3, 0.15
@@ -56,7 +56,7 @@ def mark_frames(frames: Frames, meter: FrameMeter) -> Findings:
     votes = np.zeros(shape[1:], int)
     step = max(1, _CHUNK_FRAMES // votes.size)
     with np.errstate(all="ignore"):
-        shared = frames.shared * _unlike_other_trials(frames.shared)
+        shared = frames.shared * _exceeds_response(frames.shared)
         for first in range(0, shape[0], step):
             rows = slice(first, first + step)
             part = frames.pick(rows)
@@ -78,24 +78,24 @@ def _mark_contacts(
 
     # A response raises high gamma at least as much as the frequencies above it, and
     # stays far below the slow waves that make up the contact's SD.
-    raised = (above > _LARGE) & (gamma > _CLEAR)
+    raised = (above > _12_DB) & (gamma > _6_DB)
     burst = raised & (above > meter.chance_ratio * _with_neighbours(gamma))
     loud = raised & (frames.above > 3**2 * sd_squared)
-    burst |= _unlike_other_trials(frames.above, loud)
+    burst |= _exceeds_response(frames.above, loud)
 
-    floor = np.minimum(meter.chance_floor, _SILENT)
+    floor = np.minimum(meter.chance_floor, _MINUS_20_DB)
     dropout = frames.held | ((gamma < floor[0]) & (above < floor[1]))
     threshold = spike_threshold(frames, _with_neighbours(dropout))
 
     # A response can also reach down into the spike band, but is not mostly there.
     power = frames.peak**2
-    crossing = _unlike_other_trials(power, frames.peak > threshold)
-    faster = np.fmax(meter.gamma_share * frames.gamma, _SILENT * frames.variance)
-    spike = crossing & (power / 2 > _CLEAR * faster)
+    crossing = _exceeds_response(power, frames.peak > threshold)
+    faster = np.fmax(meter.gamma_share * frames.gamma, _MINUS_20_DB * frames.variance)
+    spike = crossing & (power / 2 > _6_DB * faster)
     spike &= ~_with_neighbours(_with_neighbours(burst))  # the filter rings that far
     burst |= crossing & (power > 4**2 * sd_squared) & ~spike
-    spike = _unlike_other_trials(power, spike, _EVOKED_SHARE)
-    found.faint[rows] = (frames.peak < 2 * threshold) & (gamma < _LARGE)
+    spike = _exceeds_response(power, spike, _EVOKED_SHARE)
+    found.faint[rows] = (frames.peak < 2 * threshold) & (gamma < _12_DB)
 
     kinds = {
         "burst": burst,
@@ -109,7 +109,7 @@ def _mark_contacts(
         found.marks[rows][where] = CODES[reason]
     # Responses at different contacts are incoherent, so their mean holds little.
     coherent = shared > (frames.gamma + frames.above) / 2
-    return burst | (coherent & ((gamma > _LARGE) | raised))
+    return burst | (coherent & ((gamma > _12_DB) | raised))
 
 
 def _median(values: np.ndarray) -> np.ndarray:
@@ -127,7 +127,7 @@ def _with_neighbours(values: np.ndarray) -> np.ndarray:
     return largest
 
 
-def _unlike_other_trials(
+def _exceeds_response(
     power: np.ndarray, suspect: np.ndarray | None = None, share: float = _RESPONSE_SHARE
 ) -> np.ndarray:
     """Keep the suspects that clearly exceed what recurs at their contact and latency.
@@ -141,13 +141,17 @@ def _unlike_other_trials(
         ordered = np.sort(np.fmax(_with_neighbours(power[rows]), 0), axis=1)
         usual = ordered[:, -rank, None]
         # The larger a response is, the more it varies from trial to trial.
-        margin = np.clip(_CLEAR * usual / _median(usual), _CLEAR, _LARGE)
+        margin = np.clip(_6_DB * usual / _median(usual), _6_DB, _12_DB)
         suspect[rows] &= power[rows] > margin * usual
     return suspect
 
 
-def find_odd_contacts(levels: np.ndarray, types: Sequence[str]) -> dict[int, str]:
-    """Return the contacts that are far noisier or quieter than most of their type."""
+def find_outlying_contacts(levels: np.ndarray, types: Sequence[str]) -> dict[int, str]:
+    """Return the contacts that are far noisier or quieter than most of their type.
+
+    The limit is the modified z-score of Iglewicz and Hoaglin (1993), How to Detect and
+    Handle Outliers, ASQC Quality Press.
+    """
     odd = {}
     with np.errstate(all="ignore"):
         decibels = 10 * np.log10(levels)
@@ -156,11 +160,10 @@ def find_odd_contacts(levels: np.ndarray, types: Sequence[str]) -> dict[int, str
         if len(rows) < 3:
             continue
         excess = decibels[:, rows] - np.median(decibels[:, rows], axis=1, keepdims=True)
-        # Iglewicz and Hoaglin's limit for outliers: 3.5 robust standard deviations
         limit = 3.5 * 1.4826 * np.median(np.abs(excess), axis=1)
         for row, noise, size in zip(rows.tolist(), *excess, strict=True):
-            if noise > max(limit[0], 10 * np.log10(_LARGE)):
+            if noise > max(limit[0], 10 * np.log10(_12_DB)):
                 odd[row] = f"noisy, {noise:.0f} dB above most contacts"
-            elif size < min(-limit[1], 10 * np.log10(_SILENT)):
+            elif size < min(-limit[1], 10 * np.log10(_MINUS_20_DB)):
                 odd[row] = f"nearly flat, {-size:.0f} dB below most contacts"
     return odd

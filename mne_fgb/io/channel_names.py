@@ -121,7 +121,7 @@ def named_sensors(names: Sequence[str]) -> tuple[dict[str, str], list[list[str]]
     sensors : dict
         What each such channel is named like, such as ``"an ECG"``.
     doubtful : list of list of str
-        Runs such as DC1 to DC8, which only the signal can tell from a shaft.
+        Series such as DC1 to DC8, which only the signal can tell from a shaft.
     """
     bare = bare_names(names)
     sensors = {}

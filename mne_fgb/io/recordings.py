@@ -17,7 +17,7 @@ from .electrodes import apply_bids_positions
 from .events import apply_bids_events
 from .facts import Facts, read_facts, write_facts
 from .formats import ReadingError, main_file, open_signal
-from .formats.edf import mend_time
+from .formats.edf import restore_timing
 from .formats.segments import SegmentedRaw
 
 CH_TYPES = ("ecog", "seeg", "dbs")
@@ -103,12 +103,12 @@ def open_recording(
     path = main_file(path)
     with keep_cautions() as cautions:
         inst, facts = _open(path, stream)
-        _declare(inst, facts, ch_type)
+        _set_channel_types(inst, facts, ch_type)
         if bids.in_bids(path):
             if isinstance(inst, mne.io.BaseRaw):
                 apply_bids_events(inst, path)
             if positions:
-                facts.space = _place(inst, path, space)
+                facts.space = _set_positions(inst, path, space)
     facts.cautions = list(dict.fromkeys(facts.cautions + cautions))
     facts.note_numbers(inst.info)
     facts.note_places(inst.info)
@@ -116,7 +116,7 @@ def open_recording(
     return inst
 
 
-def _place(inst: Recording, path: Path, space: str | None) -> str | None:
+def _set_positions(inst: Recording, path: Path, space: str | None) -> str | None:
     """Set the BIDS positions, in a warning that programs may already filter by."""
     with record_warnings(), keep_cautions() as cautions:
         space = apply_bids_positions(inst, path, space)
@@ -153,7 +153,7 @@ def _open(path: Path, stream: str | None = None) -> tuple[Recording, Facts]:
     return inst, facts
 
 
-def _declare(inst: Recording, facts: Facts, ch_type: str | None) -> None:
+def _set_channel_types(inst: Recording, facts: Facts, ch_type: str | None) -> None:
     """Give ``ch_type`` to the channels of unknown type, but for other sensors."""
     types = dict(zip(inst.ch_names, inst.get_channel_types(), strict=True))
     # Some readers call every channel sEEG. Data without units, as in dB, read as misc.
@@ -200,7 +200,7 @@ def with_facts(inst: Recording) -> tuple[Recording, Facts]:
     facts.line_freq = opened.info["line_freq"]
     facts.note_numbers(opened.info)
     facts.follow_names(inst.info)
-    _warn_of_unheeded(inst, opened, facts, files[0])
+    _warn_of_unmarked_bads(inst, opened, facts, files[0])
     if isinstance(opened, SegmentedRaw) and not isinstance(inst, SegmentedRaw):
         if len(files) > 1 or files[0].suffix.lower() not in (".edf", ".bdf"):
             raise ValueError(
@@ -208,11 +208,11 @@ def with_facts(inst: Recording) -> tuple[Recording, Facts]:
                 "mixed rates. Open it with read_recording."
             )
         with record_warnings():
-            inst = mend_time(inst, files[0], facts)
+            inst = restore_timing(inst, files[0], facts)
     return inst, facts
 
 
-def _warn_of_unheeded(
+def _warn_of_unmarked_bads(
     inst: Recording, opened: Recording, facts: Facts, path: Path
 ) -> None:
     """Name the user's contacts that the file calls bad, or something else."""

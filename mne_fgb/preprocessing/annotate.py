@@ -12,7 +12,7 @@ from .._progress import progress
 from .._threads import one_thread
 from ..artifacts.annotations import EPOCH, event_times, marked_spans
 from ..artifacts.frames import CONTEXT, FrameMeter, Frames, check_real, make_meter
-from ..artifacts.rules import CODES, REASONS, find_odd_contacts, mark_frames
+from ..artifacts.rules import CODES, REASONS, find_outlying_contacts, mark_frames
 from .channels import intracranial_types, resolve_picks
 from .record import check_voltage
 
@@ -93,7 +93,7 @@ def find_artifacts(
         if not (is_raw or inst.preload):
             inst = inst.copy().drop_bad(verbose="error")
         marks, levels = (_mark_raw if is_raw else _mark_epochs)(inst, types, meter)
-        bads = find_odd_contacts(levels, list(types.values()))
+        bads = find_outlying_contacts(levels, list(types.values()))
         for row, own in enumerate(marks):
             if np.count_nonzero(own) > own.size / 2:
                 reason = REASONS[np.bincount(own[own > 0]).argmax()]
@@ -134,7 +134,7 @@ def _mark_raw(
         marks[..., first:last] = found.marks
         levels.append(found.levels)
         # A contact that fails for most of a stretch is its own yardstick there.
-        for row, why in find_odd_contacts(found.levels, [*types.values()]).items():
+        for row, why in find_outlying_contacts(found.levels, [*types.values()]).items():
             code = CODES["burst" if why.startswith("noisy") else "dropout"]
             own = marks[row, :, first:last]
             own[own == 0] = code

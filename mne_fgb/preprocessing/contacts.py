@@ -13,8 +13,8 @@ from .survey import FEWEST_TRIALS, Survey
 _LOUD, _QUIET = 8.0, 1 / 30
 # Over a whole trial, which a response of 20 dB throughout would not reach.
 _LOUD_IN_TRIALS = 12.0
-# A run named like inputs needs less evidence than a channel named like a contact.
-_UNLIKE = 4.0
+# A series named like inputs needs less evidence than a channel named like a contact.
+_INPUT_RATIO = 4.0
 # A sinusoid reaches 0.81 and a triangular spike 0.85.
 _TWO_LEVEL = 0.95
 _COPY = 0.999
@@ -50,7 +50,7 @@ def find_copies(survey: Survey, placed: Collection[str]) -> dict[str, str]:
     return found
 
 
-def find_wild_gains(survey: Survey, types: Mapping[str, str]) -> dict[str, str]:
+def find_outlying_gains(survey: Survey, types: Mapping[str, str]) -> dict[str, str]:
     """Return the contacts that are far louder or quieter than others of their type."""
     rows = {name: survey.names.index(name) for name in types if name in survey.names}
     found = {}
@@ -91,28 +91,28 @@ def warn_of_unequal_types(survey: Survey, types: Mapping[str, str]) -> None:
         )
 
 
-def judge_run(
-    survey: Survey, run: Sequence[str], contacts: Sequence[str]
+def find_analog_inputs(
+    survey: Survey, series: Sequence[str], contacts: Sequence[str]
 ) -> tuple[list[str], bool]:
-    """Compare a run of channels named like inputs with the undoubted ``contacts``.
+    """Compare a series of channels named like inputs with the undoubted ``contacts``.
 
     Returns
     -------
     inputs : list of str
-        Those that are unlike contacts; all of the run if half of it is.
+        Those that are unlike contacts; all of the series if half of it is.
     confirmed : bool
         Whether the others have the falling spectrum of brain signals.
     """
-    rows, peers = ([survey.names.index(n) for n in part] for part in (run, contacts))
+    rows, peers = ([survey.names.index(n) for n in part] for part in (series, contacts))
     fast = _relative(survey.amplitude, rows, peers)
     slow = np.median(_relative(survey.slow_amplitude, rows, peers), axis=0)
     unlike = (
-        (np.quantile(fast, 0.75, axis=0) > _UNLIKE)
-        | (np.median(fast, axis=0) < 1 / _UNLIKE)
-        | (slow > _UNLIKE**2)
-        | (slow < np.median(fast, axis=0) / _UNLIKE)
+        (np.quantile(fast, 0.75, axis=0) > _INPUT_RATIO)
+        | (np.median(fast, axis=0) < 1 / _INPUT_RATIO)
+        | (slow > _INPUT_RATIO**2)
+        | (slow < np.median(fast, axis=0) / _INPUT_RATIO)
     )
-    inputs = list(run) if unlike.mean() >= 0.5 else np.array(run)[unlike].tolist()
+    inputs = list(series) if unlike.mean() >= 0.5 else np.array(series)[unlike].tolist()
     falls = np.median(survey.slow_amplitude[:, rows]) > 2 * np.median(
         survey.amplitude[:, rows]
     )

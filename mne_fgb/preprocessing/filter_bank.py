@@ -4,7 +4,8 @@ A Morlet wavelet is a narrow Gaussian in frequency, and neighbouring wavelets ov
 almost wholly. So a group of them shares one short inverse FFT, of the bins under a
 wider Gaussian, which gives a slowly sampled complex signal. A few taps on that signal,
 fitted by least squares, then give each wavelet at the full rate: a polyphase filter
-bank, run as matrix products.
+bank (Crochiere and Rabiner 1983, Multirate Digital Signal Processing, Prentice-Hall),
+run as matrix products.
 """
 
 from collections.abc import Callable

@@ -9,13 +9,20 @@ import numpy as np
 from mne.utils import logger
 from numpy.typing import ArrayLike
 
-from .._warn import keep_cautions, warn
+from .._warn import keep_cautions
 from ..io.electrodes import find_space, with_bids_positions
 from ..io.electrodes.labels import find_regions
-from ..io.events import EventOptions, resolve_events, retype_trigger, warn_of_twins
+from ..io.events import (
+    EventOptions,
+    resolve_events,
+    retype_trigger,
+    warn_of_coincident_trials,
+)
 from ..io.facts import write_facts
 from ..io.recordings import with_facts
 from . import timing
+from .baseline import baseline_trials, pair_with_baselines
+from .limits import check_size
 from .output import make_epochs
 from .power import TrialPower
 from .record import check_voltage
@@ -26,11 +33,8 @@ from .selection import ChannelChoice
 from .spectrum import check_spectrum
 from .summary import count_conditions, summarise
 from .timing import Interval
-from .trials import Trials, match_trials, trials_of_epochs, trials_of_raw
-from .wavelets import Wavelets, make_wavelets
-
-_MAX_OUTPUT_BYTES = 16e9
-_MAX_TRIAL_BYTES = 4e9
+from .trials import trials_of_epochs, trials_of_raw
+from .wavelets import make_wavelets
 
 
 def compute_high_gamma(
@@ -184,7 +188,7 @@ def compute_high_gamma(
             )
             n_trials = int(np.isin(table[:, 2], list(codes.values())).sum())
         first, last = timing.grid_limits(*window, sfreq)
-        _check_size(n_trials, choice, last - first + 1, sfreq, info["sfreq"], wavelets)
+        check_size(n_trials, choice, last - first + 1, sfreq, info["sfreq"], wavelets)
         times = base_times = np.arange(first, last + 1) / sfreq
         if own_baseline is not None:
             in_baseline = timing.baseline_mask(own_baseline, times, window)
@@ -193,7 +197,7 @@ def compute_high_gamma(
             trials = trials_of_epochs(inst, window, padding)
         else:
             trials = trials_of_raw(inst, table, codes, metadata, window, padding)
-            warn_of_twins(trials.epochs.events[:, 0], info["sfreq"], how)
+            warn_of_coincident_trials(trials.epochs.events[:, 0], info["sfreq"], how)
             # One long trace is power over time; long trials that overlap are a mistake.
             gaps = np.diff(trials.epochs.events[:, 0]) / info["sfreq"]
             if np.any(gaps < window[1] - window[0]):
@@ -201,7 +205,7 @@ def compute_high_gamma(
 
         sources = [trials]
         if baseline_epochs is not None:
-            others, base_times = _baseline_trials(
+            others, base_times = baseline_trials(
                 baseline_epochs, baseline, wavelets, sfreq
             )
             in_baseline = np.ones(len(base_times), bool)
@@ -209,7 +213,7 @@ def compute_high_gamma(
         plan = choice.make_reference(sources, limits, n_jobs, reject)
         screening = choice.screenings[0]
         if baseline_epochs is not None:
-            partners = _pair_with_baselines(trials, others)
+            partners = pair_with_baselines(trials, others)
             screening.include(trials.kept, choice.screenings[1], partners[trials.kept])
         rejection = Rejection(trials, screening, plan, reject)
         line_freq = check_spectrum(trials, choice, facts, limits, line_freq, notch)
@@ -304,62 +308,3 @@ def check_rates(input_sfreq: float, sfreq: float, line_freq: float | None) -> No
             f"line_freq (--line-freq) must be the mains frequency, usually 50 or 60, "
             f"got {line_freq}. To leave line noise in, use notch=False (--no-notch)."
         )
-
-
-def _check_size(
-    n_trials: int,
-    choice: ChannelChoice,
-    n_times: int,
-    sfreq: float,
-    input_sfreq: float,
-    wavelets: Wavelets,
-) -> None:
-    n_channels = len(choice.wanted)
-    output = 8.0 * n_trials * n_channels * n_times
-    if output > _MAX_OUTPUT_BYTES:
-        raise ValueError(
-            f"{n_trials} trials x {n_channels} channels x {n_times} times would take "
-            f"{output / 1e9:.0f} GB of memory; the limit is "
-            f"{_MAX_OUTPUT_BYTES / 1e9:.0f} GB. Lower sfreq (--sfreq), shorten tmin to "
-            "tmax (in seconds), or take some channels at a time with picks (--picks)."
-        )
-    duration = n_times / sfreq + 2 * wavelets.padding(sfreq)
-    inner_rate = min(wavelets.inner_rate(sfreq), input_sfreq)
-    per_second = len(choice.usable) * input_sfreq + len(wavelets.freqs) * inner_rate
-    if (working := 24 * duration * per_second) > _MAX_TRIAL_BYTES:
-        raise ValueError(
-            f"One padded trial of {duration:.0f} s, with {len(choice.usable)} channels "
-            f"and {len(wavelets.freqs)} frequencies, would take {working / 1e9:.0f} GB "
-            f"of memory; the limit is {_MAX_TRIAL_BYTES / 1e9:.0f} GB. Shorten tmin to "
-            "tmax (in seconds), or use fewer freqs."
-        )
-
-
-def _baseline_trials(
-    epochs: mne.BaseEpochs, baseline: Interval | None, wavelets: Wavelets, sfreq: float
-) -> tuple[Trials, np.ndarray]:
-    """Return the separate baseline trials and the times to average over."""
-    if baseline is None:
-        raise ValueError(
-            "baseline_epochs needs a baseline: (None, None) uses their whole length."
-        )
-    what = "baseline epochs"
-    limits = timing.epochs_window(epochs.times, (None, None), baseline, wavelets, what)
-    first, last = timing.grid_limits(*limits, sfreq)
-    times = np.arange(first, last + 1) / sfreq
-    times = times[timing.baseline_mask(baseline, times, limits)]
-    window = (times[0], times[-1])
-    timing.warn_of_edges(epochs.times, window, wavelets.margin, what)
-    return trials_of_epochs(epochs, window, wavelets.padding(sfreq)), times
-
-
-def _pair_with_baselines(trials: Trials, others: Trials) -> np.ndarray:
-    """Drop trials without a baseline; return each trial's index among the baselines."""
-    partners = match_trials(trials.epochs, others.epochs)
-    alone = ~np.isin(partners[trials.kept], others.kept)
-    if alone.all():
-        raise ValueError("No trial has a baseline epoch. Check their drop logs.")
-    if alone.any():
-        warn(f"Dropped {alone.sum()} trials that have no baseline epoch.")
-        trials.drop(trials.kept[alone], "NO_BASELINE")
-    return partners

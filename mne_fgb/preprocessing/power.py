@@ -1,4 +1,4 @@
-"""Band power of all the trials, a block at a time."""
+"""Band power of all the trials, a batch at a time."""
 
 from functools import lru_cache
 from typing import Any
@@ -43,22 +43,22 @@ class TrialPower:
         trials = self._trials
         data = np.empty((len(trials.kept), self._referencer.n_outputs, self._n_times))
 
-        def process(block: np.ndarray) -> np.ndarray:
-            voltage, cancelled = self._read(block)
+        def process(batch: np.ndarray) -> np.ndarray:
+            voltage, cancelled = self._read(batch)
             first, present = (
-                np.searchsorted(trials.kept, block[0]),
-                self._present[block],
+                np.searchsorted(trials.kept, batch[0]),
+                self._present[batch],
             )
-            power = data[first : first + len(block)]
+            power = data[first : first + len(batch)]
             power[~present] = np.nan
             if present.any():
                 rows = voltage.reshape(-1, voltage.shape[-1])
-                transform = self._transform(*trials.extents[block[0]])
+                transform = self._transform(*trials.extents[batch[0]])
                 power[present] = transform(rows if present.all() else voltage[present])
             return cancelled
 
         n_inputs = len(self._referencer.inputs)
-        cancelled = trials.map_blocks(process, n_inputs, n_jobs, "High gamma")
+        cancelled = trials.map_batches(process, n_inputs, n_jobs, "High gamma")
         return data, np.any(cancelled, axis=0)
 
     def spectrum(self, outputs: np.ndarray) -> dict[str, Any]:
@@ -91,6 +91,6 @@ class TrialPower:
             "after": after.round(1).tolist() if self._has_notch else None,
         }
 
-    def _read(self, block: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        voltage = self._trials.read(block, self._referencer.inputs, copy=False)
-        return self._referencer(centre(voltage), self._missing[block])
+    def _read(self, batch: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        voltage = self._trials.read(batch, self._referencer.inputs, copy=False)
+        return self._referencer(centre(voltage), self._missing[batch])

@@ -1,4 +1,7 @@
-"""Re-referencing intracranial channels."""
+"""Re-referencing intracranial channels.
+
+Li et al. (2018), NeuroImage 183:327-335, define and compare these schemes.
+"""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence

@@ -4,18 +4,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from mne.utils import logger
 
 from .._warn import warn
 from ..artifacts.annotations import annotated_trials
 from ..artifacts.frames import Frames, check_real, find_faults, make_meter
-from ..artifacts.rules import CODES, UNUSABLE, find_odd_contacts, mark_frames
-from .line_noise import detect_line_freq
+from ..artifacts.rules import CODES, UNUSABLE, find_outlying_contacts, mark_frames
 from .trials import Trials
 
 REJECT = ("warn", "auto", "ignore")
 FEW_TRIALS = 4  # Marks in no more than these say nothing about a contact.
-_SPECTRUM_TRIALS = 24
 
 
 def check_reject(reject: str | None) -> str:
@@ -84,7 +81,7 @@ class Screening:
     def suspects(self, kept: np.ndarray, types: Mapping[str, str]) -> dict[str, str]:
         """Return those of the contacts ``types`` that are noisy or mostly marked."""
         names, columns = list(types), self.columns(list(types))
-        odd = find_odd_contacts(self.levels[:, columns], list(types.values()))
+        odd = find_outlying_contacts(self.levels[:, columns], list(types.values()))
         marks = self.marks[np.ix_(kept, columns)]
         # Trials that the user marked, or that are lost to all, say nothing of it.
         judged = (marks < UNUSABLE) & (marks != CODES["common"])
@@ -112,19 +109,19 @@ def screen(
     n_frames = int(np.max(firsts + lengths)) if detect else 0
     frames = Frames.empty((len(names), len(starts), n_frames))
 
-    def process(block: np.ndarray) -> None:
-        voltage = trials.read(block, names, copy=False)
+    def process(batch: np.ndarray) -> None:
+        voltage = trials.read(batch, names, copy=False)
         if detect:
-            frames.put(block, firsts[block[0]], part := meter(voltage))
+            frames.put(batch, firsts[batch[0]], part := meter(voltage))
             # Only the end, which fills no frame, is left to check.
             not_finite, flat = find_faults(voltage[..., -meter.size :], sfreq)
             not_finite |= part.not_finite.any(axis=2).T
             flat |= part.flat.any(axis=2).T
         else:
             not_finite, flat = find_faults(voltage, sfreq)
-        marks[block] = np.where(not_finite, CODES["NaN"], CODES["flat"] * flat)
+        marks[batch] = np.where(not_finite, CODES["NaN"], CODES["flat"] * flat)
 
-    trials.map_blocks(process, len(names), n_jobs, "Artefacts")
+    trials.map_batches(process, len(names), n_jobs, "Artefacts")
     levels = np.full((2, len(names)), np.nan)
     if detect:
         found = mark_frames(frames, meter)
@@ -167,15 +164,3 @@ def _drop_gaps(trials: Trials, marks: np.ndarray) -> None:
             f"flat or NaN (trials {', '.join(map(str, trials.kept[gaps]))})."
         )
         trials.drop(trials.kept[gaps], "NO_SIGNAL")
-
-
-def find_line_freq(trials: Trials, names: Sequence[str]) -> float:
-    """Detect the line frequency from trials spread over the recording."""
-    count = min(len(trials.kept), _SPECTRUM_TRIALS)
-    sample = trials.kept[np.linspace(0, len(trials.kept) - 1, count).astype(int)]
-    segments = (trials.read(trial, names)[0] for trial in sample[:, None])
-    line_freq = detect_line_freq(
-        (rows[np.isfinite(rows).all(axis=1)] for rows in segments), trials.info["sfreq"]
-    )
-    logger.info(f"Detected a line frequency of {line_freq:g} Hz in the spectrum")
-    return line_freq

@@ -13,10 +13,10 @@ from ..io.electrodes.names import known_positions
 from ..io.facts import Facts
 from .channels import contact_types, resolve_picks
 from .contacts import (
+    find_analog_inputs,
     find_copies,
     find_other_signals,
-    find_wild_gains,
-    judge_run,
+    find_outlying_gains,
     warn_of_unequal_types,
 )
 from .reference import Reference, make_reference, named_channels
@@ -66,8 +66,10 @@ class ChannelChoice:
         shafts: Mapping[str, Sequence[str]] | None = None,
     ) -> None:
         self._facts = facts
-        self._vouched = [] if contacts is None else np.atleast_1d(contacts).tolist()
-        self._types = contact_types(info, self._vouched)
+        self._declared_contacts = (
+            [] if contacts is None else np.atleast_1d(contacts).tolist()
+        )
+        self._types = contact_types(info, self._declared_contacts)
         self._scheme = reference
         self._named = named_channels(reference, info["ch_names"])
         self._pairs: list[str] = []
@@ -86,10 +88,12 @@ class ChannelChoice:
 
         # A position shows a contact, unless the name is one that no shaft is given.
         positions = self._positions = known_positions(info)
-        sensors, runs = named_sensors(list(self._types))
+        sensors, doubtful = named_sensors(list(self._types))
         placed = [n for n in positions if sensors.get(n) not in ("an ECG", "a trigger")]
-        trusted = {*self._vouched, *self._named, *placed}
-        self._runs = [run for run in runs if trusted.isdisjoint(run)]
+        trusted = {*self._declared_contacts, *self._named, *placed}
+        self._input_series = [
+            series for series in doubtful if trusted.isdisjoint(series)
+        ]
         sensors = {n: f"named like {s}" for n, s in sensors.items() if n not in trusted}
         self._leave_out(sensors, remedy=_KEEP)
         implant = {n: kind for n, kind in self._types.items() if n not in sensors}
@@ -174,10 +178,10 @@ class ChannelChoice:
         # Contacts that were not picked still show what a contact looks like.
         good = [name for name in everything if name not in self.excluded]
         self.survey = survey_trials(sources[0], good, band)
-        self._judge_signals()
+        self._leave_out_by_signal()
         suspects = self.screenings[0].suspects(sources[0].kept, self.contacts)
         self.suspects = {
-            n: why for n, why in suspects.items() if n not in self._vouched
+            n: why for n, why in suspects.items() if n not in self._declared_contacts
         }
         if reject == "auto":
             self._leave_out(self.suspects, remedy=_KEEP)
@@ -216,9 +220,9 @@ class ChannelChoice:
         reasons = {name: f"sampled at only {rate:g} Hz" for name, rate in slow.items()}
         self._leave_out(reasons, remedy=" To use them, lower band (--band).")
 
-    def _judge_signals(self) -> None:
+    def _leave_out_by_signal(self) -> None:
         """Leave out the channels whose signal is no contact's."""
-        survey, protected = self.survey, {*self._vouched, *self._named}
+        survey, protected = self.survey, {*self._declared_contacts, *self._named}
         types = {
             name: self._types[name] for name in survey.names if name in self._types
         }
@@ -228,13 +232,13 @@ class ChannelChoice:
             if original not in self._named:
                 found.setdefault(copy, f"a copy of {original}")
         found = {name: why for name, why in found.items() if name not in protected}
-        doubted = {name for run in self._runs for name in run}
+        doubted = {name for series in self._input_series for name in series}
         peers = [name for name in types if name not in doubted and name not in found]
-        for run in self._runs:
-            if not (peers and (alive := [name for name in run if name in types])):
+        for series in self._input_series:
+            if not (peers and (alive := [name for name in series if name in types])):
                 continue
-            inputs, confirmed = judge_run(survey, alive, peers)
-            if 2 * len(alive) < len(run):
+            inputs, confirmed = find_analog_inputs(survey, alive, peers)
+            if 2 * len(alive) < len(series):
                 inputs = alive
             found |= dict.fromkeys(inputs, "an analog input by name and signal")
             kept = [n for n in alive if n not in found and n in self.usable]
@@ -245,12 +249,16 @@ class ChannelChoice:
                     "with contacts (--contacts) or bads (--bads)."
                 )
         types = {name: kind for name, kind in types.items() if name not in found}
-        wild = find_wild_gains(survey, types)
-        wild = {n: why for n, why in wild.items() if n not in self._vouched}
+        outliers = find_outlying_gains(survey, types)
+        outliers = {
+            n: why for n, why in outliers.items() if n not in self._declared_contacts
+        }
         # Decibels do not depend on the gain, so it harms only through a reference.
         if self._scheme is not None and not self._named:
-            found |= wild
-        elif odd := {name: why for name, why in wild.items() if name in self.usable}:
+            found |= outliers
+        elif odd := {
+            name: why for name, why in outliers.items() if name in self.usable
+        }:
             warn(
                 f"Kept {_listing(odd)}, which may be no contact. Settle it with "
                 "contacts (--contacts) or bads (--bads)."
@@ -262,7 +270,7 @@ class ChannelChoice:
 
     def _warn_of_unnumbered(self) -> None:
         """Doubt the few channels without a number, if all were given one type."""
-        known = {*self._vouched, *self._positions}
+        known = {*self._declared_contacts, *self._positions}
         bare = [n for n in self.contacts if not any(map(str.isdigit, n))]
         odd = [name for name in bare if name not in known]
         if self._facts.untyped and odd and 2 * len(bare) < len(self.contacts):

@@ -5,10 +5,11 @@ from itertools import product
 
 import mne
 import numpy as np
+from mne.utils import logger
 
 from .._warn import warn
 from ..io.facts import Facts
-from .screening import find_line_freq
+from .line_noise import detect_line_freq
 from .selection import ChannelChoice
 from .survey import Survey
 from .trials import Trials
@@ -19,6 +20,7 @@ _DB_PER_OCTAVE, _MARGIN_DB = 12.0, 12.0
 _HUM = 10.0
 # Grids keep within 1 % of their frequency; 500 Hz taken for 512 Hz is 2.3 %.
 _MAINS_TOLERANCE = 0.015
+_SPECTRUM_TRIALS = 24
 
 
 def check_spectrum(
@@ -38,7 +40,19 @@ def check_spectrum(
         return None
     if declared:
         return _check_mains(survey, declared, given=line_freq is not None)
-    return find_line_freq(trials, choice.usable)
+    return _find_line_freq(trials, choice.usable)
+
+
+def _find_line_freq(trials: Trials, names: Sequence[str]) -> float:
+    """Detect the line frequency from trials spread over the recording."""
+    count = min(len(trials.kept), _SPECTRUM_TRIALS)
+    sample = trials.kept[np.linspace(0, len(trials.kept) - 1, count).astype(int)]
+    segments = (trials.read(trial, names)[0] for trial in sample[:, None])
+    line_freq = detect_line_freq(
+        (rows[np.isfinite(rows).all(axis=1)] for rows in segments), trials.info["sfreq"]
+    )
+    logger.info(f"Detected a line frequency of {line_freq:g} Hz in the spectrum")
+    return line_freq
 
 
 def _check_band(
@@ -92,7 +106,7 @@ def _check_band(
 def _check_mains(survey: Survey, line_freq: float, *, given: bool) -> float:
     """Return the line frequency to use: the hum's, if it contradicts a declared one."""
     other = 50.0 if abs(line_freq - 50) > abs(line_freq - 60) else 60.0
-    own, rival = _hum(survey, line_freq), _hum(survey, other)
+    own, rival = _mains_ratio(survey, line_freq), _mains_ratio(survey, other)
     if rival > _HUM and rival > _HUM * own:
         if given:
             warn(
@@ -118,14 +132,18 @@ def _check_rate(survey: Survey, sfreq: float, line_freq: float | None) -> None:
     expected = [50.0, 60.0, *([line_freq] if line_freq else [])]
     mains = min(expected, key=lambda freq: abs(peak / freq - 1))
     off = abs(peak - mains) > _MAINS_TOLERANCE * mains + survey.freqs[1] / 2
-    wrong = off and _height(survey, peak) > _HUM * max(_height(survey, mains), 1)
-    if not wrong and max(_hum(survey, freq) for freq in expected) < _HUM / 2:
+    wrong = off and _peak_ratio(survey, peak) > _HUM * max(
+        _peak_ratio(survey, mains), 1
+    )
+    if not wrong and max(_mains_ratio(survey, freq) for freq in expected) < _HUM / 2:
         # Where only a harmonic is left, any line could be one, so only the usual
         # mistake is looked for.
         pairs = product((50.0, 60.0), (1000 / 1024, 1024 / 1000))
-        mains, ratio = max(pairs, key=lambda pair: _hum(survey, pair[0] * pair[1]))
+        mains, ratio = max(
+            pairs, key=lambda pair: _mains_ratio(survey, pair[0] * pair[1])
+        )
         peak = mains * ratio
-        wrong = _hum(survey, peak) > _HUM
+        wrong = _mains_ratio(survey, peak) > _HUM
     if wrong:
         warn(
             f"The hum is at {peak:.1f} Hz rather than {mains:g} Hz, so the sampling "
@@ -135,12 +153,12 @@ def _check_rate(survey: Survey, sfreq: float, line_freq: float | None) -> None:
         )
 
 
-def _hum(survey: Survey, mains: float) -> float:
+def _mains_ratio(survey: Survey, mains: float) -> float:
     """Return the height of the tallest harmonic, as amplifiers may notch the first."""
-    return max(_height(survey, k * mains) for k in (1, 2, 3))
+    return max(_peak_ratio(survey, k * mains) for k in (1, 2, 3))
 
 
-def _height(survey: Survey, freq: float) -> float:
+def _peak_ratio(survey: Survey, freq: float) -> float:
     """Return the power at ``freq`` over that of its flanks, less what chance adds."""
     distance = np.abs(survey.freqs - freq)
     width = max(0.3, survey.freqs[1])

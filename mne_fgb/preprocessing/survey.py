@@ -116,7 +116,11 @@ def _ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
 
 
 def _two_level_share(data: np.ndarray) -> np.ndarray:
-    """Split each centred row at its mid-range; return the variance between halves."""
+    """Split each centred row at its mid-range; return the variance between halves.
+
+    As a share of the total, this is the separability of Otsu (1979), IEEE Transactions
+    on Systems, Man, and Cybernetics 9(1):62-66.
+    """
     high = data > (data.max(axis=1) + data.min(axis=1))[:, None] / 2
     n_high, size = np.count_nonzero(high, axis=1), data.shape[1]
     total = np.einsum("ct,ct->c", data, high).astype(float)

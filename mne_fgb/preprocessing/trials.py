@@ -16,7 +16,7 @@ from ..artifacts.annotations import is_bad, is_bad_by_channel
 from ..io.breaks import find_broken_epochs
 
 _T = TypeVar("_T")
-_BLOCK_SAMPLES = 2**19
+_BATCH_SAMPLES = 2**19
 # NumPy copies rows shorter than its buffer before it broadcasts, at twice the cost.
 _BUFFER = 1024
 
@@ -64,58 +64,58 @@ class Trials:
         self.dropped.update(dict.fromkeys(trials.tolist(), reason))
         self.kept = self.kept[~np.isin(self.kept, trials)]
 
-    def map_blocks(
+    def map_batches(
         self,
         function: Callable[[np.ndarray], _T],
         n_channels: int,
         n_jobs: int | None,
         stage: str,
     ) -> list[_T]:
-        """Return ``function(block)`` for runs of the kept trials, using threads."""
+        """Return ``function(batch)`` for batches of the kept trials, using threads."""
 
-        def run(block: np.ndarray) -> _T:
+        def run(batch: np.ndarray) -> _T:
             with np.errstate():  # which also restores the size
                 np.setbufsize(_BUFFER)
-                return function(block)
+                return function(batch)
 
-        blocks = list(self._blocks(n_channels))
+        batches = list(self._batches(n_channels))
         with one_thread():
             return Parallel(n_jobs, require="sharedmem")(
-                delayed(run)(block) for block in progress(blocks, len(blocks), stage)
+                delayed(run)(batch) for batch in progress(batches, len(batches), stage)
             )
 
-    def _blocks(self, n_channels: int) -> Iterator[np.ndarray]:
-        """Split the kept trials into small runs that share an extent."""
+    def _batches(self, n_channels: int) -> Iterator[np.ndarray]:
+        """Split the kept trials into small batches that share an extent."""
         extents = self.extents[self.kept]
-        size = max(1, _BLOCK_SAMPLES // (n_channels * int(np.diff(extents).max())))
+        size = max(1, _BATCH_SAMPLES // (n_channels * int(np.diff(extents).max())))
         changes = np.flatnonzero(np.diff(extents, axis=0).any(axis=1)) + 1
-        for run in np.split(self.kept, changes):
-            yield from np.split(run, np.arange(size, len(run), size))
+        for alike in np.split(self.kept, changes):
+            yield from np.split(alike, np.arange(size, len(alike), size))
 
     def read(
-        self, block: np.ndarray, names: Sequence[str], *, copy: bool = True
+        self, batch: np.ndarray, names: Sequence[str], *, copy: bool = True
     ) -> np.ndarray:
-        """Return a block's voltage, (n_trials, n_channels, n_samples).
+        """Return a batch's voltage, (n_trials, n_channels, n_samples).
 
         With ``copy=False`` it may be the user's own: never change it.
         """
         index = {name: row for row, name in enumerate(self.info["ch_names"])}
         picks = np.array([index[name] for name in names])
-        start, stop = self.extents[block[0]]
+        start, stop = self.extents[batch[0]]
         with self._lock:
             if self._raw is not None:
-                onsets = self.epochs.events[block, 0] - self._raw.first_samp
+                onsets = self.epochs.events[batch, 0] - self._raw.first_samp
                 trials = [
                     self._raw.get_data(picks, int(onset + start), int(onset + stop))
                     for onset in onsets
                 ]
                 return trials[0][None] if len(trials) == 1 else np.stack(trials)
             if self._loaded is not None:
-                data, rows = self._loaded, block
+                data, rows = self._loaded, batch
             else:
                 with mne.use_log_level("WARNING"):
-                    data = self.epochs.get_data(item=block)
-                rows = np.arange(len(block))
+                    data = self.epochs.get_data(item=batch)
+                rows = np.arange(len(batch))
         first = round(self.epochs.times[0] * self.info["sfreq"])
         data = data[..., start - first : stop - first]
         if not copy and np.all(np.diff(rows) == 1) and np.all(np.diff(picks) == 1):
@@ -240,27 +240,3 @@ def _check_any_left(epochs: mne.BaseEpochs) -> None:
             f"tmin and tmax ({epochs.tmin:g} and {epochs.tmax:g}) are in seconds, that "
             "the events lie within the recording, and the BAD annotations."
         )
-
-
-def match_trials(epochs: mne.BaseEpochs, others: mne.BaseEpochs) -> np.ndarray:
-    """Return the index in ``others`` of each trial of ``epochs``, or -1.
-
-    Trials are numbered as they were before any was dropped, so that a trial dropped
-    on one side does not shift the rest.
-    """
-    ours, theirs = epochs.selection, others.selection
-    if len(epochs.drop_log) != len(others.drop_log) or not np.isin(ours, theirs).any():
-        # Cut from different rows of one event list: count only the rows each used.
-        used = [
-            np.flatnonzero([entry != ("IGNORED",) for entry in inst.drop_log])
-            for inst in (epochs, others)
-        ]
-        if len(used[0]) != len(used[1]):
-            raise ValueError(
-                f"baseline_epochs were cut from {len(used[1])} events and the trials "
-                f"from {len(used[0])}, so they cannot be matched. Cut one baseline "
-                "epoch for each trial, in the same order."
-            )
-        ours, theirs = np.searchsorted(used[0], ours), np.searchsorted(used[1], theirs)
-    position = {number: index for index, number in enumerate(theirs)}
-    return np.array([position.get(number, -1) for number in ours])

@@ -3,6 +3,9 @@
 One real FFT of a segment is cleared of line noise and goes through filter banks, which
 sample each wavelet's power at a low rate. Logs are averaged over frequencies at that
 rate, then low-pass filtered onto the output times.
+
+The wavelets are those of Tallon-Baudry et al. (1997), Journal of Neuroscience
+17(2):722-734, with the cycles of RAVE: Magnotti et al. (2020), NeuroImage 223:117341.
 """
 
 from dataclasses import dataclass
@@ -233,7 +236,11 @@ def _edge_loss(taper: np.ndarray, sigmas: np.ndarray, n_points: int) -> np.ndarr
 
 
 def _lowpass(source: np.ndarray, target: np.ndarray, rate: float) -> sparse.csr_array:
-    """Return the Kaiser-windowed sinc from one time grid to another of ``rate``."""
+    """Return the Kaiser-windowed sinc from one time grid to another of ``rate``.
+
+    This is the band-limited interpolation of Smith and Gossett (1984), Proceedings of
+    ICASSP 9:112-115.
+    """
     reach, step = _LOWPASS_SAMPLES / rate, source[1] - source[0]
     first = np.ceil((target - reach - source[0]) / step).astype(int)
     columns = first[:, None] + np.arange(int(2 * reach / step) + 1)

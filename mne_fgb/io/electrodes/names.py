@@ -15,12 +15,12 @@ _POSITIONED = ("ecog", "seeg", "dbs", "eeg")
 _DASH = r"\s*[-\u2013_/]\s*"
 
 
-def _loose(name: str) -> str:
+def _normalised(name: str) -> str:
     return re.sub(r"(?<!\d)0+(?=\d)", "", name.replace(" ", "").casefold())
 
 
-def _looser(name: str) -> str:
-    return _loose(re.sub(r"(?<!\d)[_.-]+(?=\d)", "", name))
+def _unpunctuated(name: str) -> str:
+    return _normalised(re.sub(r"(?<!\d)[_.-]+(?=\d)", "", name))
 
 
 def match_names(names: Sequence[str], listed: Sequence[str]) -> dict[str, list[str]]:
@@ -31,8 +31,8 @@ def match_names(names: Sequence[str], listed: Sequence[str]) -> dict[str, list[s
     ours, theirs = bare_names(names), bare_names(listed)
     found = {name: [name] for name in names if name in theirs}
     for ours_, theirs_, key in [
-        ({n: n for n in names}, {n: n for n in listed}, _loose),
-        (ours, theirs, _looser),
+        ({n: n for n in names}, {n: n for n in listed}, _normalised),
+        (ours, theirs, _unpunctuated),
     ]:
         uses = Counter(map(key, ours_.values()))
         counts = Counter(map(key, theirs_.values()))
@@ -49,8 +49,8 @@ def match_names(names: Sequence[str], listed: Sequence[str]) -> dict[str, list[s
             elif second.isdecimal() and not first.isdecimal():
                 continue
             halves = [bare_names([half])[half] for half in (first, second)]
-            if all(_looser(half) in unique for half in halves):
-                found[name] = [unique[_looser(half)] for half in halves]
+            if all(_unpunctuated(half) in unique for half in halves):
+                found[name] = [unique[_unpunctuated(half)] for half in halves]
     # A contact that many channels are measured against is their reference.
     seconds = Counter(sites[1] for sites in found.values() if len(sites) == 2)
     return {

@@ -2,14 +2,16 @@
 
 ``table``, ``annotations`` and ``sidecar`` read marks, ``marks`` tells trials from the
 rest, ``triggers`` decodes a channel, and ``trials`` chooses among these sources.
+``arguments`` checks what the user passed.
 """
 
 from .annotations import names_in_metadata
+from .arguments import read_events, resolve_events
 from .conditions import select_conditions
-from .marks import warn_of_twins
+from .marks import warn_of_coincident_trials
 from .options import EVENT_OPTIONS, EventOptions
 from .sidecar import apply_bids_events
-from .trials import FoundTrials, find_trials, read_events, resolve_events
+from .trials import FoundTrials, find_trials
 from .triggers import retype_trigger
 
 __all__ = [
@@ -23,5 +25,5 @@ __all__ = [
     "resolve_events",
     "retype_trigger",
     "select_conditions",
-    "warn_of_twins",
+    "warn_of_coincident_trials",
 ]

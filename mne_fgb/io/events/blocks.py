@@ -88,7 +88,7 @@ def _share_time(labels: pd.Series, onsets: pd.Series) -> bool:
     return changes > (len(labels) - labels.value_counts().max()) * 2 / 3
 
 
-def _loose(label: str) -> str:
+def _normalised(label: str) -> str:
     return re.sub(r"(?<!\d)0+(?=\d)|\.0$", "", label.casefold())
 
 
@@ -105,7 +105,10 @@ def _named(
     ):
         columns = {"parts": _parts(onsets)}
     restarting = {n: c for n, c in columns.items() if _share_time(c, onsets)}
-    found = [c.map(_loose) == _loose(label) for c in (restarting or columns).values()]
+    found = [
+        c.map(_normalised) == _normalised(label)
+        for c in (restarting or columns).values()
+    ]
     found = [rows for rows in found if rows.any()]
     if not found or not all(rows.equals(found[0]) for rows in found):
         choices = "; ".join(f"{n}: {listing(c.unique())}" for n, c in columns.items())
@@ -131,6 +134,7 @@ def _in_file_name(column: str, labels: pd.Series, recording: Path | None) -> str
         label
         for label in labels.unique()
         # A bare number could be anything in a name; RAVE's folder 008 could not.
-        if _loose(label) in map(_loose, keyed) or (len(label) > 2 and label in whole)
+        if _normalised(label) in map(_normalised, keyed)
+        or (len(label) > 2 and label in whole)
     ]
     return found[0] if len(found) == 1 else None

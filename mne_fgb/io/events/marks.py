@@ -191,7 +191,9 @@ def drop_chatter(marks: Marks, sfreq: float, options: EventOptions) -> Marks:
     return marks.take(~repeats)
 
 
-def warn_of_twins(samples: np.ndarray, sfreq: float, options: EventOptions) -> None:
+def warn_of_coincident_trials(
+    samples: np.ndarray, sfreq: float, options: EventOptions
+) -> None:
     """Name chosen trials so close together that they must be one event."""
     limit = DEBOUNCE if options.debounce is None else options.debounce
     if twins := np.count_nonzero(np.diff(np.sort(samples)) <= limit * sfreq):

@@ -118,7 +118,7 @@ def sidecar_marks(
     listed = _join(parts)
     known = pd.concat(labels, keys=range(len(labels)))
     known["onset"] += known["start"]
-    traced, seen = _trace(own, known)
+    traced, seen = _match_annotations(own, known)
     keys = [(i, line) for i, part in enumerate(parts) for line in part.rows.index]
     absent = (~seen & known["annotated"]).loc[keys].to_numpy()
     strangers = is_trial.to_numpy() & ~traced
@@ -132,7 +132,7 @@ def sidecar_marks(
     elif len(listed.rows):
         # Left in, so that they are reported.
         absent = absent & listed.rows["onset"].between(0, raw.duration).to_numpy()
-    if _are_the_files(own.take(is_trial), raw, whole):
+    if _are_file_markers(own.take(is_trial), raw, whole):
         return listed, traced
     return _join([listed.take(~absent), own.take(strangers)]), traced
 
@@ -160,7 +160,7 @@ def _labels(cells: Cells) -> pd.DataFrame:
     )
 
 
-def _trace(own: Marks, known: pd.DataFrame) -> tuple[np.ndarray, pd.Series]:
+def _match_annotations(own: Marks, known: pd.DataFrame) -> tuple[np.ndarray, pd.Series]:
     """Mark the annotations that come from a row, and the rows that have one."""
     traced, seen = np.zeros(len(own.rows), bool), np.zeros(len(known), bool)
     onsets, names = known["onset"].to_numpy(), known["names"].to_numpy()
@@ -171,7 +171,7 @@ def _trace(own: Marks, known: pd.DataFrame) -> tuple[np.ndarray, pd.Series]:
     return traced, pd.Series(seen, known.index)
 
 
-def _are_the_files(
+def _are_file_markers(
     own: Marks, raw: mne.io.BaseRaw, whole: mne.io.BaseRaw | None
 ) -> bool:
     """Tell whether annotations are only the markers of the signal's own file."""

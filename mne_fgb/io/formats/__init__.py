@@ -17,7 +17,7 @@ from .neuralynx import read_neuralynx
 from .nwb import read_nwb
 from .reading import ReadingError
 
-__all__ = ["ReadingError", "main_file", "open_signal", "is_folder_format"]
+__all__ = ["ReadingError", "is_folder_format", "main_file", "open_signal"]
 
 _FOLDERS = (".mefd", ".mff", ".ds")
 # A companion file's suffix, and that of the file which opens the recording.

@@ -101,7 +101,7 @@ def read_edf(path: Path, facts: Facts) -> mne.io.BaseRaw:
         if stated := re.match(r"(SEEG|ECOG|DBS) \S", name, re.IGNORECASE):
             types[name] = stated[1].lower()
     raw.set_channel_types(types)
-    return mend_time(raw, path, facts)
+    return restore_timing(raw, path, facts)
 
 
 def _read_with_mne(path: Path) -> mne.io.BaseRaw:
@@ -152,7 +152,7 @@ class _Records:
         return data[:, start - first : stop - first]
 
 
-def mend_time(raw: mne.io.BaseRaw, path: Path, facts: Facts) -> mne.io.BaseRaw:
+def restore_timing(raw: mne.io.BaseRaw, path: Path, facts: Facts) -> mne.io.BaseRaw:
     """Return MNE's Raw of ``path``, or one that mends its pauses and mixed rates.
 
     MNE joins the records of a discontinuous file, but leaves its annotations on the

@@ -1,0 +1,169 @@
+"""Trials from what a user passes: a table's path, or MNE's events and ``event_id``."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import mne
+import numpy as np
+import pandas as pd
+
+from ..._warn import warn
+from .annotations import (
+    annotation_marks,
+    with_stretches,
+)
+from .conditions import (
+    Wanted,
+    apply_mapping,
+    name_codes,
+    select_conditions,
+)
+from .marks import (
+    BAD,
+    TRIAL,
+    classify,
+)
+from .options import EventOptions
+from .trials import (
+    FoundTrials,
+    check_events,
+    find_trials,
+    refuse_table_options,
+    shift_events,
+)
+
+
+def read_events(
+    path: str | os.PathLike[str], raw: mne.io.BaseRaw, **event_options: Any
+) -> tuple[np.ndarray, dict[str, int], pd.DataFrame | None]:
+    r"""Read a recording's trials from a table, or from a file that MNE saved.
+
+    Parameters
+    ----------
+    path : path-like
+        A CSV, TSV or Excel table with a column ``onset`` (seconds from the recording's
+        first sample; ``onset (ms)`` is converted) and, usually, ``trial_type`` or
+        ``condition``. ``book.xlsx#Sheet2`` names a sheet. MNE's files of events and
+        of annotations are also accepted. Rows such as ``BAD_cough`` mark stretches of
+        ``duration`` seconds: they are not trials, and drop trials if the path is
+        given to :func:`compute_high_gamma`.
+    raw : mne.io.Raw
+        The recording. It is not changed.
+    **event_options
+        Each overrides a guess. :func:`compute_high_gamma`, and ``reading`` in
+        :func:`run_study`, take the same ones.
+
+        - ``condition_column``: the column of conditions, or a list to join as tags.
+        - ``onset_column``: the column of onsets. A name that ends in ``ms`` or
+          ``sample`` is converted.
+        - ``exclude_column``: the column whose ``bad`` or true rows are left out, or
+          ``"none"``. By default ``status`` or ``exclude``.
+        - ``event_block``: the block that is this recording, in a table of several: a
+          label, ``"column=label"`` (several, with commas) or ``"all"``.
+        - ``event_shift``: seconds to add to every onset.
+        - ``bad_labels``, ``trial_labels``: names that mark bad stretches, and names
+          that are trials, whatever they look like.
+        - ``debounce``: seconds within which a trigger's steps, or repeats of a mark,
+          are one event. By default 0.01, and 0.025 for an analog line.
+        - ``stim_channel``, ``stim_threshold``: in place of a table, the channel of
+          triggers, and the level that its pulses cross if it is analog.
+
+    Returns
+    -------
+    events : ndarray, shape (n_events, 3)
+        MNE events, in order of time.
+    event_id : dict
+        The code of each condition.
+    metadata : pandas.DataFrame | None
+        A row for each event, with all of the table's columns.
+
+    See Also
+    --------
+    compute_high_gamma : Takes the same path as ``events``.
+    read_electrodes : Reads positions from the same kinds of table.
+
+    References
+    ----------
+    Holdgraf C, Appelhoff S, Bickel S, et al. (2019). iEEG-BIDS, extending the Brain
+    Imaging Data Structure specification to human intracranial electrophysiology.
+    Scientific Data 6:102. doi:10.1038/s41597-019-0105-7
+
+    Examples
+    --------
+    >>> with open("trials.csv", "w") as table:
+    ...     print("onset,trial_type,rt", "12,A,0.4", "16,AV,0.3", sep="\n", file=table)
+    >>> events, event_id, metadata = fgb.read_events("trials.csv", raw)
+    >>> event_id
+    {'A': 1, 'AV': 2}
+    """
+    found = find_trials(raw, path, options=EventOptions.from_options(event_options))
+    marked, known = (_bad_onsets(inst) for inst in (found.raw, raw))
+    cuts = raw.annotations.onset
+    if any(not np.any(np.abs(np.r_[known, cuts] - onset) < 0.01) for onset in marked):
+        warn(
+            f"{path} marks BAD stretches that the recording's annotations lack, so "
+            "trials in them are kept. Add them with raw.annotations.append, or give "
+            "the path itself to compute_high_gamma."
+        )
+    return found[1:]
+
+
+def _bad_onsets(raw: mne.io.BaseRaw) -> list[float]:
+    pairs = zip(raw.annotations.onset, raw.annotations.description, strict=True)
+    return [onset for onset, text in pairs if text.lower().startswith("bad")]
+
+
+def resolve_events(
+    raw: mne.io.BaseRaw,
+    events: np.ndarray | str | os.PathLike[str] | None,
+    event_id: Mapping[str, int] | Sequence[str | int] | str | int | None,
+    metadata: pd.DataFrame | None,
+    options: EventOptions | None = None,
+) -> FoundTrials:
+    """Turn what the user said of the trials into arguments for ``mne.Epochs``."""
+    options = options or EventOptions()
+    wanted: Wanted = event_id if isinstance(event_id, Mapping) else []
+    if not isinstance(event_id, Mapping | None):
+        wanted = np.atleast_1d(event_id).astype(str).tolist()
+    named = isinstance(events, str | os.PathLike | None)
+    if isinstance(events, str | os.PathLike | None):
+        raw, table, codes, found = find_trials(raw, events, wanted, options)
+    else:
+        refuse_table_options(options)
+        table = shift_events(check_events(events), raw, options)
+        codes, found = name_codes(table[:, 2]), None
+        own = annotation_marks(raw.annotations, raw.first_time, "")
+        kinds = classify(own, wanted, options, quietly=True)
+        # A mark at which the user cuts a trial is no cut, nor is a word like "badge".
+        samples = np.round(own.rows["onset"] * raw.info["sfreq"]) + raw.first_samp
+        numbers = wanted.values() if isinstance(wanted, Mapping) else wanted or codes
+        used = np.isin(table[:, 2], [codes.get(str(n), -1) for n in numbers])
+        chosen = samples.isin(np.asarray(events)[used, 0]) & (kinds != BAD)
+        words = chosen & own.rows["name"].str.lower().str.startswith("bad")
+        raw = with_stretches(raw, own, kinds.mask(chosen, TRIAL), words.to_numpy(bool))
+    if not isinstance(metadata, pd.DataFrame | None):
+        raise TypeError(f"metadata must be a DataFrame, got {type(metadata).__name__}.")
+    if metadata is not None and len(metadata) != len(table):
+        raise ValueError(
+            f"metadata has {len(metadata)} rows, but there are {len(table)} events. "
+            "Give one row for each event."
+        )
+    if isinstance(event_id, Mapping):
+        table, codes = apply_mapping(table, codes, event_id, named)
+    elif event_id is not None:
+        codes = select_conditions(codes, list(wanted))
+
+    samples, counts = np.unique(
+        table[np.isin(table[:, 2], list(codes.values())), 0], return_counts=True
+    )
+    if (counts > 1).any():
+        sample = samples[counts > 1][0]
+        clash = table[table[:, 0] == sample, 2]
+        raise ValueError(
+            f"Several events ({', '.join(n for n, c in codes.items() if c in clash)}) "
+            f"fall at {(sample - raw.first_samp) / raw.info['sfreq']:g} s, so they "
+            "would share one trial. Remove the duplicates, or choose the events that "
+            "mark trials with event_id (--conditions)."
+        )
+    return FoundTrials(raw, table, codes, found if metadata is None else metadata)
