@@ -1,5 +1,7 @@
 """A study's answer: at which electrodes, and from when to when."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -27,7 +29,7 @@ def describe_answer(summary: Summary) -> str:
     else:
         side = {"less": "was below", "greater": "was above"}
         claim = (
-            f"{summary.effect} {side.get(summary.alternative, 'differed from')} zero"
+            f"{summary.tested} {side.get(summary.alternative, 'differed from')} zero"
         )
     total = count(len(table), "electrode")
     window = f"in the window {minus(summary.when)}"
@@ -43,6 +45,7 @@ def describe_answer(summary: Summary) -> str:
     where = f"{len(found)} of {total}"
     if n_subjects > 1:
         where += f", in {found['subject'].nunique()} of {n_subjects} subjects"
+    claim = re.sub("^the coefficient", "The coefficient", claim)
     return f"{claim} {window} at {where} (FDR p < {LEVEL:g}). {_timing(summary, found)}"
 
 
@@ -62,8 +65,10 @@ def _timing(summary: Summary, found: pd.DataFrame) -> str:
         who = f"all {n}" if n == len(found) else f"{n} of them"
         who = " and ".join(names) if n <= 2 else who
         zero = "the reference level" if summary.is_factor else "zero"
-        direction = f"{'above' if sign > 0 else 'below'} {zero}"
-        clauses.append((n, f"{direction} from {_span(spans.median())} at {who}"))
+        when = f"{'typically ' * (n > 1)}from {_span(spans.median())}"
+        clauses.append(
+            (n, f"{'above' if sign > 0 else 'below'} {zero} at {who}, {when}")
+        )
     clauses.sort(key=lambda clause: -clause[0])
     if len(rows) == 1:
         onset, offset = (
@@ -71,11 +76,11 @@ def _timing(summary: Summary, found: pd.DataFrame) -> str:
             for edge in ("onset", "offset")
         )
         basis = f" (95% limits: onset {onset}, offset {offset})"
-    elif clauses[0][0] > 1:
-        basis = " (median first onset and last offset of significant intervals)"
     else:
-        basis = " (first onset and last offset of significant intervals)"
-    text = ", and ".join(words for _, words in clauses)
+        basis = " (medians of the electrodes' significant intervals)" * (
+            clauses[0][0] > 1
+        )
+    text = "; and ".join(words for _, words in clauses)
     text = f"{'A level' if summary.is_factor else 'It'} was {text}{basis}."
     if rest := len(found) - n_timed:
         text += f" At {rest} more, the data do not say when."

@@ -62,6 +62,12 @@ class Summary:
         return f"{self.window[0]:g} to {self.window[1]:g} s"
 
     @property
+    def tested(self) -> str:
+        """What is compared with zero, in words."""
+        is_regression = self.subjects[0].settings["kind"] == "regression"
+        return "the coefficient of " * is_regression + self.effect
+
+    @property
     def title(self) -> str:
         """The effect and the window."""
         return f"{self.effect}, {self.when}"

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import pandas as pd
 import pytest
 
@@ -22,16 +24,16 @@ INTERVALS = [
             [0.01, 0.01, 0.01, 0.06],
             "two-sided",
             "B differed from zero in the window 0 to 0.5 s at 3 of 4 electrodes (FDR "
-            "p < 0.05). It was below zero from 0.15 to 0.50 s at G1 and G2, and above "
-            "zero from \u22120.02 to 0.20 s at G3 (median",
+            "p < 0.05). It was below zero at G1 and G2, typically from 0.15 to 0.50 s; "
+            "and above zero at G3, from \u22120.02 to 0.20 s (medians",
         ),
         (
             [0.5, 0.01, 0.01, 0.5],
             "less",
-            "It was below zero from 0.20 to 0.40 s at G2 (95% limits: onset 0.15 to "
+            "It was below zero at G2, from 0.20 to 0.40 s (95% limits: onset 0.15 to "
             "0.22 s, offset 0.39 to 0.50 s). At 1 more, the data do not say when.",
         ),
-        ([0.01, 0.01, 0.5, 0.01], "less", "from 0.10 to 0.60 s at all 3 (median"),
+        ([0.01, 0.01, 0.5, 0.01], "less", "all 3, typically from 0.10 to 0.60 s"),
         ([0.5, 0.5, 0.01, 0.5], "less", "It has no significant interval"),
         ([0.5, 0.5, 0.5, 0.06], "greater", "not show that B was above zero"),
         ([0.5, 0.5, 0.5, 0.06], "less", "1 had p < 0.05, where chance gives 0.2."),
@@ -51,5 +53,8 @@ def test_the_answer_counts_only_what_was_tested_and_survives(
         offset_low = offset - 0.01
         offset_high = offset + 0.1"""
     )
-    summary = Summary([None], table, intervals, (0, 0.5), alternative, False, "B", "dB")
+    subjects = [SimpleNamespace(settings={"kind": "contrast"})]
+    summary = Summary(
+        subjects, table, intervals, (0, 0.5), alternative, False, "B", "dB"
+    )
     assert expected in describe_answer(summary)

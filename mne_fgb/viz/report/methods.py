@@ -84,10 +84,9 @@ def _question(summary: Summary) -> str:
             f"differed at any time from {summary.when}. The effect shown is the mean "
             "over that window of the level farthest from the reference level."
         )
-    is_slope = summary.subjects[0].settings["kind"] == "regression"
     return (
-        f"At each electrode we tested whether {'the coefficient of ' * is_slope}"
-        f"{summary.effect} was {_ALTERNATIVES[summary.alternative]} at any time from "
+        f"At each electrode we tested whether {summary.tested} was "
+        f"{_ALTERNATIVES[summary.alternative]} at any time from "
         f"{summary.when}. The effect shown is the estimate's mean over that window."
     )
 
