@@ -16,7 +16,6 @@ from pathlib import Path
 
 import mne
 import numpy as np
-from mne.time_frequency import tfr_array_morlet
 from scipy import signal
 
 if not __package__:
@@ -246,7 +245,7 @@ def false_alarms(options: argparse.Namespace) -> Rows:
 
 
 def speed(options: argparse.Namespace) -> Rows:
-    """Time high gamma with and without the check, and MNE's wavelets, in turns."""
+    """Time high gamma with and without the check, in turns; give the medians."""
     rng = np.random.default_rng(options.seed)
     for n_channels, sfreq in [(24, 1000), (16, 2000), (16, 4000), (128, 500)]:
         hum = 2 * np.sin(2 * np.pi * 60 * np.arange(4 * sfreq) / sfreq)
@@ -255,18 +254,11 @@ def speed(options: argparse.Namespace) -> Rows:
         epochs = mne.EpochsArray(data, info, tmin=-1.5)
         ours = partial(fgb.compute_high_gamma, epochs, -1, 2, (-1, -0.3), line_freq=60)
         works = [ours, partial(ours, reject="ignore")]
-        if n_channels == 24:
-            morlet = (data, sfreq, timing.FREQS, timing.CYCLES)
-            works.append(partial(tfr_array_morlet, *morlet, decim=10, output="power"))
-        turns = [[timing.cpu_seconds(work) for work in works] for _ in range(5)]
-        checked, unchecked, *peer = np.min(turns, axis=0)
+        turns = [[timing.cpu_seconds(work) for work in works] for _ in range(21)]
+        checked, unchecked = np.transpose(turns)
+        added = np.median(checked / unchecked) - 1
         size = f"64 trials of 4 s, {n_channels} channels at {sfreq} Hz"
-        yield size, f"{checked:.3f} s; the check adds {checked / unchecked - 1:.0%}"
-        for seconds in peer:
-            yield (
-                "MNE's Morlet power of the same",
-                f"{seconds / checked:.1f} times that",
-            )
+        yield size, f"{np.median(checked):.3f} s; the check adds {added:.0%}"
 
 
 def memory(_: argparse.Namespace) -> Rows:
