@@ -133,7 +133,7 @@ def test_high_gamma_from_elsewhere_is_taken_as_it_is(tmp_path, sfreq):
     assert_allclose(coef(study), expected.get_coef(), atol=1e-5)
 
     # A baseline that is asked for is the one that a response is measured from.
-    other = epochs.copy().apply_function(np.sqrt)
+    other = epochs.copy().apply_function(lambda power: power**0.5)
     runs = {"a": [path, save(other, tmp_path / "again-epo.fif")]}
     options = dict(reading={"high_gamma": True}, response="A", model=MODEL)
     late = tuple(epochs.times[[100, 119]])
