@@ -101,7 +101,7 @@ ax.legend(frameon=False)
 # %%
 # Fewer cycles blur less in time and more in frequency, which lets in power from below
 # the band. :doc:`/statistics` has the measured errors of onsets, and how often their
-# limits hold the truth. To ask whether one region starts before another, see
-# :doc:`07_across_subjects`.
+# limits hold the truth. To ask whether one region starts before another, use
+# :meth:`mne_fgb.GroupResult.compare_onsets`.
 
 plt.show()
