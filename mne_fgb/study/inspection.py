@@ -47,7 +47,7 @@ class Inspection:
         The reference in words, if it could be planned.
     cautions : list of str
         The warnings that a run would give.
-    obstacles : list of str
+    errors : list of str
         The errors at which a run would stop.
     """
 
@@ -55,7 +55,7 @@ class Inspection:
     summary: dict[str, Any] | None = None
     reference: str | None = None
     cautions: list[str] = field(default_factory=list)
-    obstacles: list[str] = field(default_factory=list)
+    errors: list[str] = field(default_factory=list)
 
 
 def inspect_study(
@@ -87,8 +87,8 @@ def describe_inspection(found: Inspection) -> str:
         rows += describe_summary(found.summary)
     rows += [("Reference", found.reference)] if found.reference else []
     rows += [("Caution", text) for text in found.cautions]
-    rows += [("A run would stop", text) for text in found.obstacles]
-    if not (found.cautions or found.obstacles):
+    rows += [("A run would stop", text) for text in found.errors]
+    if not (found.cautions or found.errors):
         rows.append(("Cautions", "none"))
     wrapper = textwrap.TextWrapper(
         88, subsequent_indent=" " * 20, break_on_hyphens=False, break_long_words=False
@@ -98,22 +98,22 @@ def describe_inspection(found: Inspection) -> str:
 
 
 def _inspect(source: Source, analysis: Analysis) -> Inspection:
-    """Pass each obstacle that can be passed, so that one look shows them all."""
-    found, follow = Inspection(source), _follow_trials
+    """Go on past each error that has a remedy, so that one look shows them all."""
+    found, step = Inspection(source), _inspect_trials
     while True:
         with record_warnings() as caught, mne.use_log_level("warning"):
             try:
-                follow(found, analysis)
+                step(found, analysis)
             except USER_ERRORS as error:
-                following = _pass_obstacle(analysis, message := str(error))
-                if following and following.reading != analysis.reading:
+                amended = _apply_remedy(analysis, message := str(error))
+                if amended and amended.reading != analysis.reading:
                     message += " They are shown here as sEEG."
-                found.obstacles += [message] * (message not in found.obstacles)
-                if following is not None:
-                    analysis = following
+                found.errors += [message] * (message not in found.errors)
+                if amended is not None:
+                    analysis = amended
                     continue
-                if found.summary is None and follow is _follow_trials:
-                    follow = _follow_signal
+                if found.summary is None and step is _inspect_trials:
+                    step = _inspect_signal
                     continue
                 if found.summary is not None:
                     warn("The channels were judged by type and name, not by signal.")
@@ -121,7 +121,7 @@ def _inspect(source: Source, analysis: Analysis) -> Inspection:
         return found
 
 
-def _pass_obstacle(analysis: Analysis, message: str) -> Analysis | None:
+def _apply_remedy(analysis: Analysis, message: str) -> Analysis | None:
     """Return the settings with the option that an error names, if it is a new one."""
     options, reading = analysis.preprocessing, analysis.reading
     if "There is no intracranial" in message and reading.ch_type is None:
@@ -131,12 +131,12 @@ def _pass_obstacle(analysis: Analysis, message: str) -> Analysis | None:
     return None
 
 
-def _follow_trials(found: Inspection, analysis: Analysis) -> None:
+def _inspect_trials(found: Inspection, analysis: Analysis) -> None:
     runs, space = open_runs(found.source, analysis)
-    _follow(found, runs, choose_conditions(runs, analysis), space, analysis)
+    _inspect_runs(found, runs, choose_conditions(runs, analysis), space, analysis)
 
 
-def _follow_signal(found: Inspection, analysis: Analysis) -> None:
+def _inspect_signal(found: Inspection, analysis: Analysis) -> None:
     """Examine evenly spaced stretches of a subject whose trials were not found."""
     runs = []
     for path in found.source.runs:
@@ -154,13 +154,13 @@ def _follow_signal(found: Inspection, analysis: Analysis) -> None:
         )
     space = place_runs({run.path: run.inst for run in runs}, found.source)
     try:
-        _follow(found, runs, {"stretch": 1}, space, analysis)
+        _inspect_runs(found, runs, {"stretch": 1}, space, analysis)
     finally:
         if found.summary is not None:
             found.summary["conditions"] = {}
 
 
-def _follow(
+def _inspect_runs(
     found: Inspection,
     runs: Sequence[Run],
     event_id: dict[str, int],

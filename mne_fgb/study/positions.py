@@ -18,7 +18,7 @@ from ..io.spaces import mne_frame, same_space
 from ..io.tables import table_exists
 from .sources import Source
 
-_SAME_SITE = 0.005  # metres: more than two localisations of one implant differ by
+_POSITION_TOLERANCE = 0.005  # metres: beyond the error of localising an implant
 
 
 def place_runs(runs: Mapping[Path, Any], source: Source) -> str | None:
@@ -71,7 +71,7 @@ def _share_positions(
     for path in (path for path in placed if path not in others):
         for name, xyz in own[path].items():
             earlier, there = first.setdefault(name, (path, xyz))
-            if np.linalg.norm(xyz - there) > _SAME_SITE:
+            if np.linalg.norm(xyz - there) > _POSITION_TOLERANCE:
                 raise ValueError(
                     f"{name} lies at different places in {earlier.name} and "
                     f"{path.name}, so they cannot be joined. Choose one session "

@@ -26,14 +26,14 @@ def describe_command(function: Callable[..., Any], arguments: Mapping[str, Any])
     given = [
         f"{name}={text}"
         for name, value in arguments.items()
-        if (text := repr(_spelled(value))) != repr(parameters[name].default)
+        if (text := repr(_paths_as_text(value))) != repr(parameters[name].default)
     ]
     return _command.get() or f"mne_fgb.{function.__name__}({', '.join(given)})"
 
 
-def _spelled(value: Any) -> Any:
+def _paths_as_text(value: Any) -> Any:
     if type(value) is dict:
-        return {key: _spelled(item) for key, item in value.items()}
+        return {key: _paths_as_text(item) for key, item in value.items()}
     if type(value) in (list, tuple):
-        return type(value)(map(_spelled, value))
+        return type(value)(map(_paths_as_text, value))
     return os.fspath(value) if isinstance(value, os.PathLike) else value

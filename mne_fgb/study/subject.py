@@ -186,10 +186,10 @@ def _check_model(trials: Any, job: Job) -> str:
     names = {code: name for name, code in trials.event_id.items()}
     table = {"condition": pd.Series(trials.events[:, 2]).map(names), **trials.metadata}
     factors = re.findall(r"(?:^|:)(?:C\()?(\w+)\)?\[T\.", term)
-    references = [
+    base_levels = [
         str(table[name].iloc[design.rows].min()) for name in factors if name in table
     ]
-    return f"{term} against {', '.join(references)}" if references else term
+    return f"{term} against {', '.join(base_levels)}" if base_levels else term
 
 
 def _check_times(times: np.ndarray, job: Job) -> None:

@@ -14,7 +14,7 @@ from ..model.collection import iter_results, list_results
 from ..model.description import describe_unit
 from ..model.hypotheses import expand_term
 
-_SAME_TIME = 0.02  # seconds: epochs at different rates end up to a sample apart
+_TIME_TOLERANCE = 0.02  # seconds: epochs at different rates end up to a sample apart
 
 
 @dataclass(frozen=True)
@@ -168,7 +168,7 @@ def summarize(
         joined.loc[tested, "p_fdr"] = mne.stats.fdr_correction(p)[1]
     starts, stops = zip(*windows, strict=True)
     span = min(starts), max(stops)
-    if max(np.ptp(starts), np.ptp(stops)) > _SAME_TIME:
+    if max(np.ptp(starts), np.ptp(stops)) > _TIME_TOLERANCE:
         warn(
             "The epochs differ in length, so subjects were tested in different "
             "windows. Give both ends of window (--window) to test them all alike."

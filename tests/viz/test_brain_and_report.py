@@ -314,7 +314,9 @@ def test_a_panels_curve_is_where_its_axes_say():
 
 
 def test_the_map_has_each_electrodes_curve_in_its_row(result):
-    ax = plot_map(summarize(result, term=None, **TEST)).axes[0]
+    ax = plot_map(summarize(result, term=None, **TEST, intervals=True)).axes[0]
+    solid = ax.images[0].get_alpha() == 1
+    assert solid[:2, 15:30].all() and not solid[2].any() and not solid[:, :3].any()
     assert [tick.get_text() for tick in ax.get_yticklabels()] == result.ch_names
     assert_allclose(ax.images[0].get_array().filled(0), result.get_coef(), atol=1e-5)
     assert_allclose(ax.images[0].get_extent(), [-0.21, 0.81, 3, 0])

@@ -8,7 +8,7 @@ from scipy.spatial import ConvexHull
 
 from mne_fgb.anatomy.cortex import Mesh, load_cortex, surface_to_fsaverage, unit
 from mne_fgb.anatomy.placement import locate, snap_to_surface
-from mne_fgb.viz.brain.render import cover, render
+from mne_fgb.viz.brain.render import occlusion, render
 from mne_fgb.viz.brain.scene import contact_normals
 from mne_fgb.viz.brain.views import choose_views
 
@@ -28,7 +28,7 @@ def test_a_sphere_has_its_own_depth_and_outline():
     sphere = [Mesh(points + [10, 0, 0], faces)]
     probes = np.array([[10, 0, 0], [34, 0, -32], [10, 0, 45], [80, 0, -50]])
     np.testing.assert_allclose(
-        cover(sphere, np.eye(3), probes), [40, 64, 0, 0], atol=0.7
+        occlusion(sphere, np.eye(3), probes), [40, 64, 0, 0], atol=0.7
     )
     picture = render(sphere, np.eye(3))
     left, right, bottom, top = picture.extent

@@ -28,8 +28,8 @@ from .views import View, choose_views, spacing
 _INCHES_PER_MM = 0.016
 # Margins in inches: row titles, colour bars, column titles, and between panels.
 _LEFT, _RIGHT, _TOP, _GAP = 0.5, 1.25, 0.32, 0.06
-_SMALLEST, _MARKER = 3.2, 4.8  # mm across
-_SHRUNK = 0.8  # the size of a contact that does not survive the FDR
+_MIN_MARKER, _MARKER = 3.2, 4.8  # mm across
+_NONSIGNIFICANT_SCALE = 0.8  # the size of a contact that does not survive the FDR
 _RING, _OUTLINE = 0.7, 0.3  # points
 
 
@@ -220,7 +220,8 @@ def draw_brain(
                 screen[order, 0],
                 screen[order, 1],
                 c=colors[shown][order],
-                s=(size * np.where(marked | (rank is None), 1, _SHRUNK)) ** 2,
+                s=(size * np.where(marked | (rank is None), 1, _NONSIGNIFICANT_SCALE))
+                ** 2,
                 edgecolors=np.where(marked, "#000000", "#303030").tolist(),
                 linewidths=np.where(marked, _RING, _OUTLINE).tolist(),
                 clip_on=False,
@@ -266,7 +267,7 @@ def draw_brain(
 def _diameter(screen: np.ndarray) -> float:
     """Return the size (mm) of marker at which three in four touch no neighbour."""
     gaps = np.minimum(spacing(screen[:, :2]), 2 * _MARKER) if len(screen) else [0]
-    return float(np.clip(0.95 * np.percentile(gaps, 25), _SMALLEST, _MARKER))
+    return float(np.clip(0.95 * np.percentile(gaps, 25), _MIN_MARKER, _MARKER))
 
 
 def _box(picture: Picture, screen: np.ndarray) -> np.ndarray:

@@ -20,7 +20,9 @@ if TYPE_CHECKING:
 
 _CLEARANCE = 4.0  # mm
 _ZOOM = 2.0  # the brain's length, in half-heights of the scene
-_RAISED = "Grid markers are raised clear of the cortex; hover for the true position."
+_POSITION_NOTE = (
+    "Grid markers are raised clear of the cortex; hover for the true position."
+)
 # Text in the 3D scene obeys tags but not entities, so brackets become lookalikes.
 _NO_TAGS = str.maketrans("<>", "\u2039\u203a")
 _MAX_LABELS = 300  # more than these start hidden, as they would bury the brain
@@ -106,7 +108,7 @@ def _surface(mesh: Mesh, name: str, opacity: float) -> dict[str, Any]:
     )
 
 
-def _raised(scene: Scene) -> tuple[np.ndarray, np.ndarray]:
+def _marker_positions(scene: Scene) -> tuple[np.ndarray, np.ndarray]:
     """Return where markers and labels go so that an opaque cortex hides neither."""
     rows = scene.electrodes
     markers = rows[XYZ].to_numpy(copy=True)
@@ -169,7 +171,7 @@ def draw_interactive(summary: Summary, scene: Scene) -> dict[str, Any]:
             },
         }
     crowded = len(rows) > _MAX_LABELS
-    marker_at, label_at = _raised(scene)
+    marker_at, label_at = _marker_positions(scene)
     electrodes = dict(
         type="scatter3d",
         **dict(zip("xyz", marker_at.T, strict=True)),
@@ -201,7 +203,7 @@ def draw_interactive(summary: Summary, scene: Scene) -> dict[str, Any]:
     side = -1 if (rows["hemi"] == "left").mean() >= 0.5 else 1
     cortex = scene.cortex.left.points, scene.cortex.right.points
     extent = np.ptp(np.vstack([*cortex, marker_at, label_at]), axis=0)
-    caption = scene.caption + f" {_RAISED}" * (not rows["depth"].all())
+    caption = scene.caption + f" {_POSITION_NOTE}" * (not rows["depth"].all())
     subtitle = "<br>".join(map(chart_text, textwrap.wrap(caption, 140)))
     layout = dict(
         template={},

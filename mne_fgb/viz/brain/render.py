@@ -76,7 +76,7 @@ def _front_faces(meshes: Sequence[Mesh], axes: np.ndarray) -> np.ndarray:
     return corners[_cross(b - a, c - a) > 1e-9]
 
 
-def cover(meshes: Sequence[Mesh], axes: np.ndarray, xyz: np.ndarray) -> np.ndarray:
+def occlusion(meshes: Sequence[Mesh], axes: np.ndarray, xyz: np.ndarray) -> np.ndarray:
     """Return how far (mm) the visible surface lies in front of each point.
 
     ``axes`` has as rows the screen's right, its up, and the direction of the viewer.

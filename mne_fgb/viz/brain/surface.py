@@ -8,9 +8,9 @@ from scipy import sparse
 
 from ...anatomy.cortex import Mesh, unit
 
-_MOST_FACES = 50_000
-_CELL = 2.0  # mm: finer meshes are thinned to this
-_REACH = 11.0  # mm: the scale at which a fold counts as a sulcus
+_MAX_FACES = 50_000
+_VOXEL_SIZE = 2.0  # mm: finer meshes are thinned to this
+_SULCUS_WIDTH = 11.0  # mm: the scale at which a fold counts as a sulcus
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +27,7 @@ class Surface:
 def prepare_surface(mesh: Mesh) -> Surface:
     """Thin a fine mesh, and darken what lies below its surroundings."""
     points, faces, normals = mesh.points, mesh.faces, mesh.normals
-    if len(faces) > _MOST_FACES:
+    if len(faces) > _MAX_FACES:
         points, faces, normals = _cluster_vertices(mesh)
     ends = faces.ravel(), np.roll(faces, 1, axis=1).ravel()
     edges = sparse.csr_array((np.ones(faces.size), ends), (len(points),) * 2)
@@ -35,7 +35,7 @@ def prepare_surface(mesh: Mesh) -> Surface:
     length = np.linalg.norm(points[faces[:, 0]] - points[faces[:, 1]], axis=1).mean()
     # Each averaging is a step of a random walk, whose reach grows as the root.
     smooth = points
-    for _ in range(round((_REACH / length) ** 2)):
+    for _ in range(round((_SULCUS_WIDTH / length) ** 2)):
         smooth = average @ smooth
     height = average @ np.vecdot(points - smooth, normals)
     return Surface(points, faces, normals, np.interp(height, (-2.5, 2.5), (0.55, 1)))
@@ -45,7 +45,7 @@ def _cluster_vertices(mesh: Mesh) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Merge the vertices in each cell of a grid; return points, faces and normals."""
     # The side that a vertex faces keeps the two banks of a sulcus apart.
     side = np.argmax(np.hstack([mesh.normals, -mesh.normals]), axis=1) // 3
-    cells = ((mesh.points - mesh.points.min(axis=0)) / _CELL).astype(int)
+    cells = ((mesh.points - mesh.points.min(axis=0)) / _VOXEL_SIZE).astype(int)
     keys = np.ravel_multi_index((*cells.T, side), (*(cells.max(axis=0) + 1), 2))
     _, index, counts = np.unique(keys, return_inverse=True, return_counts=True)
     points, areas = (

@@ -10,14 +10,14 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ...anatomy.cortex import Cortex, Mesh
-from .render import cover
+from .render import occlusion
 
-_FACING = 0.35  # the cosine of the steepest angle at which a contact counts as seen
-BURIED = 15.0  # mm of cortex in front of a contact that template error may explain
-_SHEET = 15.0  # mm
-_GRID = 9  # contacts: three by three
+_MIN_COSINE = 0.35  # the cosine of the steepest angle at which a contact counts as seen
+MAX_OCCLUSION = 15.0  # mm of cortex over a contact that template error may explain
+_NEIGHBOUR_RADIUS = 15.0  # mm
+_MIN_GRID_SIZE = 9  # contacts: three by three
 _MIDLINE = 10.0  # mm from it within which a contact needs no view of its own side
-_APART = 2.5  # mm on the screen at which two markers can be told apart
+_MIN_SEPARATION = 2.5  # mm on the screen at which two markers can be told apart
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ def _key(title: object) -> str:
 
 def neighbours(xyz: np.ndarray) -> Sequence[list[int]]:
     """Return, for each contact, those near enough to lie on one sheet with it."""
-    return KDTree(xyz).query_ball_point(xyz, _SHEET)
+    return KDTree(xyz).query_ball_point(xyz, _NEIGHBOUR_RADIUS)
 
 
 def spacing(points: np.ndarray) -> np.ndarray:
@@ -96,12 +96,14 @@ def choose_views(
 
     @functools.cache
     def seen(view: View) -> np.ndarray:
-        mask = facing[view] >= _FACING
+        mask = facing[view] >= _MIN_COSINE
         if mask.any():
-            clear = cover(view.meshes(cortex), view.axes, xyz[mask]) <= BURIED
+            clear = (
+                occlusion(view.meshes(cortex), view.axes, xyz[mask]) <= MAX_OCCLUSION
+            )
             # A grid stays whole where its edge slips under another lobe.
             mask[mask] = clear | [
-                clear[near].sum() > max(len(near), _GRID) / 2
+                clear[near].sum() > max(len(near), _MIN_GRID_SIZE) / 2
                 for near in neighbours(xyz[mask])
             ]
         return mask
@@ -112,7 +114,9 @@ def choose_views(
         return {v: shown.get(v, rest & np.isin(hemi, v.hemis)) for v in wanted}
     chosen, untried, waiting = [], list(_SURFACE), np.ones(len(xyz), bool)
     while untried:
-        gains = [(facing[v] * (facing[v] >= _FACING))[waiting].sum() for v in untried]
+        gains = [
+            (facing[v] * (facing[v] >= _MIN_COSINE))[waiting].sum() for v in untried
+        ]
         if not max(gains):
             break
         view = untried.pop(int(np.argmax(gains)))
@@ -146,7 +150,9 @@ def _glass_views(
     def apart(views: list[View]) -> tuple[int, int]:
         clear = np.zeros(len(xyz), bool)
         for view in views:
-            clear[masks[view]] |= spacing(xyz[masks[view]] @ view.axes[:2].T) > _APART
+            clear[masks[view]] |= (
+                spacing(xyz[masks[view]] @ view.axes[:2].T) > _MIN_SEPARATION
+            )
         return int(clear.sum()), -len(views)
 
     directions = filter(None, (lateral, [above], [behind]))

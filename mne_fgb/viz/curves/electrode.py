@@ -14,7 +14,7 @@ from mne.viz.utils import plt_show
 from .._style import CONDITION_COLORS, LEVEL, PLAIN
 
 _ESTIMATE = "#14285a"
-_MOST_TRIALS = 150  # drawn in a panel; its mean is of all
+_MAX_TRIALS = 150  # drawn in a panel; its mean is of all
 
 
 def plot_curves(
@@ -69,7 +69,7 @@ def _draw_trials(
         ax.set_title(f"{name}{joint}{len(trials)} trials", size=9, color=color, **PLAIN)
         if not len(trials):
             continue
-        shown = trials[:: -(-len(trials) // _MOST_TRIALS)]
+        shown = trials[:: -(-len(trials) // _MAX_TRIALS)]
         lines = np.stack(np.broadcast_arrays(times, shown), axis=-1)
         opacity = min(0.5, 1.2 / np.sqrt(len(shown)))
         ax.add_collection(

@@ -16,14 +16,14 @@ from .._summary import Subject, Summary, least_squares
 from .._words import minus
 from ..brain.scene import XYZ, Scene
 from ..brain.surface import prepare_surface
-from ..brain.views import BURIED, spacing
+from ..brain.views import MAX_OCCLUSION, spacing
 from .parts import to_base64
 
 # With plotly.js and the cortex, and a third more as text, these come to under 30 MB.
 _TRIAL_BYTES, _CURVE_BYTES = 9e6, 5e6
 # However many electrodes there are, none is drawn coarser than this.
-_FEWEST_COLUMNS, _FEWEST_ROWS, _FEWEST_TIMES = 50, 24, 100
-_MOST_TIMES = 800  # about the pixels across a panel
+_MIN_COLUMNS, _MIN_ROWS, _MIN_TIMES = 50, 24, 100
+_MAX_TIMES = 800  # about the pixels across a panel
 _KEYS = ["subject", "ch_name"]
 _COLUMNS = (
     *("effect", "effect_from", "p", "p_fdr", "p_epoch"),
@@ -121,7 +121,7 @@ def _cortex(cortex: Cortex) -> dict[str, Any]:
         "right": _mesh(cortex.right),
         "size": np.ptp(points, axis=0),
         "centre": (points.min(axis=0) + points.max(axis=0)) / 2,
-        "buried": BURIED,
+        "maxOcclusion": MAX_OCCLUSION,
     }
 
 
@@ -151,7 +151,7 @@ def _signals(
     bands = {term: result.get_band(term=term) for term in terms}
     n_curves = 4 + 2 * max(map(len, groups.values()))
     room = _CURVE_BYTES / (2 * n_curves * n_electrodes)
-    stride = ceil(len(times) / np.clip(room, _FEWEST_TIMES, _MOST_TIMES))
+    stride = ceil(len(times) / np.clip(room, _MIN_TIMES, _MAX_TIMES))
     tall, wide = _block(item.n_trials, len(times), _TRIAL_BYTES / n_electrodes)
     raw, signals = least_squares(result, item.terms), []
     for i, (term, trials) in enumerate(
@@ -200,8 +200,8 @@ def _groups(result: Any, term: str) -> dict[str, np.ndarray]:
 
 def _block(n_trials: int, n_times: int, room: float) -> tuple[int, int]:
     """Return how many trials and times to average, so that an image fits its room."""
-    wide = ceil(n_times / np.clip(room / n_trials, _FEWEST_COLUMNS, _MOST_TIMES / 2))
-    return ceil(n_trials / max(room / ceil(n_times / wide), _FEWEST_ROWS)), wide
+    wide = ceil(n_times / np.clip(room / n_trials, _MIN_COLUMNS, _MAX_TIMES / 2))
+    return ceil(n_trials / max(room / ceil(n_times / wide), _MIN_ROWS)), wide
 
 
 def _block_means(

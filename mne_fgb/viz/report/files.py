@@ -61,7 +61,9 @@ def write_figures(
     with record_warnings() as caught:
         scene, no_brain = try_scene(summary, **anatomy)
         if scene is not None:
-            _write_still(summary, scene, out, p_value=p_value, vmax=vmax, wanted=wanted)
+            _write_static_brain(
+                summary, scene, out, p_value=p_value, vmax=vmax, wanted=wanted
+            )
             _write(
                 out / "brain.html", figure_page(draw_interactive(summary, scene), title)
             )
@@ -95,7 +97,9 @@ def write_figures(
         warn(message)
 
 
-def _write_still(summary: Summary, scene: Scene, out: Path, **options: Any) -> None:
+def _write_static_brain(
+    summary: Summary, scene: Scene, out: Path, **options: Any
+) -> None:
     try:
         figure = draw_brain(summary, scene, **options)
     except ValueError as error:  # the views that were asked for show no electrode

@@ -113,8 +113,9 @@ def _assemble(
 ) -> mne.Report:
     page = html.escape(explore_page(summary, scene, title=title, no_brain=no_brain))
     description = (
-        "The estimate at each electrode. White is exactly zero, and the dashed box is "
-        f"the tested window. Black marks on the right are FDR p < {LEVEL:g}."
+        "The estimate at each electrode. White is exactly zero, stretches that are not "
+        "significant are pale, and the dashed box is the tested window. "
+        f"Black marks on the right are FDR p < {LEVEL:g}."
     )
     content = {
         "Summary": parts.paragraph(describe_answer(summary)) + sections.counts(summary),
@@ -172,6 +173,8 @@ def _electrodes(summary: Summary) -> str:
         "region": "Region",
     }
     rows = summary.ranked.dropna(axis=1, how="all").filter([*headings])
+    if (rows["effect_from"] == "curve").all():
+        rows = rows.drop(columns="effect_from")
     titles = [*map(headings.__getitem__, rows), "Estimate"]
     return parts.paragraph(
         "Click a heading to sort. The effect is the mean over the window. p is "

@@ -30,8 +30,8 @@ _STYLES = {
     "reference": ("#8c6d31", "reference missing"),
 }
 _DROPPED = "#adb5bd"
-_MOST_ROWS = 48  # beyond which contacts without a mark are not drawn
-_MOST_TITLES = 2000  # marks that name themselves under the pointer
+_MAX_ROWS = 48  # beyond which contacts without a mark are not drawn
+_MAX_TITLES = 2000  # marks that name themselves under the pointer
 _LEFT, _WIDTH, _TOP, _ROW = 110, 720, 20, 13
 
 
@@ -134,7 +134,7 @@ def _map(quality: Quality) -> str:
     """Draw contacts down and trials across, in order within their conditions."""
     table, dropped = mark_table(quality)
     names, conditions = quality["contacts"], quality["conditions"]
-    shown = np.flatnonzero(table.any(axis=0) | (len(names) <= _MOST_ROWS))
+    shown = np.flatnonzero(table.any(axis=0) | (len(names) <= _MAX_ROWS))
     groups = [name.split("/")[0] for name in conditions]
     groups = groups if len(set(groups)) > 1 else conditions
     order = sorted(range(len(table)), key=groups.__getitem__)
@@ -159,7 +159,7 @@ def _map(quality: Quality) -> str:
             box = (x[trial], _TOP, step, height)
             content.append(_box(box, _DROPPED, f"{labels[trial]}: {why}"))
     styles = {CODES[reason]: style for reason, style in _STYLES.items()}
-    titled = int(np.count_nonzero(table)) <= _MOST_TITLES
+    titled = int(np.count_nonzero(table)) <= _MAX_TITLES
     for row, column in enumerate(shown):
         y = _TOP + row * _ROW
         content.append(_text(_LEFT - 6, y + _ROW - 3, names[column][-16:], "end"))

@@ -1,6 +1,7 @@
 """Curves drawn beforehand, for the report that MNE saves."""
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
@@ -103,6 +104,7 @@ def plot_map(summary: Summary) -> Figure:
             cmap=_colors.EFFECT.with_extremes(bad="white"),
             vmin=-limit,
             vmax=limit,
+            alpha=_opacity(subject, summary.intervals),
             aspect="auto",
             interpolation="nearest" if n < 1500 else "antialiased",
         )
@@ -135,6 +137,19 @@ def plot_map(summary: Summary) -> Figure:
     bar = figure.colorbar(shown, ax=ax, shrink=min(1, 3 / height), anchor=(0, 1))
     bar.ax.set_ylabel(f"{summary.effect} ({summary.unit})", parse_math=False)
     return figure
+
+
+def _opacity(subject: Subject, intervals: pd.DataFrame | None) -> np.ndarray | None:
+    """Return 1 within each electrode's significant intervals, and less elsewhere."""
+    if intervals is None:
+        return None
+    opacity, times = np.full(subject.coef.shape, 0.3), subject.times
+    own = intervals[(intervals["subject"] == subject.label) & (intervals["p"] < LEVEL)]
+    for interval in own.itertuples():
+        row = subject.info["ch_names"].index(interval.ch_name)
+        if interval.term == subject.terms[row]:
+            opacity[row, (times >= interval.onset) & (times <= interval.offset)] = 1
+    return opacity
 
 
 def _time_edges(subject: Subject) -> tuple[float, float]:

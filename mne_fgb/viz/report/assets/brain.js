@@ -49,7 +49,7 @@ function startBrain() {
       apart = camera.name === APART;
     // The colour bar stands beside one brain, and lies under two or in a narrow page.
     const below = apart || narrow,
-      room = { x: width - left - (below ? 0 : 70), y: height - top - (below ? 64 : 0) };
+      room = { x: width - left - (below ? 0 : 84), y: height - top - (below ? 64 : 0) };
     const { size, centre } = data.cortex,
       stacked = apart && room.y > 0.7 * room.x;
     const tall = size[2] + (size[1] - size[2]) * Math.abs(Math.sin(camera.elevation));
@@ -83,9 +83,11 @@ function startBrain() {
     const [right, up, z] = pane.axes.map((axis) => dot(axis, e.xyz));
     const x = pane.x + pane.scale * right,
       y = pane.y - pane.scale * up;
-    const cover = heightAt(x, y) - z;
+    const occlusion = heightAt(x, y) - z;
     const facing =
-      e.depth || cover < 3 || (dot(e.normal, pane.axes[2]) > 0 && cover < data.cortex.buried);
+      e.depth ||
+      occlusion < 3 ||
+      (dot(e.normal, pane.axes[2]) > 0 && occlusion < data.cortex.maxOcclusion);
     const inView = x >= 0 && x < view.width && y >= 0 && y < view.height;
     const showsThrough = glass.checked || e === state.chosen || significant(e.p_fdr);
     return { e, x, y, z, facing, seen: inView && (facing || showsThrough) };
@@ -148,9 +150,9 @@ function startBrain() {
       .filter((e) => e.xyz)
       .map(locate)
       .filter((c) => c.seen);
-    const hurried = Boolean(settling) && drawn.length > MANY_CONTACTS;
+    const isDraft = Boolean(settling) && drawn.length > MANY_CONTACTS;
     const figure = {
-      data: contactTraces(drawn, view, hurried),
+      data: contactTraces(drawn, view, isDraft),
       layout: layout(),
       config: { ...CONFIG, responsive: false },
     };
@@ -176,7 +178,7 @@ function startBrain() {
     clearTimeout(settling);
     settling = setTimeout(() => {
       settling = 0;
-      if (hurried) redraw();
+      if (isDraft) redraw();
     }, 200);
     press(byId("modes"), "mode", state.mode);
     press(byId("views"), "view", camera.name);

@@ -1,5 +1,5 @@
 // What the contacts on the brain are coloured by. For an electrode, `read` gives the
-// value (null if it has none), whether it is `clear`, and so drawn large, and words for it.
+// value (null if it has none), whether it is `isSignificant`, and so drawn large, and words for it.
 
 const peakLimit = Math.max(...electrodes.map((e) => e.peak)) || 1;
 const effectLimit = Math.max(...electrodes.map((e) => Math.abs(e.effect ?? 0))) || 1;
@@ -11,7 +11,7 @@ function byCategory(names, nameOf) {
   return {
     key: SURVIVORS,
     categories: new Map(names.map((name, i) => [name, palette[i % palette.length]])),
-    read: (e) => ({ value: nameOf(e) ?? null, clear: significant(e.p_fdr), words: "" }),
+    read: (e) => ({ value: nameOf(e) ?? null, isSignificant: significant(e.p_fdr), words: "" }),
   };
 }
 
@@ -20,7 +20,7 @@ const MODES = {
     key: `The mean effect from ${data.windowText}. ${SURVIVORS}`,
     scale: { colorscale: data.colors.effect, cmin: -effectLimit, cmax: effectLimit },
     title: `Mean ${data.effect} (${data.unit})`,
-    read: (e) => ({ value: e.effect, clear: significant(e.p_fdr), words: "" }),
+    read: (e) => ({ value: e.effect, isSignificant: significant(e.p_fdr), words: "" }),
   },
   time: {
     key: `The estimate at one moment. Large contacts are within an interval with p < ${level}, and ringed if they also have FDR p < ${level} in the window.`,
@@ -40,11 +40,11 @@ const MODES = {
     },
     title: "Onset (s)",
     read(e) {
-      const clear = significant(e.p_fdr) && Boolean(e.first);
+      const isSignificant = significant(e.p_fdr) && Boolean(e.first);
       return {
-        value: clear ? e.first.onset : null,
-        clear,
-        words: clear ? `Onset ${withLimits(e.first, "onset")}` : "",
+        value: isSignificant ? e.first.onset : null,
+        isSignificant,
+        words: isSignificant ? `Onset ${withLimits(e.first, "onset")}` : "",
       };
     },
   },
@@ -53,7 +53,7 @@ const MODES = {
     scale: data.colors.p.scale,
     ticks: data.colors.p.ticks,
     title: "FDR p in the window",
-    read: (e) => ({ value: e.pColor, clear: significant(e.p_fdr), words: "" }),
+    read: (e) => ({ value: e.pColor, isSignificant: significant(e.p_fdr), words: "" }),
   },
   subject: byCategory(
     subjects.map((s) => s.label),

@@ -106,10 +106,10 @@ function estimateAt(e, t) {
   const { times } = subjectOf(e);
   const i = Math.round(((t - times[0]) / (times.at(-1) - times[0])) * (times.length - 1));
   const value = estimateOf(e)[i] ?? null;
-  return { value, clear: value !== null && isClearAt(e, times[i]) };
+  return { value, isSignificant: value !== null && isSignificantAt(e, times[i]) };
 }
 
-function isClearAt(e, t) {
+function isSignificantAt(e, t) {
   return e.intervals.some(
     (v) => v.term === e.term && significant(v.p) && v.onset <= t && t <= v.offset,
   );

@@ -52,18 +52,20 @@ function sketch(contacts, view) {
 }
 
 /** Return the traces of `drawn`, the contacts in view, which it sizes and puts in order. */
-function contactTraces(drawn, view, hurried) {
+function contactTraces(drawn, view, isDraft) {
   const mode = MODES[state.mode];
   for (const c of drawn) {
     Object.assign(c, mode.read(c.e));
-    c.ringed = c.clear && significant(c.e.p_fdr);
+    c.ringed = c.isSignificant && significant(c.e.p_fdr);
     c.size =
-      Math.max(c.e.diameter * view.markerScale * (c.clear ? 1.1 : 0.7), c.clear ? 8 : 5) *
-      (c.e.depth ? 0.88 : 1);
+      Math.max(
+        c.e.diameter * view.markerScale * (c.isSignificant ? 1.1 : 0.7),
+        c.isSignificant ? 8 : 5,
+      ) * (c.e.depth ? 0.88 : 1);
   }
-  drawn.sort((a, b) => a.facing - b.facing || a.clear - b.clear || a.z - b.z);
+  drawn.sort((a, b) => a.facing - b.facing || a.isSignificant - b.isSignificant || a.z - b.z);
   const sketched = (c) =>
-    hurried && !c.clear && (c.value === null || (c.value === 0 && !mode.ticks));
+    isDraft && !c.isSignificant && (c.value === null || (c.value === 0 && !mode.ticks));
   sketch(drawn.filter(sketched), view);
   const all = [
     markerTrace(

@@ -87,11 +87,11 @@ function trialTrace(e) {
 
 function estimateTraces(e, [estimate, raw, lower, upper]) {
   const { times } = subjectOf(e);
-  const clear = times.map((t) => isClearAt(e, t));
+  const isSignificant = times.map((t) => isSignificantAt(e, t));
   // A stretch runs on to the zero at either end, so that the line is unbroken.
   const only = (keep) =>
     estimate.map((v, i) => (keep(i) || (v === 0 && (keep(i - 1) || keep(i + 1))) ? v : null));
-  const weak = (i) => Boolean(estimate[i]) && !clear[i];
+  const nonsignificant = (i) => Boolean(estimate[i]) && !isSignificant[i];
   const more = { hoverinfo: "skip", hovertemplate: null };
   const stretch = (keep, name, style) =>
     times.some((_, i) => keep(i)) ? [line(times, only(keep), "y3", name, style, more)] : [];
@@ -99,8 +99,8 @@ function estimateTraces(e, [estimate, raw, lower, upper]) {
     ...ribbon(times, lower, upper, "y3", "#dbe4f0", { name: "95% band" }),
     line(times, raw, "y3", data.rawName, { color: "#7d8792", width: 0.9 }),
     line(times, estimate, "y3", "Estimate", { color: NAVY, width: 0.9 }),
-    ...stretch((i) => clear[i], `p < ${level}`, { color: NAVY, width: 3 }),
-    ...stretch(weak, `p \u2265 ${level}`, { color: NAVY, width: 2, dash: "2px,3px" }),
+    ...stretch((i) => isSignificant[i], `p < ${level}`, { color: NAVY, width: 3 }),
+    ...stretch(nonsignificant, `p \u2265 ${level}`, { color: NAVY, width: 2, dash: "2px,3px" }),
   ];
 }
 
@@ -110,7 +110,7 @@ function intervalTraces(e) {
   const bars = e.intervals
     .filter((v) => v.term === e.term)
     .flatMap((v) => {
-      const clear = significant(v.p),
+      const isSignificant = significant(v.p),
         [start, stop] = [v.onset - half, v.offset + half];
       const bar = {
         ...shared,
@@ -119,15 +119,15 @@ function intervalTraces(e) {
         x: [start, stop, stop, start, start],
         y: [-0.9, -0.9, 0.9, 0.9, -0.9],
         fill: "toself",
-        fillcolor: clear ? ORANGE : "#fff",
-        line: { color: clear ? ORANGE : GREY, width: 1 },
+        fillcolor: isSignificant ? ORANGE : "#fff",
+        line: { color: isSignificant ? ORANGE : GREY, width: 1 },
       };
       // The onset's limits lie above the offset's, as the two can overlap.
       const limits = [
         [v.onset_low, v.onset_high, 0.4],
         [v.offset_low, v.offset_high, -0.4],
       ];
-      const color = clear ? INK : GREY;
+      const color = isSignificant ? INK : GREY;
       return [
         bar,
         ...limits.map(([low, high, y]) => ({
@@ -291,7 +291,7 @@ function startElectrode() {
   const plot = byId("curves"),
     cursor = byId("cursor");
   const table = new Table(byId("electrode-intervals"), INTERVAL_COLUMNS, {
-    weak: (row) => !significant(row.p),
+    nonsignificant: (row) => !significant(row.p),
   });
 
   function placeCursor() {

@@ -21,7 +21,7 @@ function startFilters() {
     ) &&
     (!significance.value ||
       (significance.value === "interval"
-        ? clearIntervals(e).length
+        ? significantIntervals(e).length
         : significant(e[significance.value]))) &&
     fullName(e).toLowerCase().includes(search.value.trim().toLowerCase());
 
@@ -44,16 +44,16 @@ function mapFigure(rows, height) {
     (_, i) => epoch[0] + i * step,
   );
   const cells = rows.map((e) => x.map((t) => estimateAt(e, t)));
-  const layer = (clear) => ({
+  const layer = (isSignificant) => ({
     type: "heatmap",
     x,
-    z: cells.map((row) => row.map((c) => (c.clear === clear && c.value) || null)),
+    z: cells.map((row) => row.map((c) => (c.isSignificant === isSignificant && c.value) || null)),
     colorscale: data.colors.effect,
     zmin: -peakLimit,
     zmax: peakLimit,
     hoverinfo: "skip",
-    opacity: clear ? 1 : 0.3,
-    showscale: clear,
+    opacity: isSignificant ? 1 : 0.3,
+    showscale: isSignificant,
     colorbar: colorbar(`${data.effect} (${data.unit})`, {
       lenmode: "pixels",
       len: 220,
@@ -113,10 +113,10 @@ function startLists() {
   const intervalsOf = new Map(electrodes.map((e) => [e, e.intervals.map((v) => ({ ...v, e }))]));
   const tables = {
     electrodes: new Table(byId("electrodes"), ELECTRODE_COLUMNS, {
-      weak: (e) => !significant(e.p_fdr),
+      nonsignificant: (e) => !significant(e.p_fdr),
     }),
     intervals: new Table(byId("intervals"), [...nameColumns((row) => row.e), ...INTERVAL_COLUMNS], {
-      weak: (row) => !significant(row.p),
+      nonsignificant: (row) => !significant(row.p),
     }),
   };
   const electrodeOf = (row) => row.e ?? row;

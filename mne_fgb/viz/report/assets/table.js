@@ -5,10 +5,10 @@
  * to show instead, a `group` above it, a `kind` (its class) and a test for `strong` type.
  */
 class Table {
-  constructor(table, columns, { weak, onSort }) {
+  constructor(table, columns, { nonsignificant, onSort }) {
     Object.assign(this, {
       columns: columns.filter(Boolean),
-      weak,
+      nonsignificant,
       onSort,
       rows: [],
       made: new Map(),
@@ -82,7 +82,10 @@ class Table {
           content.length > 18 ? `${content.slice(0, 8)}\u2026${content.slice(-8)}` : content;
         return element("td", { className, title: content }, brief);
       });
-      this.made.set(row, element("tr", { className: this.weak(row) ? "weak" : "" }, ...cells));
+      this.made.set(
+        row,
+        element("tr", { className: this.nonsignificant(row) ? "nonsignificant" : "" }, ...cells),
+      );
     }
     return this.made.get(row);
   }
@@ -147,14 +150,14 @@ function timeline(e) {
   return drawn;
 }
 
-const clearIntervals = (e) => e.intervals.filter((v) => significant(v.p));
+const significantIntervals = (e) => e.intervals.filter((v) => significant(v.p));
 
 /** Return the first significant interval that the window's test covers, or else any. */
-const mainInterval = (e) => e.first ?? clearIntervals(e)[0];
+const mainInterval = (e) => e.first ?? significantIntervals(e)[0];
 
 function listIntervals(e) {
   const shown = mainInterval(e),
-    others = clearIntervals(e).length - 1;
+    others = significantIntervals(e).length - 1;
   if (!shown) return significant(e.p) ? "window only" : MISSING;
   return span(shown.onset, shown.offset) + (others ? ` +${others}` : "");
 }

@@ -16,7 +16,7 @@ function listTests(e) {
   const whole = (text, tag = "span") => element(tag, { className: "whole" }, text);
   const p = (name, value) => whole(`${name} = ${pValue(value)}`, significant(value) ? "b" : "span");
   const v = mainInterval(e),
-    n = clearIntervals(e).length;
+    n = significantIntervals(e).length;
   const edge = (name) => whole(withLimits(v, name));
   const rows = [
     [windowText, `${effectText(e)} ${data.unit}, `, p("p", e.p), ", ", p("FDR p", e.p_fdr)],
@@ -29,6 +29,7 @@ function listTests(e) {
           edge("offset"),
         ]
       : ["Interval", "none is significant"],
+    ...(v && data.isFactor ? [["Its level", v.term]] : []),
   ];
   return rows.flatMap(([term, ...rest]) => [element("dt", {}, term), element("dd", {}, ...rest)]);
 }
@@ -36,7 +37,7 @@ function listTests(e) {
 /** Explain tests that differ in their verdict, as they ask different questions. */
 function explainTests(e) {
   const [inWindow, inEpoch] = [e.p, e.p_epoch].map(significant),
-    timed = clearIntervals(e).length > 0,
+    timed = significantIntervals(e).length > 0,
     lines = [];
   if (inWindow && !inEpoch) {
     const direction = data.alternative === "two-sided" ? "" : ", in both directions";
