@@ -11,7 +11,7 @@ import mne
 from ..anatomy.fetch import cache_dir
 from ..io import bids
 from ..io._workbooks import split_sheet
-from .rerun import installed_patterns, pattern
+from .rerun import code_patterns, pattern
 from .sources import Source, absolute
 
 _FREESURFER = ("surf/*", "label/*", "mri/*", "mri/transforms/*")
@@ -21,7 +21,7 @@ def input_patterns(
     request: Mapping[str, Any], sources: Sequence[Source], anatomy: Mapping[str, Any]
 ) -> list[str]:
     """Return glob patterns of the inputs that can be named without opening any."""
-    patterns = installed_patterns()
+    patterns = code_patterns()
     for path in _paths(request):
         if path.is_file():
             patterns.append(pattern(path))

@@ -48,13 +48,18 @@ def stamp(patterns: Iterable[str]) -> Stamps:
     return stamps
 
 
-def installed_patterns() -> list[str]:
-    """Return the patterns of this package's code and of the packages beside MNE."""
-    package, site = Path(__file__).parents[1], Path(mne.__file__).parents[1]
-    return [
-        *(pattern(package, f"**/*.{kind}") for kind in ("py", "js", "css", "html")),
-        pattern(site, "*.dist-info/METADATA"),
-    ]
+def code_patterns() -> list[str]:
+    """Return the patterns of this package's code."""
+    package = Path(__file__).parents[1]
+    return [pattern(package, f"**/*.{kind}") for kind in ("py", "js", "css", "html")]
+
+
+def _installed_packages() -> list[str]:
+    """Return the names and versions of the packages beside MNE.
+
+    Their dates would not do: an installer that links files changes those everywhere.
+    """
+    return sorted(glob.glob("*.dist-info", root_dir=Path(mne.__file__).parents[1]))
 
 
 class Rerun:
@@ -65,7 +70,7 @@ class Rerun:
 
     def __init__(self, out: str | os.PathLike[str], request: Mapping[str, Any]) -> None:
         self._folder = Path(os.path.abspath(Path(out).expanduser()))
-        context = [__version__, os.getcwd(), str(self._folder)]
+        context = [__version__, _installed_packages(), os.getcwd(), str(self._folder)]
         try:
             self._key = _digest([*context, mne.get_config("SUBJECTS_DIR"), request])
         except (TypeError, ValueError, AttributeError, pickle.PicklingError):
