@@ -160,6 +160,10 @@ def _cluster(address: str) -> Iterator[None]:
 def _finish(study: Any, out: str) -> int:
     # A minus sign is missing from many consoles' code pages.
     print("\n" + textwrap.fill(study.answer.replace("\u2212", "-"), 88))
+    if len(study.regions):
+        from ..viz.group.words import describe_regions
+
+        print("\n" + textwrap.fill(describe_regions(study.regions), 88))
     print(f"\nResults are in {out}; start with {os.path.join(out, 'report.html')}")
     if study.failed:
         print(

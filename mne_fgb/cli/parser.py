@@ -24,7 +24,15 @@ GROUPS = {
         *("contacts", "shafts"),
     ),
     "model": ("n_permutations", "n_basis", "lam", "alpha", "covariance", "solver"),
-    "regions": ("table", "region_source", "column", "atlas", "max_distance"),
+    "regions": (
+        "table",
+        "region_source",
+        "column",
+        "atlas",
+        "max_distance",
+        "hemispheres",
+        "inference",
+    ),
     "brain": ("space", "trans", "subject", "subjects_dir", "snap", "views", "p_value"),
 }
 
@@ -318,6 +326,17 @@ def _add_regions(group: Any) -> None:
         type=float,
         metavar="MM",
         help="how far an electrode may be from its region (default: 30; depths, 10)",
+    )
+    add(
+        "--hemispheres",
+        choices=["pool", "separate", "left", "right"],
+        help="which sides make a region across subjects (default: pool)",
+    )
+    add(
+        "--inference",
+        choices=["random", "fixed"],
+        help="test regions in the population (the default; needs 6 subjects), or in "
+        "these subjects only",
     )
 
 

@@ -17,6 +17,8 @@ SUMMARY_FILES = (
     "intervals.tsv",
     "subjects.tsv",
     "artifacts.tsv",
+    "regions.tsv",
+    "region_intervals.tsv",
     *FILES,
 )
 

@@ -17,6 +17,7 @@ from ..viz._summary import summarize
 from ..viz.report.files import write_figures
 from .digests import digest, plain
 from .folder import StudyFolder
+from .group import analyse_regions
 from .result import Study
 from .settings import Analysis
 from .subject import Job, Outcome
@@ -40,7 +41,15 @@ def write_outputs(
     with record_warnings() as of_regions:
         regions, notes = jobs[0].regions.label(implants, brain)
     electrodes = study.electrodes.merge(regions, "left", on=["subject", "ch_name"])
-    study = replace(study, electrodes=electrodes)
+    group = analyse_regions(
+        study.files, regions, jobs[0].regions, jobs[0].test, analysis.rng
+    )
+    study = replace(
+        study,
+        electrodes=electrodes,
+        regions=group.tests,
+        region_intervals=group.intervals,
+    )
     description = {
         "regions": jobs[0].regions.describe() | {"notes": notes},
         "labels": digest(regions.to_csv()),
@@ -53,6 +62,8 @@ def write_outputs(
             write_table(getattr(study, name), folder.path / f"{name}.tsv")
         if len(study.artifacts):
             write_table(study.artifacts, folder.path / "artifacts.tsv")
+        for name in ("regions", "region_intervals") if len(study.regions) else ():
+            write_table(getattr(study, name), folder.path / f"{name}.tsv")
         logger.info("Drawing the brain and the report")
         with record_warnings() as caught:
             caught += of_regions
@@ -65,7 +76,8 @@ def write_outputs(
                 folder.path,
                 title=title,
                 failures=study.failed,
-                cautions=[str(warning.message) for warning in caught] + notes,
+                cautions=[str(w.message) for w in caught] + notes + group.cautions,
+                more_sections=group.sections,
                 command=command,
                 inputs={job.source.subject: _inputs(job) for job in jobs},
                 **brain,

@@ -11,9 +11,12 @@ from .._warn import warn
 from ..anatomy.coordinates import per_subject
 from ..anatomy.implant import Implant, RegionOptions
 from ..anatomy.regions import APPROXIMATE, describe_problems, label_implants
+from ..group.membership import HEMISPHERES
 from ..io.electrodes.labels import Label, bids_labels, read_labels
 from ..io.tables import table_exists
 from .sources import Source
+
+_OF_GROUP = {"hemispheres": HEMISPHERES, "inference": ("random", "fixed")}
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,8 @@ class StudyRegions:
     options: RegionOptions = field(default_factory=RegionOptions)
     asked: bool = False
     shared_table: bool = False
+    hemispheres: str = "pool"
+    inference: str = "random"
 
     @classmethod
     def from_options(
@@ -30,22 +35,29 @@ class StudyRegions:
     ) -> "StudyRegions":
         """Check the user's dict, whose ``table`` the sources already hold."""
         allowed = [item.name for item in fields(RegionOptions)]
-        if unknown := [key for key in given if key not in (*allowed, "table")]:
+        known = "table", *allowed, *_OF_GROUP
+        if unknown := [key for key in given if key not in known]:
             raise TypeError(
-                f"regions does not take {unknown}. It takes table, "
-                f"{', '.join(allowed)}."
+                f"regions does not take {unknown}. It takes {', '.join(known)}."
             )
+        of_group = {key: given[key] for key in _OF_GROUP if given.get(key) is not None}
+        for key, value in of_group.items():
+            if value not in _OF_GROUP[key]:
+                raise ValueError(
+                    f"{key} (--{key}) must be one of {_OF_GROUP[key]}, got {value!r}."
+                )
         chosen = {key: given[key] for key in allowed if given.get(key) is not None}
         tables = [item.regions for item in sources if item.regions]
         return cls(
             RegionOptions(**chosen),
             bool(chosen or tables),
             len(set(tables)) < len(tables),
+            **of_group,
         )
 
     def describe(self) -> dict[str, Any]:
         """Return the settings, for the study's record."""
-        return asdict(self.options)
+        return asdict(self.options) | {key: getattr(self, key) for key in _OF_GROUP}
 
     def own_labels(self, source: Source, ch_names: Sequence[str]) -> dict[str, Label]:
         """Return the regions in a subject's tables. Only one asked for may fail."""

@@ -36,6 +36,9 @@ class Study:
         What was marked in the voltage: ``subject``, ``trial``, ``condition``,
         ``ch_name``, ``reason`` and whether it was ``left_out``. ``"all"`` stands for
         every trial of a contact, or every contact of a trial.
+    regions, region_intervals : pandas.DataFrame
+        The tables of :meth:`GroupResult.test` and :meth:`GroupResult.intervals`. They
+        are empty with one subject.
 
     See Also
     --------
@@ -63,6 +66,8 @@ class Study:
     resumed: list[str]
     answer: str = ""
     artifacts: pd.DataFrame = field(default_factory=pd.DataFrame)
+    regions: pd.DataFrame = field(default_factory=pd.DataFrame)
+    region_intervals: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def __repr__(self) -> str:
         return (

@@ -102,6 +102,8 @@ def run_study(
         ``source``, ``column``, ``atlas`` and ``max_distance``, as in
         :func:`label_electrodes`, and a ``table`` of regions if they are not in
         ``electrodes`` or BIDS. A study that finds no regions runs, and says why.
+        Several subjects' regions are tested with the ``hemispheres`` of
+        :func:`fit_group` and the ``inference`` of :meth:`GroupResult.test`.
     subjects : list of str | str | None
         The BIDS subjects to take. None takes all.
     task, session, acquisition : str | None
