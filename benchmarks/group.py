@@ -21,7 +21,7 @@ import pandas as pd
 
 import mne_fgb as fgb
 from mne_fgb.core.group.region import Region
-from mne_fgb.core.group.timing import Onset, difference_limits
+from mne_fgb.core.group.rise import Rise, delay_limits, highest_run
 from mne_fgb.core.inference.p_values import runs
 
 from .populations import NOISES, SHAPES, Population
@@ -170,7 +170,13 @@ def coverage(options: dict, count: int, rng: np.random.Generator) -> pd.Series:
             row["Onset"] = onset[0] <= inner[0] and onset[1] >= outer[0] - step
             row["Offset"] = offset[1] >= inner[1] and offset[0] <= outer[1] + step
             row["Width"] = np.ptp(onset)
-        rows.append(row | {"Found": len(found) > 0})
+        stray = [
+            p < 0.05 and np.abs(truth[start:stop]).max() < 0.01 * truth.max()
+            for p, (start, stop) in zip(
+                region.interval_p(coef), runs(coef), strict=True
+            )
+        ]
+        rows.append(row | {"Found": len(found) > 0, "Stray": any(stray)})
     table = pd.DataFrame(rows).astype(float)
     figures = table.mean()
     figures[["Error", "Mean's error"]] **= 0.5
@@ -178,10 +184,10 @@ def coverage(options: dict, count: int, rng: np.random.Generator) -> pd.Series:
     return figures
 
 
-def _first_onset(region: Region, names: range) -> Onset | None:
+def _rise(region: Region, names: str) -> Rise | None:
     coef = region.estimate()
-    found = np.flatnonzero(region.interval_p(coef) < 0.05) if coef.any() else []
-    return region.onset(coef, found[0], 0.95, names) if len(found) else None
+    run = highest_run(coef, region.interval_p(coef) < 0.05, EPOCH)
+    return run and region.rise(run, names)
 
 
 def onset_differences(case: tuple, count: int, rng: np.random.Generator) -> pd.Series:
@@ -192,11 +198,11 @@ def onset_differences(case: tuple, count: int, rng: np.random.Generator) -> pd.S
         late = replace(early, z=z, spread=z / 3)
         own, others = rng.normal(0, shared, (2, 8))
         delays = delay + (own if paired else others)
-        first = _first_onset(early.region(early.draw(rng, own)), range(8))
-        names = range(8) if paired else range(8, 16)
-        second = _first_onset(late.region(late.draw(rng, delays)), names)
+        first = _rise(early.region(early.draw(rng, own)), "abcdefgh")
+        names = "abcdefgh" if paired else "ijklmnop"
+        second = _rise(late.region(late.draw(rng, delays)), names)
         if first and second:
-            limits.append(difference_limits(first, second, 0.95))
+            limits.append(delay_limits(first, second, 0.25, 0.95))
     low, high = np.array(limits).T
     return pd.Series(
         {

@@ -3,45 +3,64 @@
 import pandas as pd
 
 from ..core.group.contacts import SUBJECT_LEVEL
-from ..core.group.timing import Onset, difference_limits
+from ..core.group.rise import Rise, delay_limits, highest_run
 from ..core.inference.p_values import runs
 from .tables import THESE_SUBJECTS, Tables, too_few
 
 
 def compare_onsets(
-    tables: Tables, names: tuple[str, str], span: slice, level: float, fixed: bool
+    tables: Tables,
+    names: tuple[str, str],
+    span: slice,
+    fraction: float,
+    level: float,
+    fixed: bool,
 ) -> pd.DataFrame:
     """Return the table of :meth:`GroupResult.compare_onsets`."""
-    first, second = (_onset(tables, name, span, level, fixed) for name in names)
-    low, high = difference_limits(first, second, level)
+    found = (_rise(tables, name, span, fixed) for name in names)
+    (first, second), peaks, notes = zip(*found, strict=True)
+    low, high = delay_limits(first, second, fraction, level)
+    times = first.time(fraction).item(), second.time(fraction).item()
     row = {
         "first": names[0],
         "second": names[1],
-        "onset_first": first.time,
-        "onset_second": second.time,
-        "difference": second.time - first.time,
+        "time_first": times[0],
+        "time_second": times[1],
+        "peak_first": peaks[0],
+        "peak_second": peaks[1],
+        "difference": times[1] - times[0],
         "difference_low": low,
         "difference_high": high,
         "earlier": names[0] if low > 0 else names[1] if high < 0 else "undecided",
         "n_shared": len(tables.contacts[names[0]].keys() & tables.contacts[names[1]]),
-        "note": THESE_SUBJECTS if fixed else "",
+        "note": "; ".join(filter(None, (THESE_SUBJECTS * fixed, *notes))),
     }
     return pd.DataFrame([row])
 
 
-def _onset(tables: Tables, name: str, span: slice, level: float, fixed: bool) -> Onset:
-    """Return the onset of the first significant interval that starts in ``span``."""
+def _rise(
+    tables: Tables, name: str, span: slice, fixed: bool
+) -> tuple[Rise, float, str]:
+    """Return the rise of the interval that is timed, its peak, and any caution."""
     subjects, region = list(tables.contacts[name]), tables.region(name)
     if not fixed and not region.testable():
         raise ValueError(
             f"{name} has {too_few(len(subjects), 0)}. To ask about these subjects "
             "only, set inference='fixed'."
         )
-    coef, p = tables.coef(name), tables.intervals([name], level, fixed)["p"]
-    for index, (start, _) in enumerate(runs(coef)):
-        if p[index] < SUBJECT_LEVEL and span.start <= start < span.stop:
-            return region.onset(coef, index, level, None if fixed else subjects)
-    raise ValueError(
-        f"{name} has no interval with p < {SUBJECT_LEVEL} that starts in the window, "
-        "and so no onset to compare. See intervals()."
-    )
+    coef, intervals = tables.coef(name), tables.intervals([name], 0.95, fixed)
+    significant = intervals["p"].to_numpy() < SUBJECT_LEVEL
+    if (run := highest_run(coef, significant, span)) is None:
+        raise ValueError(
+            f"{name} has no interval with p < {SUBJECT_LEVEL} that peaks in the "
+            "window, and so no onset to compare. See intervals()."
+        )
+    rise = region.rise(run, None if fixed else subjects)
+    if not run[0] and rise.mean[0] > rise.mean.max() / 2:
+        raise ValueError(
+            f"The effect in {name} is under way when the epoch starts, so it has no "
+            "onset to compare. Use epochs that start earlier."
+        )
+    index = runs(coef).index(run)
+    note = f"{name} also has an earlier interval" if significant[:index].any() else ""
+    return rise, intervals["peak"][index], note

@@ -231,20 +231,25 @@ class GroupResult:
         second: str,
         *,
         window: Sequence[float | None] | None = None,
+        fraction: float = 0.25,
         level: float = 0.95,
         inference: str = "random",
     ) -> pd.DataFrame:
         """Ask whether one region's effect starts before another's.
 
-        Each onset is that of the region's first interval with p < 0.05. Subjects need
-        not have both regions; the latency of one who does cancels.
+        A region is timed where its mean curve reaches a fraction of the peak of its
+        highest interval with p < 0.05, so the sizes of the effects do not matter.
+        Subjects need not have both regions; the latency of one who does cancels.
 
         Parameters
         ----------
         first, second : str
             The regions.
         window : tuple of (float | None) | None
-            Take only intervals that start in this time, in seconds.
+            Take only intervals that peak in this time, in seconds.
+        fraction : float
+            The share of the peak. A smaller one is nearer the first instant, and less
+            certain. Choose it before looking at the curves.
         level : float
             The confidence level of the limits.
         inference : "random" | "fixed"
@@ -255,17 +260,21 @@ class GroupResult:
         table : pandas.DataFrame
             One row:
 
-            - ``first``, ``second``, ``onset_first``, ``onset_second``.
+            - ``first``, ``second``, ``time_first``, ``time_second``, and the
+              intervals' ``peak_first`` and ``peak_second``.
             - ``difference``, ``difference_low``, ``difference_high``: how much later
               the second starts, in seconds, with its limits.
             - ``earlier``: the region that starts first, or ``"undecided"`` if the
               limits hold zero.
             - ``n_shared``: the subjects who have both regions.
-            - ``note``: that it is about these subjects only, if so.
+            - ``note``: that a region has an earlier interval too, or that it is about
+              these subjects only.
         """
         if self._check(first) == self._check(second):
             raise ValueError(f"Both regions are {first!r}. Give two different ones.")
-        options = check_window(window, self.times), check_level(level)
+        if not 0 < fraction < 1:
+            raise ValueError(f"fraction must be between 0 and 1, got {fraction!r}.")
+        options = check_window(window, self.times), fraction, check_level(level)
         with one_thread():
             return compare_onsets(
                 self._tables, (first, second), *options, is_fixed(inference)

@@ -1,10 +1,11 @@
 """A region's tests, its sparse curve, and limits on the curve's edges."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from .._types import Floats
 from ..inference.filters import make_filters
@@ -15,11 +16,22 @@ from ..regression import Regression
 from ..settings import Settings
 from .band import population_band
 from .contacts import SUBJECT_LEVEL, Contacts, pooled_trials
+from .rise import Rise
 from .scan import N_FLIPS, GroupScan, smallest_p
-from .timing import Lags, Onset, edge_lags, widen
+from .timing import lag_errors
 
 _REPLICATES = 200  # from which the error's covariance is estimated
 _ENTRY_FLIPS = 1023
+
+
+class _EqualEntry(Entry):
+    """Asks as much of each further interval as of the first.
+
+    A group's scan has already taken the earlier intervals out of its null distribution.
+    """
+
+    def probability(self, statistic: float, n_entered: int) -> float:
+        return super().probability(statistic, 0)
 
 
 class Region:
@@ -80,7 +92,7 @@ class Region:
         if not self.testable():
             return self._regression.fit_term(0).coef[0]
         scan: Any = GroupScan(*self._epoch_fits, count=_ENTRY_FLIPS)
-        if not (entry := Entry(scan)).any:
+        if not (entry := _EqualEntry(scan)).any:
             return np.zeros(self.curves.shape[1])
         likelihood = self._regression.likelihood(0)
         return refit(likelihood, entry, []).gamma @ likelihood.basis.values + 0.0
@@ -107,28 +119,22 @@ class Region:
         if fixed or not dof:
             return limits if fixed else np.full_like(limits, np.nan)
         for row, run in zip(limits, runs(coef), strict=True):
-            edges = times[[run[0], run[1] - 1]]
-            for pair, edge, lags in zip(
-                row.reshape(2, 2), edges, self._lags(coef, run), strict=True
-            ):
-                pair[:] = widen(edge, *pair, lags.margin(level, dof))
+            errors = lag_errors(self.curves, self._errors, coef, run, self._settings)
+            edges = times[[run[0], run[1] - 1]].repeat(2)
+            more = special.stdtrit(dof, (1 + level) / 2) * np.repeat(errors, 2)
+            row[:] = edges + np.hypot(row - edges, more) * [-1, 1, -1, 1]
         return times[np.abs(limits[..., None] - times).argmin(axis=-1)]
 
-    def onset(
-        self, coef: Floats, index: int, level: float, names: Sequence[Hashable] | None
-    ) -> Onset:
-        """Return an interval's onset, with the lags of the subjects if named."""
-        run = runs(coef)[index]
-        time = self._settings.times[run[0]]
-        low, high = self.limits(coef, level, fixed=True)[index, :2]
-        if names is None:
-            return Onset(time, low, high, {}, 0.0)
-        lags = self._lags(coef, run)[0]
-        shares = dict(zip(names, lags.shares, strict=True))
-        return Onset(time, low, high, shares, lags.noise)
+    def rise(self, run: tuple[int, int], names: Sequence[str] | None) -> Rise:
+        """Return the start of an interval, with errors by subject if they are named.
 
-    def _lags(self, coef: Floats, run: tuple[int, int]) -> tuple[Lags, Lags]:
-        return edge_lags(self.curves, self._errors, coef, run, self._settings)
+        Otherwise its errors are the trials', and it is about these subjects only.
+        """
+        mean, n = self.curves.mean(axis=0), len(self.curves)
+        if names is None:
+            return Rise.of_interval(mean, self._errors, None, run, self._settings)
+        shares = (self.curves - mean) / np.sqrt(n * (n - 1))
+        return Rise.of_interval(mean, shares, names, run, self._settings)
 
     def band(
         self, coef: Floats, level: float, simultaneous: bool
