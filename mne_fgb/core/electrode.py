@@ -1,6 +1,5 @@
 """The trials that one electrode has, and what is computed from them alone."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,14 +7,12 @@ from scipy.linalg import orth
 
 from ._types import Floats, Ints
 from .bridge.tuning import Tuning
-from .inference.hypothesis import Hypothesis
-from .inference.p_values import WindowTest, scan_test
+from .inference.scan import Weighting
 from .joint.templates import Member
+from .refit.likelihood import Likelihood
 from .refit.limits import edge_limits
 from .regression import Estimate, Regression
 from .settings import Settings
-
-USUAL_LEVEL = 0.95
 
 
 @dataclass(frozen=True)
@@ -47,9 +44,8 @@ class ElectrodeFit:
         What the user should be warned of.
     members : list of Member
         What a joint fit needs of each term, if one is to follow.
-    answers : dict
-        For some terms, what ``scan_test`` and, at ``USUAL_LEVEL``, ``electrode_limits``
-        return. They cost least while the fit's covariances are at hand.
+    weightings, likelihoods : dict
+        By term, what the fit learnt that its test and its limits would learn again.
     """
 
     coef: Floats
@@ -58,7 +54,8 @@ class ElectrodeFit:
     weights: Floats
     notes: list[str]
     members: list[Member]
-    answers: dict[int, tuple[tuple[WindowTest, Floats], Floats]]
+    weightings: dict[int, Weighting]
+    likelihoods: dict[int, Likelihood]
 
 
 def present_trials(Y: Floats, X: Floats, blocks: Ints, n_terms: int) -> Electrode:
@@ -81,22 +78,10 @@ def fit_electrode(
     n_terms: int,
     settings: Settings,
     joint: bool = False,
-    hypotheses: Mapping[int, Hypothesis] | None = None,
 ) -> ElectrodeFit:
-    """Fit each of the first ``n_terms`` columns with all the others free.
-
-    The terms of ``hypotheses`` are also tested, which needs a refit.
-    """
+    """Fit each of the first ``n_terms`` columns with all the others free."""
     regression = electrode.regression(settings)
     estimates = [regression.fit_term(term) for term in range(n_terms)]
-    answers = {}
-    for term, hypothesis in (hypotheses or {}).items():
-        coef, limits = estimates[term].coef[0], np.empty((0, 4))
-        if coef.any():
-            likelihood = regression.likelihood(term)
-            limits = edge_limits(likelihood, settings.times, coef, USUAL_LEVEL)
-        scan = regression.scans[term].rearranged_by(hypothesis)
-        answers[term] = scan_test(scan, coef), limits
     return ElectrodeFit(
         coef=np.vstack([estimate.coef for estimate in estimates]),
         se=np.vstack([estimate.se for estimate in estimates]),
@@ -104,7 +89,8 @@ def fit_electrode(
         weights=regression.weights,
         notes=regression.noise.notes,
         members=[_member(regression, *pair) for pair in enumerate(estimates) if joint],
-        answers=answers,
+        weightings=regression.weightings,
+        likelihoods={term: regression.likelihood(term) for term in regression.refits},
     )
 
 
@@ -117,8 +103,13 @@ def _member(regression: Regression, term: int, estimate: Estimate) -> Member:
 
 
 def electrode_limits(
-    electrode: Electrode, term: int, coef: Floats, level: float, settings: Settings
+    electrode: Electrode,
+    term: int,
+    coef: Floats,
+    level: float,
+    settings: Settings,
+    likelihood: Likelihood | None = None,
 ) -> Floats:
     """Return the limits on the edges of a term's curve, as ``edge_limits`` does."""
-    likelihood = electrode.regression(settings).likelihood(term)
+    likelihood = likelihood or electrode.regression(settings).likelihood(term)
     return edge_limits(likelihood, settings.times, coef, level)

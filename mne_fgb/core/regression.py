@@ -11,7 +11,7 @@ from .bridge.basis import Basis, make_basis
 from .bridge.search import Bridge, fit_bridge
 from .inference.hypothesis import Hypothesis, Shuffles
 from .inference.p_values import runs
-from .inference.scan import Scan
+from .inference.scan import Scan, Weighting
 from .noise.model import Noise
 from .noise.weights import outlier_weights
 from .refit.amplitude import relax
@@ -76,8 +76,8 @@ class Regression:
         The weighted trials' residuals and covariance.
     refits : dict
         The refit of each term that has been fitted and has an interval.
-    scans : dict
-        The scan of the epoch for each term that has been refitted.
+    weightings : dict
+        The weighting of the epoch's scan, for each term that has been refitted.
     """
 
     def __init__(
@@ -91,7 +91,7 @@ class Regression:
             root * Y, root * X, settings.times, settings.slices, settings.covariance
         )
         self.refits: dict[int, Refit] = {}
-        self.scans: dict[int, Scan] = {}
+        self.weightings: dict[int, Weighting] = {}
         self._likelihoods: dict[int, Likelihood] = {}
 
     def bridge(self, term: int | None) -> Bridge:
@@ -216,5 +216,6 @@ class Regression:
             if hypothesis.testable:
                 break
         slices, briefest = self._settings.slices, self._settings.briefest
-        self.scans[term] = Scan(self._Y, hypothesis, slices, briefest)
-        return Entry(self.scans[term])
+        scan = Scan(self._Y, hypothesis, slices, briefest)
+        self.weightings[term] = scan.weighting
+        return Entry(scan)

@@ -19,7 +19,7 @@ from .cautions import warn_of_losses, warn_of_loud_trials, warn_of_trials
 from .channels import choose_channels, describe_info, find_broken, restore_info
 from .design import INTERCEPT, Design, add_blocks, contrast_design, response_design
 from .formula import formula_design
-from .hypotheses import make_hypothesis, usual_hypotheses
+from .hypotheses import make_hypothesis
 from .options import check_joint, core_settings
 from .result import Result
 from .state import Fitted
@@ -359,12 +359,7 @@ def _fit(
         def electrode(index: int) -> Electrode:
             return present_trials(trials[index], design.X, design.blocks, n_terms)
 
-        # Limits rest on the default covariance, and tests on the final curves.
-        tested = core.refine and core.covariance == "auto" and not joint
-        work = (
-            (e, n_terms, core, joint, tested and usual_hypotheses(design, settings, e))
-            for e in map(electrode, range(len(names)))
-        )
+        work = ((electrode(i), n_terms, core, joint) for i in range(len(names)))
         done = map_electrodes(fit_electrode, work, n_jobs)
         fits = list(progress(done, len(names), "Fitting"))
         if joint:

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Mapping
-from contextlib import suppress
 from itertools import combinations
 from typing import Any
 
@@ -47,18 +46,6 @@ def term_index(design: Design, term: str | None) -> int:
             f"{', '.join(map(repr, terms))}."
         )
     return design.terms.index(terms[0])
-
-
-def usual_hypotheses(
-    design: Design, settings: Mapping[str, Any], electrode: Electrode
-) -> dict[int, Hypothesis]:
-    """Return the hypothesis of each main term that can be tested, by its column."""
-    hypotheses = {}
-    for term in main_terms(design):
-        with suppress(ValueError):
-            hypothesis = make_hypothesis(design, [term], settings, electrode)
-            hypotheses[design.terms.index(term)] = hypothesis
-    return hypotheses
 
 
 def make_hypothesis(

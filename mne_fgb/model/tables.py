@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import mne
@@ -9,13 +10,15 @@ import numpy as np
 import pandas as pd
 
 from .._progress import progress
-from ..core.electrode import USUAL_LEVEL, ElectrodeFit, electrode_limits
+from ..core.electrode import ElectrodeFit, electrode_limits
 from ..core.inference.bands import extreme_z, normal_p
 from ..core.inference.p_values import epoch_test, runs, window_test
+from ..core.inference.scan import Weighting
 from ..core.noise.whiteners import phase_slices
 from ..core.parallel import map_electrodes
+from ..core.refit.likelihood import Likelihood
 from ..core.settings import Settings
-from .hypotheses import make_hypothesis
+from .hypotheses import main_terms, make_hypothesis
 from .options import core_settings
 from .state import Fitted
 
@@ -46,6 +49,8 @@ class Tables:
     ) -> None:
         self._fitted, self._names, self._settings = fitted, names, settings
         self._done: dict[tuple[Any, ...], Any] = {}
+        self._weightings: dict[tuple[Any, ...], Weighting] = {}
+        self._likelihoods: dict[tuple[int, str], Likelihood] = {}
 
     @cached_property
     def options(self) -> Settings:
@@ -54,12 +59,16 @@ class Tables:
         return core_settings(self._fitted.times, phases, solver=solver)
 
     def adopt(self, fits: Sequence[ElectrodeFit]) -> None:
-        """Keep the tests and limits that the channels' fits came with."""
-        for channel, fit in enumerate(fits):
-            for index, (test, limits) in fit.answers.items():
-                term = self._fitted.design.terms[index]
-                self._done[channel, "epoch", term] = test
-                self._done[channel, "limits", USUAL_LEVEL, term] = limits
+        """Hold what the channels' fits learnt, until a test or limits have used it."""
+        design = self._fitted.design
+        # Limits rest on the default covariance, whichever the curves have.
+        default = self._settings["covariance"] == "auto"
+        for (channel, fit), term in product(enumerate(fits), main_terms(design)):
+            index = design.terms.index(term)
+            if index in fit.weightings:
+                self._weightings[channel, term] = fit.weightings[index]
+            if default and index in fit.likelihoods:
+                self._likelihoods[channel, term] = fit.likelihoods[index]
 
     def counts(self) -> pd.DataFrame:
         """Return the table of :meth:`Result.get_counts`."""
@@ -127,7 +136,10 @@ class Tables:
         limits = self._each(
             ("limits", level, term),
             electrode_limits,
-            lambda c: (fitted.electrode(c), index, coef[c], level, self.options),
+            lambda c: (
+                *(fitted.electrode(c), index, coef[c], level, self.options),
+                self._likelihoods.pop((c, term), None),
+            ),
             channels,
             n_jobs,
             "Timing intervals",
@@ -156,7 +168,12 @@ class Tables:
         return self._each(
             ("epoch", *terms),
             epoch_test,
-            lambda c: (*self._tested(c, terms), *shared, coef[c] * (len(terms) == 1)),
+            lambda c: (
+                *self._tested(c, terms),
+                *shared,
+                coef[c] * (len(terms) == 1),
+                self._weightings.pop((c, *terms), None),
+            ),
             channels,
             n_jobs,
             "Testing the epoch",

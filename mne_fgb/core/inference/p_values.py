@@ -6,7 +6,7 @@ import numpy as np
 
 from .._types import Floats
 from .hypothesis import Hypothesis
-from .scan import Scan
+from .scan import Scan, Weighting
 
 # Permutations stop once this many have matched the data (Besag and Clifford, 1991),
 # which leaves p a relative error of a tenth at most.
@@ -95,13 +95,10 @@ def epoch_test(
     slices: list[slice],
     briefest: int,
     coef: Floats,
+    weighting: Weighting | None = None,
 ) -> tuple[WindowTest, Floats]:
     """Return the whole epoch's two-sided test, and a p for each of ``runs(coef)``."""
-    return scan_test(Scan(curves, hypothesis, slices, briefest), coef)
-
-
-def scan_test(scan: Scan, coef: Floats) -> tuple[WindowTest, Floats]:
-    """Return what ``epoch_test`` does, from the epoch's scan."""
+    scan = Scan(curves, hypothesis, slices, briefest, weighting=weighting)
     found = scan.evidence()
     p = permutation_p(scan, np.r_[found.statistic, interval_statistics(scan, coef)])
     test = WindowTest(p[0], scan.window_mean(found), float(found.z[0, found.best]))

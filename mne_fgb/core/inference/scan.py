@@ -1,7 +1,6 @@
 """The evidence for an effect in a window, as observed and with trials rearranged."""
 
 from collections.abc import Iterator
-from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -53,6 +52,14 @@ class Evidence:
         return float(np.log(self.terms.sum() + 1e-300))
 
 
+@dataclass(frozen=True)
+class Weighting:
+    """A scan's ``root`` of each trial's weight, and ``precision`` over bins of time."""
+
+    root: Floats
+    precision: Floats | None
+
+
 class Scan:
     """One electrode's trials in a window, weighted and filtered without their labels.
 
@@ -72,6 +79,8 @@ class Scan:
         suppression beside it, so one-sided ones are not.
     whiten : bool
         False leaves two-sided filters plain too, which needs no covariance.
+    weighting : Weighting | None
+        That of an earlier scan with other rearrangements, to save estimating it.
     """
 
     def __init__(
@@ -83,6 +92,7 @@ class Scan:
         sign: int = 0,
         *,
         whiten: bool = True,
+        weighting: Weighting | None = None,
     ) -> None:
         self.hypothesis, self.sign = hypothesis, sign
         self.power = _ONE_SIDED_POWER if sign else 1.0
@@ -91,7 +101,9 @@ class Scan:
         # Skewness would make a robust mean differ from the baseline's mean, whereas
         # it moves two conditions alike.
         weigh = outlier_weights if hypothesis.flips else student_weights
-        self._root = np.sqrt(weigh(binned, hypothesis.nuisance))
+        self._root = (
+            weighting.root if weighting else np.sqrt(weigh(binned, hypothesis.nuisance))
+        )
         self._nuisance = np.linalg.qr(self._root[:, None] * hypothesis.nuisance)[0]
         self._dof = len(curves) - self._nuisance.shape[1]
         scaled = self._root[:, None] * binned
@@ -103,17 +115,13 @@ class Scan:
             variance[:] = variance.mean()
         self._spread = np.sqrt(variance)
         self._units = residuals / np.where(variance > 0, self._spread, np.inf)
-        plain = sign or not whiten
-        self._precision = None if plain else self._ridge_precision(slices)
+        if weighting is None:
+            precision = None if sign or not whiten else self._ridge_precision(slices)
+            weighting = Weighting(self._root, precision)
+        self.weighting, self._precision = weighting, weighting.precision
         everywhere = np.ones(len(variance), bool)
         self._whole = self._responses(everywhere)
         self._observed = self._evidence(self._whole, everywhere)
-
-    def rearranged_by(self, hypothesis: Hypothesis) -> "Scan":
-        """Return this scan for the same contrasts with other rearrangements."""
-        scan = copy(self)
-        scan.hypothesis = hypothesis
-        return scan
 
     def evidence(self, skipped: np.ndarray | None = None) -> Evidence:
         """Return the observed evidence, without the samples marked as ``skipped``."""

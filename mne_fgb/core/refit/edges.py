@@ -118,12 +118,12 @@ class Interval:
         deviations = self._prior.deviations()[self._roughness]
         return self._central().expand(np.diag(deviations)[None])[0]
 
-    def mean(self, probability: float) -> tuple[Floats, Floats]:
+    def mean(self, probability: float, keep_anchor: bool) -> tuple[Floats, Floats]:
         """Return the mean curve, and the matrix that makes it from the score.
 
         ``probability`` is that of there being an interval at all. As in the median
         probability model (Barbieri and Berger, 2004), the curve is zero wherever an
-        effect of its sign is less likely than not.
+        effect of its sign is less likely than not, but for a kept anchor.
         """
         onsets, rises = self.edges[0].draws(_LEVELS[0])
         offsets, falls = self.edges[1].draws(_LEVELS[1])
@@ -137,7 +137,7 @@ class Interval:
         curves = shapes.expand(mixed[:, None])[:, 0]
         mean = counts @ curves / counts.sum()
         visible = curves * np.sign(mean) > FAINT * np.abs(curves).max(axis=1)[:, None]
-        visible[:, self._prior.anchor] = True
+        visible[:, self._prior.anchor] |= keep_anchor
         kept = probability * (counts @ visible) >= counts.sum() / 2
         smoother = self._central().smoother(deviations[self._roughness])
         return mean * kept, smoother * kept[:, None]

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from .._types import Floats
 from ..inference.p_values import tie_margin
@@ -14,6 +15,9 @@ from .likelihood import Likelihood
 # one. The first is twice 0.05, so that whatever the test finds is in the curve. Real
 # effects often come in several parts, so the others need less.
 _ENTRY_P = (0.1, 0.25)
+# A part that runs into an earlier interval is reported under that one's p and moves its
+# edge, so it must be significant itself.
+_SIGNIFICANT = 0.05
 _MAX_INTERVALS = 12
 
 
@@ -56,8 +60,11 @@ class Entry:
 
     def probability(self, statistic: float, n_entered: int) -> float:
         """Return the probability of one more interval, whose odds go as 1 / p."""
-        p = np.mean(self._null > statistic + tie_margin(statistic))
-        return float(1 / (1 + p / _ENTRY_P[n_entered > 0]))
+        return 1 / (1 + self.p(statistic) / _ENTRY_P[n_entered > 0])
+
+    def p(self, statistic: float) -> float:
+        """Return the share of the rearrangements that exceed a statistic."""
+        return float(np.mean(self._null > statistic + tie_margin(statistic)))
 
 
 def refit(likelihood: Likelihood, entry: Entry, proposals: list[Floats]) -> Refit:
@@ -87,7 +94,7 @@ def refit(likelihood: Likelihood, entry: Entry, proposals: list[Floats]) -> Refi
         probability = entry.probability(found.statistic, count)
         if probability < 0.5 or not found.sign:
             break
-        anchors.append(anchor := likelihood.spline_at(scan.peak(found, skipped)))
+        anchor = likelihood.spline_at(scan.peak(found, skipped))
         there = [curve for curve in proposals if curve[anchor] * found.sign > 0]
         proposals = [curve for curve in proposals if not curve[anchor] * found.sign > 0]
         if there:
@@ -102,13 +109,25 @@ def refit(likelihood: Likelihood, entry: Entry, proposals: list[Floats]) -> Refi
         while len(apart := _apart(proposals, interval, found.sign)) < len(proposals):
             proposals = apart
             interval.place(likelihood.given(np.vstack([fitted, *proposals])))
-        curve, matrix = interval.mean(probability)
+        needed = not count or entry.p(found.statistic) <= _SIGNIFICANT
+        curve, matrix = interval.mean(probability, keep_anchor=needed)
+        if not (needed or _stands_alone(curve, anchor, gamma)):
+            break
+        anchors.append(anchor)
         gamma, smoother = gamma + curve, smoother + matrix
         evidence += interval.log_evidence
         fitted = np.vstack([fitted, interval.functions()])
         proposals = [c for c in proposals if not curve[np.abs(c).argmax()]]
         skipped |= curve @ splines != 0
     return Refit(gamma, smoother, evidence, anchors)
+
+
+def _stands_alone(curve: Floats, anchor: int, earlier: Floats) -> bool:
+    """Return whether a curve has a stretch at ``anchor`` that joins no earlier one."""
+    sign = np.sign(curve[anchor])
+    reach = ndimage.binary_dilation(earlier * sign > 0, iterations=2)  # splines overlap
+    stretches = ndimage.label(reach | (curve * sign > 0))[0]
+    return bool(sign) and not reach[stretches == stretches[anchor]].any()
 
 
 def _apart(proposals: list[Floats], interval: Interval, sign: int) -> list[Floats]:
