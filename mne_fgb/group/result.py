@@ -314,6 +314,7 @@ class GroupResult:
             band = self._tables.band(region, 0.95, True)
         return plot_region(
             title=region,
+            note=self._tables.note(region, fixed),
             label=f"{self.term} ({self.settings['unit']})",
             curves=curves,
             coef=self._tables.coef(region),

@@ -109,6 +109,13 @@ class Tables:
         table = pd.DataFrame(rows, columns=list(_INTERVAL_COLUMNS))
         return table.astype(_INTERVAL_COLUMNS)
 
+    def note(self, name: str, fixed: bool) -> str:
+        """Return what a reader of a region's two-sided p must know."""
+        region = self.region(name)
+        if fixed or region.testable():
+            return THESE_SUBJECTS * fixed
+        return too_few(len(region.curves), 0)
+
     def _timed(self, name: str, level: float, fixed: bool) -> list[tuple[Any, ...]]:
         if not (coef := self.coef(name)).any():
             return []

@@ -103,7 +103,8 @@ def _draw_intervals(ax: Any, intervals: pd.DataFrame, times: np.ndarray) -> None
 
     widest_first = np.argsort((intervals["onset"] - intervals["offset"]).to_numpy())
     for row in intervals.iloc[widest_first].to_dict("records"):
-        clear = row["p"] < LEVEL
+        clear, tested = row["p"] < LEVEL, not np.isnan(row["p"])
+        verdict = f"p {'<' if clear else chr(0x2265)} {LEVEL:g}"
         ax.fill_between(
             [row["onset"] - half, row["offset"] + half],
             0.02,
@@ -112,7 +113,7 @@ def _draw_intervals(ax: Any, intervals: pd.DataFrame, times: np.ndarray) -> None
             facecolor="#e69f00" if clear else "white",
             edgecolor="#e69f00" if clear else "0.55",
             lw=0.7,
-            label=once(f"Support, p {'<' if clear else chr(0x2265)} {LEVEL:g}"),
+            label=once(f"Support, {verdict if tested else 'not tested'}"),
         )
         # The onset's limits lie above the offset's, as the two can overlap.
         for edge, height in (("onset", 0.071), ("offset", 0.039)):
@@ -132,7 +133,7 @@ def _draw_intervals(ax: Any, intervals: pd.DataFrame, times: np.ndarray) -> None
         middle = np.clip(
             (row["onset"] + row["offset"]) / 2, times[0] + room, times[-1] - room
         )
-        if np.abs(middle - np.array(taken)).min() > 2 * room:
+        if tested and np.abs(middle - np.array(taken)).min() > 2 * room:
             taken.append(middle)
             text = f"p = {row['p']:.2g}"
             ax.text(middle, 0.11, text, transform=place, ha="center", size=8)

@@ -9,12 +9,14 @@ from matplotlib.figure import Figure
 from mne.viz.utils import plt_show
 
 from .._style import PLAIN
+from .._words import count
 from ..curves.electrode import _draw_estimate, _draw_intervals
 
 
 def plot_region(
     *,
     title: str,
+    note: str,
     label: str,
     curves: pd.DataFrame,
     coef: np.ndarray,
@@ -27,15 +29,19 @@ def plot_region(
     ax, times = axes, curves.columns.to_numpy(float)
     if axes is None:
         ax = plt.figure(figsize=(7.2, 4.2), layout="constrained").add_subplot()
-    lines = ax.plot(times, curves.to_numpy().T, color="0.45", lw=0.5, alpha=0.6)
+    lines = ax.plot(times, curves.to_numpy().T, color="0.45", lw=0.6, alpha=0.8)
     lines[0].set_label("Subjects")
+    first = len(ax.lines)
     _draw_estimate(ax, times, coef, intervals)
+    ax.lines[first].set_label("Estimate")
     ax.fill_between(times, *band, color="#c9d7e8", lw=0, label="95% simultaneous band")
     _draw_intervals(ax, intervals, times)
     ax.axhline(0, color="0.6", lw=0.5, zorder=1)
     ax.set(xlim=times[[0, -1]], xlabel="Time (s)")
     ax.set_ylabel(label, **PLAIN)
-    ax.set_title(f"{title}: {len(curves)} subjects", weight="bold", **PLAIN)
+    title = f"{title}: {count(len(curves), 'subject')}"
+    ax.set_title(title, weight="bold", pad=16 if note else None, **PLAIN)
+    ax.text(0.5, 1.01, note, transform=ax.transAxes, ha="center", size=8, **PLAIN)
     ax.spines[["top", "right"]].set_visible(False)
     if axes is None:
         ax.figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize=8)
