@@ -37,7 +37,7 @@ import mne_fgb.study.subject
 from mne_fgb.cli import main
 
 spent = -time.process_time()
-from mne_fgb.study import outputs
+from mne_fgb.study import group, outputs
 spent += time.process_time()
 
 def timed(function):
@@ -50,6 +50,7 @@ def timed(function):
     return call
 
 outputs.summarize = timed(outputs.summarize)
+group.regions_section = timed(group.regions_section)
 outputs.write_figures = timed(outputs.write_figures)
 assert main(sys.argv[1:]) == 0
 print(json.dumps([spent, time.process_time()]))

@@ -8,7 +8,7 @@ from typing import Any
 from ..anatomy.cortex import load_cortex
 from ..io.spaces import check_space, known_space
 from ..viz.brain.options import FIGURE_OPTIONS, SCENE_OPTIONS, check_figure_options
-from .folder import SUMMARY_FILES
+from .folder import SHARED_FILES
 from .settings import Analysis
 from .sources import Source, absolute
 
@@ -44,7 +44,7 @@ def check_brain(anatomy: dict[str, Any], sources: Sequence[Source]) -> None:
 
 def check_tables_are_kept(sources: Sequence[Source], folder: Path) -> None:
     """Refuse to read a table that the study's own would replace."""
-    outputs = {(folder / name).resolve() for name in SUMMARY_FILES}
+    outputs = {(folder / name).resolve() for name in SHARED_FILES}
     for item in sources:
         for table in filter(None, (item.events, item.electrodes, item.regions)):
             if Path(table).resolve() in outputs:

@@ -12,7 +12,7 @@ from ..viz.report import FILES
 from .digests import file_digest
 from .manifest import MANIFEST, read_manifest, write_manifest
 
-SUMMARY_FILES = (
+SHARED_FILES = (
     "electrodes.tsv",
     "intervals.tsv",
     "subjects.tsv",
@@ -44,7 +44,7 @@ class StudyFolder:
                 f"Cannot create the output folder {path} ({error.strerror}). Choose "
                 "another with out (--out)."
             ) from None
-        targets = [path / name for name in (*SUMMARY_FILES, *results, MANIFEST)]
+        targets = [path / name for name in (*SHARED_FILES, *results, MANIFEST)]
         for target in targets:
             check_writable(target, overwrite=True)
         stamp = datetime.now().strftime("%Y%m%d-%H%M%S-%f")
@@ -79,7 +79,9 @@ class StudyFolder:
             (self.path / MANIFEST).unlink(missing_ok=True)
 
     @contextmanager
-    def new_summary(self, key: str, description: dict[str, Any]) -> Iterator[None]:
+    def replace_shared_files(
+        self, key: str, description: dict[str, Any]
+    ) -> Iterator[None]:
         """Clear the way for the tables and figures, then record what they are.
 
         Old ones are archived unless they are about to be made again: the same
@@ -87,14 +89,14 @@ class StudyFolder:
         """
         same = self._previous.get("key") == key
         written = self._previous.get("files", {}) if same else {}
-        for name in SUMMARY_FILES:
+        for name in SHARED_FILES:
             if (file := self.path / name).exists():
                 repeat = written.get(name) == file_digest(file)
                 set_aside(file, None if repeat else self.archive)
         try:
             yield
         finally:
-            files = [self.path / name for name in SUMMARY_FILES]
+            files = [self.path / name for name in SHARED_FILES]
             digests = {file.name: file_digest(file) for file in files if file.exists()}
             write_manifest(
                 self.path, self._state | description | {"key": key, "files": digests}

@@ -11,7 +11,7 @@ from .._warn import record_warnings
 from ..group.fit import fit_group
 from ..viz.group.section import regions_section
 from .regions import StudyRegions
-from .settings import WindowTest
+from .settings import WindowOptions
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ def analyse_regions(
     files: Mapping[str, Path],
     labels: pd.DataFrame,
     options: StudyRegions,
-    test: WindowTest,
+    test: WindowOptions,
     rng: int,
 ) -> StudyGroup:
     """Test the regions of several subjects, or all electrodes as one if none has any.

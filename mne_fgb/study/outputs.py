@@ -57,7 +57,7 @@ def write_outputs(
         "settings": analysis.describe() | plain(test | {"brain": brain}),
         "fingerprints": {o.subject: o.fingerprint for o in outcomes if not o.error},
     }
-    with folder.new_summary(digest(description), description):
+    with folder.replace_shared_files(digest(description), description):
         for name in ("electrodes", "intervals", "subjects"):
             write_table(getattr(study, name), folder.path / f"{name}.tsv")
         if len(study.artifacts):

@@ -181,7 +181,7 @@ def run_study(
     from .outcomes import collect
     from .outputs import write_outputs
     from .regions import StudyRegions
-    from .settings import Analysis, Question, Reading, WindowTest
+    from .settings import Analysis, Question, Reading, WindowOptions
     from .sources import absolute, check_subjects, find_sources
     from .subject import Job
 
@@ -198,7 +198,7 @@ def run_study(
         model=options,
         rng=rng,
     )
-    test = WindowTest(window, alternative, term)
+    test = WindowOptions(window, alternative, term)
     selection = dict(
         subjects=subjects,
         task=task,

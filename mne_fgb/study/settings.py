@@ -185,7 +185,7 @@ class Analysis:
 
 
 @dataclass(frozen=True)
-class WindowTest:
+class WindowOptions:
     """The test that is read off each result, which can change without refitting."""
 
     window: Sequence[float] | None

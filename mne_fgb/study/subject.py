@@ -31,7 +31,7 @@ from .power import expected_times, subject_high_gamma
 from .recordings import Run, choose_conditions, open_runs, planned_trials
 from .regions import StudyRegions
 from .rerun import Stamps, pattern, stamp
-from .settings import Analysis, WindowTest
+from .settings import Analysis, WindowOptions
 from .sources import Source
 
 USER_ERRORS = (ValueError, TypeError, OSError, ImportError, MemoryError)
@@ -47,7 +47,7 @@ class Job:
 
     source: Source
     analysis: Analysis
-    test: WindowTest
+    test: WindowOptions
     folder: Path
     archive: Path | None
     n_jobs: int

@@ -18,7 +18,7 @@ _TIME_TOLERANCE = 0.02  # seconds: epochs at different rates end up to a sample 
 
 
 @dataclass(frozen=True)
-class Subject:
+class SubjectSummary:
     """One result without its trials; ``source`` is the Result or its file.
 
     ``terms`` names each row of ``coef``: of a factor's levels, as in ``Result.test``,
@@ -47,7 +47,7 @@ class Summary:
     ``intervals`` has ``subject`` and the columns of ``Result.intervals``, or is None.
     """
 
-    subjects: list[Subject]
+    subjects: list[SubjectSummary]
     table: pd.DataFrame
     intervals: pd.DataFrame
     window: tuple[float, float]
@@ -121,7 +121,7 @@ def summarize(
 
     A study gives its own ``table`` and ``intervals``, to save testing again.
     """
-    subjects: list[Subject] = []
+    subjects: list[SubjectSummary] = []
     tables, found, effects, windows, is_factor = [], [], {}, [], False
     sources = iter([source for _, source in list_results(results)])
     for label, own_name, result in iter_results(results):
@@ -144,7 +144,7 @@ def summarize(
         means = curves[..., check_window(windows[-1], result.times)].mean(axis=2)
         largest = np.abs(means).argmax(axis=0)
         subjects.append(
-            Subject(
+            SubjectSummary(
                 label=label,
                 source=next(sources),
                 name=own_name,

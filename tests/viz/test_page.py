@@ -309,6 +309,21 @@ def test_sorting_and_filters_reach_the_tables_the_map_and_the_brain(page, summar
     assert chosen(page) == names(page)[2]
 
 
+def test_no_two_regions_share_a_colour(page):
+    colors = page.evaluate(
+        """() => {
+          for (let i = 0; i < 30; i++) electrodes.push({ region: `r${i}`, p_fdr: 1 });
+          electrodes.push({ region: "z", p_fdr: 0.01 });
+          const mode = byCategory((e) => e.region);
+          const colorOf = (e) => mode.categories.get(mode.read(e).value);
+          return electrodes.map((e) => [e.region, colorOf(e)]);
+        }"""
+    )
+    colored = {region: color for region, color in colors if color}
+    assert {"temporal", "z"} < colored.keys()
+    assert len(colored) == len(set(colored.values())) == 12
+
+
 def test_figures_are_saved_with_names_as_text(page):
     def save(figure, kind):
         with page.expect_download() as download:

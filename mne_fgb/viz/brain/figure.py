@@ -1,6 +1,5 @@
 """The three-row brain figure: sites, effects and p-values."""
 
-import functools
 import os
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
@@ -8,27 +7,24 @@ from typing import Any
 
 import mne
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize, to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from ..._warn import warn
-from ...anatomy.cortex import Mesh
 from .. import _colors
 from .._style import LEVEL, PLAIN
 from .._summary import Summary, summarize
 from .options import check_figure_options
-from .render import Picture, PictureArtist, render
-from .scene import XYZ, Scene, build_scene, list_names
-from .views import View, choose_views, spacing
+from .panels import MAX_MARKER, assign_views, bounding_box, draw_panel, render_view
+from .scene import XYZ, Scene, build_scene
+from .views import View, spacing
 
 _INCHES_PER_MM = 0.016
 # Margins in inches: row titles, colour bars, column titles, and between panels.
 _LEFT, _RIGHT, _TOP, _GAP = 0.5, 1.25, 0.32, 0.06
-_MIN_MARKER, _MARKER = 3.2, 4.8  # mm across
+_MIN_MARKER = 3.2  # mm across
 _NONSIGNIFICANT_SCALE = 0.8  # the size of a contact that does not survive the FDR
 _RING, _OUTLINE = 0.7, 0.3  # points
 
@@ -135,30 +131,6 @@ def plot_brain(
     return figure
 
 
-def _arrange(
-    summary: Summary, scene: Scene, wanted: Sequence[View] | None
-) -> tuple[pd.DataFrame, dict[View, np.ndarray], str]:
-    """Return the electrodes that are shown, each view's mask of them, and a caption."""
-    rows, caption = scene.electrodes, scene.caption
-    xyz, hemi = rows[XYZ].to_numpy(), rows["hemi"].to_numpy()
-    views = choose_views(xyz, hemi, scene.normals, scene.cortex, wanted)
-    shown = np.any([*views.values()], axis=0)
-    if not shown.any():
-        raise ValueError("No electrode is seen in these views. Leave out views.")
-    if not shown.all():
-        names = list_names(rows[~shown], len(summary.subjects) > 1)
-        warn(f"Not seen in these views: {names}. Add views, or leave views out.")
-        caption += (
-            f" Not seen in these views: {(~shown).sum()} of {len(summary.table)}."
-        )
-    return rows[shown], {view: mask[shown] for view, mask in views.items()}, caption
-
-
-@functools.lru_cache(maxsize=12)
-def _picture(view: View, meshes: tuple[Mesh, ...]) -> Picture:
-    return render(meshes, view.axes, glass=view.glass)
-
-
 def draw_brain(
     summary: Summary,
     scene: Scene,
@@ -169,7 +141,7 @@ def draw_brain(
     new: Callable[..., Figure] = Figure,
 ) -> Figure:
     """Lay out three rows of panels, all at one scale, on a ``new`` figure."""
-    rows, views, caption = _arrange(summary, scene, wanted)
+    rows, views, caption = assign_views(summary, scene, wanted)
     xyz = rows[XYZ].to_numpy()
     effect, p = rows["effect"].to_numpy(), rows[p_value].to_numpy()
     limit = _colors.effect_limit(effect, vmax)
@@ -183,8 +155,11 @@ def draw_brain(
         (effects.to_rgba(effect), np.abs(effect) + survives * 2 * np.abs(effect).max()),
         (p_values.to_rgba(_colors.p_scale(p)), -p),
     )
-    pictures = {view: _picture(view, view.meshes(scene.cortex)) for view in views}
-    boxes = {v: _box(pictures[v], xyz[shown] @ v.axes.T) for v, shown in views.items()}
+    pictures = {view: render_view(view, view.meshes(scene.cortex)) for view in views}
+    boxes = {
+        v: bounding_box(pictures[v], xyz[shown] @ v.axes.T)
+        for v, shown in views.items()
+    }
     spans = np.array([np.ptp(box, axis=0) for box in boxes.values()])
     scale = _INCHES_PER_MM
     widths, row_height = spans[:, 0] * scale, spans[:, 1].max() * scale + _GAP
@@ -211,7 +186,7 @@ def draw_brain(
             ax = figure.add_axes(
                 place(left, middle - span[1] / 2, *span), label=view.title
             )
-            _panel(ax, view, pictures[view], boxes[view])
+            draw_panel(ax, view, pictures[view], boxes[view])
             order = np.argsort(
                 screen[:, 2] if rank is None else rank[shown], kind="stable"
             )
@@ -266,26 +241,8 @@ def draw_brain(
 
 def _diameter(screen: np.ndarray) -> float:
     """Return the size (mm) of marker at which three in four touch no neighbour."""
-    gaps = np.minimum(spacing(screen[:, :2]), 2 * _MARKER) if len(screen) else [0]
-    return float(np.clip(0.95 * np.percentile(gaps, 25), _MIN_MARKER, _MARKER))
-
-
-def _box(picture: Picture, screen: np.ndarray) -> np.ndarray:
-    """Return the corners of the box that holds a picture and its electrodes."""
-    left, right, bottom, top = picture.extent
-    at = screen[:, :2]
-    corners = np.vstack([(left, bottom), (right, top), at - _MARKER, at + _MARKER])
-    return np.array([corners.min(axis=0), corners.max(axis=0)])
-
-
-def _panel(ax: Axes, view: View, picture: Picture, box: np.ndarray) -> None:
-    ax.add_artist(PictureArtist(picture))
-    ax.set(xlim=box[:, 0], ylim=box[:, 1])
-    ax.set_axis_off()
-    if len(view.hemis) == 2:
-        sides = "LR" if view.axes[0, 0] > 0 else "RL"
-        for x, side in zip((0.06, 0.94), sides, strict=True):
-            ax.text(x, 0.92, side, transform=ax.transAxes, ha="center", size=8, c="0.3")
+    gaps = np.minimum(spacing(screen[:, :2]), 2 * MAX_MARKER) if len(screen) else [0]
+    return float(np.clip(0.95 * np.percentile(gaps, 25), _MIN_MARKER, MAX_MARKER))
 
 
 def _p_bar(figure: Figure, ax: Axes, scale: ScalarMappable, label: str) -> None:

@@ -17,8 +17,8 @@ from mne.viz.utils import plt_show
 from ...model.channels import restore_info
 from .. import _colors
 from .._style import LEVEL, PLAIN
-from .._summary import Subject, Summary
-from ..brain.figure import _arrange, _box, _panel, _picture
+from .._summary import SubjectSummary, Summary
+from ..brain.panels import assign_views, bounding_box, draw_panel, render_view
 from ..brain.scene import XYZ, build_scene
 from ..brain.views import View
 
@@ -47,7 +47,7 @@ def plot_regions(
     table = tests.merge(electrodes, on="region").drop_duplicates(["subject", "ch_name"])
     summary = _summary(anatomy, table)
     scene = build_scene(summary, **placing)
-    rows, views, caption = _arrange(summary, scene, wanted)
+    rows, views, caption = assign_views(summary, scene, wanted)
     tests = tests[tests["region"].isin(rows["region"])]
     palette = dict(zip(tests["region"], cycle(_colors.CATEGORIES)))
     limit = _colors.effect_limit(tests["effect"].to_numpy(), vmax)
@@ -59,8 +59,10 @@ def plot_regions(
     )
 
     screens = {view: rows[XYZ].to_numpy() @ view.axes.T for view in views}
-    pictures = {view: _picture(view, view.meshes(scene.cortex)) for view in views}
-    boxes = {v: _box(pictures[v], screens[v][shown]) for v, shown in views.items()}
+    pictures = {view: render_view(view, view.meshes(scene.cortex)) for view in views}
+    boxes = {
+        v: bounding_box(pictures[v], screens[v][shown]) for v, shown in views.items()
+    }
     spans = _INCHES_PER_MM * np.ptp(list(boxes.values()), axis=1)
     width = max(spans[:, 0].sum() + 1.2, 2 * _LEGEND_COLUMN)
     columns = int(width // _LEGEND_COLUMN)
@@ -72,7 +74,8 @@ def plot_regions(
     below = 0.2 * np.ceil(len(tests) / columns) + 0.13 * len(footnote) + 0.2
     above = 2 * spans[:, 1].max() + 0.7
     figure = plt.figure(figsize=(width, above + below), dpi=150, layout="constrained")
-    brains, key = figure.subfigures(2, 1, height_ratios=(above, below))
+    halves = figure.add_gridspec(2, 1, height_ratios=(above, below))
+    brains, key = (figure.add_subfigure(halves[row]) for row in range(2))
     brains.suptitle(title, size=10, weight="bold", **PLAIN)
     grid = brains.subplots(2, len(views), squeeze=False, width_ratios=spans[:, 0])
     for (top, bottom), (view, shown) in zip(grid.T, views.items(), strict=True):
@@ -80,7 +83,7 @@ def plot_regions(
         order = np.lexsort((screens[view][:, 2], found))
         order = order[shown[order]]
         for ax, fill in zip((top, bottom), fills, strict=True):
-            _panel(ax, view, pictures[view], boxes[view])
+            draw_panel(ax, view, pictures[view], boxes[view])
             ax.set_aspect("equal")
             ringed = found[order] & (ax is bottom)
             ax.scatter(
@@ -123,7 +126,7 @@ def _summary(anatomy: Mapping[str, Mapping[str, Any]], table: pd.DataFrame) -> S
         info = restore_info(known["info"])
         keys += [(label, name) for name in info["ch_names"]]
         subjects.append(
-            Subject(
+            SubjectSummary(
                 label=label,
                 source=None,
                 name=known["name"],

@@ -12,7 +12,7 @@ from ...model.collection import load_result
 from .. import _colors
 from .._answer import tested_intervals
 from .._style import CONDITION_COLORS, LEVEL
-from .._summary import Subject, Summary, least_squares
+from .._summary import SubjectSummary, Summary, least_squares
 from .._words import minus
 from ..brain.scene import XYZ, Scene
 from ..brain.surface import prepare_surface
@@ -139,7 +139,7 @@ def _mesh(mesh: Mesh) -> dict[str, Any]:
 
 
 def _signals(
-    item: Subject, n_electrodes: int
+    item: SubjectSummary, n_electrodes: int
 ) -> tuple[dict[str, Any], list[dict[str, Any]]]:
     """Return a subject's axes, and each electrode's curves and image of trials.
 

@@ -9,7 +9,7 @@ from urllib.parse import quote
 from ... import __version__
 from ...preprocessing.summary import describe_summary
 from .._style import LEVEL
-from .._summary import Subject, Summary
+from .._summary import SubjectSummary, Summary
 from .._words import count, short_list
 from ..brain.scene import Scene
 from . import parts
@@ -38,7 +38,7 @@ def counts(summary: Summary) -> str:
     )
 
 
-def _record(item: Subject) -> Mapping:
+def _record(item: SubjectSummary) -> Mapping:
     return item.settings.get("preprocessing") or {}
 
 

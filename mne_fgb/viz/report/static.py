@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .. import _colors
 from .._style import LEVEL
-from .._summary import Subject, Summary
+from .._summary import SubjectSummary, Summary
 from .parts import Markup
 
 _MAX_NAMED_ROWS = 130
@@ -139,7 +139,9 @@ def plot_map(summary: Summary) -> Figure:
     return figure
 
 
-def _opacity(subject: Subject, intervals: pd.DataFrame | None) -> np.ndarray | None:
+def _opacity(
+    subject: SubjectSummary, intervals: pd.DataFrame | None
+) -> np.ndarray | None:
     """Return 1 within each electrode's significant intervals, and less elsewhere."""
     if intervals is None:
         return None
@@ -152,6 +154,6 @@ def _opacity(subject: Subject, intervals: pd.DataFrame | None) -> np.ndarray | N
     return opacity
 
 
-def _time_edges(subject: Subject) -> tuple[float, float]:
+def _time_edges(subject: SubjectSummary) -> tuple[float, float]:
     half = (subject.times[1] - subject.times[0]) / 2
     return subject.times[0] - half, subject.times[-1] + half

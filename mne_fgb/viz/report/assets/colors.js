@@ -6,12 +6,27 @@ const effectLimit = Math.max(...electrodes.map((e) => Math.abs(e.effect ?? 0))) 
 const onsets = electrodes.filter((e) => significant(e.p_fdr) && e.first).map((e) => e.first.onset);
 const SURVIVORS = `Large, ringed contacts have FDR p < ${level}.`;
 
-function byCategory(names, nameOf) {
-  const palette = data.colors.categories;
+const MAX_CATEGORIES = 12; // as many colours as the eye, and the legend, can hold
+
+/** Colour the categories that have the most significant contacts, and then the most in all. */
+function byCategory(nameOf) {
+  const weights = new Map(distinct(electrodes.map(nameOf)).map((name) => [name, 0]));
+  for (const e of electrodes.filter((e) => nameOf(e) != null)) {
+    const weight = significant(e.p_fdr) ? electrodes.length : 1;
+    weights.set(nameOf(e), weights.get(nameOf(e)) + weight);
+  }
+  const ranked = [...weights.keys()].sort((a, b) => weights.get(b) - weights.get(a));
+  const names = distinct(ranked.slice(0, MAX_CATEGORIES)),
+    others = ranked.length - names.length;
   return {
-    key: SURVIVORS,
-    categories: new Map(names.map((name, i) => [name, palette[i % palette.length]])),
-    read: (e) => ({ value: nameOf(e) ?? null, isSignificant: significant(e.p_fdr), words: "" }),
+    key:
+      SURVIVORS + (others ? ` White ones are in ${others} others: point at one for its name.` : ""),
+    categories: new Map(names.map((name, i) => [name, data.colors.categories[i]])),
+    read: (e) => ({
+      value: names.includes(nameOf(e)) ? nameOf(e) : null,
+      isSignificant: significant(e.p_fdr),
+      words: "",
+    }),
   };
 }
 
@@ -55,9 +70,6 @@ const MODES = {
     title: "FDR p in the window",
     read: (e) => ({ value: e.pColor, isSignificant: significant(e.p_fdr), words: "" }),
   },
-  subject: byCategory(
-    subjects.map((s) => s.label),
-    (e) => subjectOf(e).label,
-  ),
-  region: byCategory(distinct(electrodes.map((e) => e.region)), (e) => e.region),
+  subject: byCategory((e) => subjectOf(e).label),
+  region: byCategory((e) => e.region),
 };

@@ -5,7 +5,7 @@ const MARGIN = { l: 58, r: 62, t: 8, b: 42, autoexpand: false };
 const PANELS = {
   means: [0.71, 0.96],
   trials: [0.435, 0.69],
-  estimate: [0.075, 0.365],
+  estimate: [0.075, 0.35],
   intervals: [0, 0.06],
 };
 const BAR = "\u25ac";

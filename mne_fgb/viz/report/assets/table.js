@@ -76,7 +76,7 @@ class Table {
       const cells = this.columns.map((column) => {
         const content = column.cell ? column.cell(row) : (column.value(row) ?? MISSING);
         const className = `${this.classOf(column)} ${column.strong?.(row) ? "strong" : ""}`;
-        if (column.kind !== "name") return element("td", { className }, content);
+        if (!column.kind?.startsWith("name")) return element("td", { className }, content);
         // Long names mostly differ at their ends.
         const brief =
           content.length > 18 ? `${content.slice(0, 8)}\u2026${content.slice(-8)}` : content;
@@ -102,7 +102,7 @@ function nameColumns(electrodeOf) {
       value: (row) => subjectOf(electrodeOf(row)).label,
     },
     { title: "Electrode", kind: "name", value: (row) => electrodeOf(row).name },
-    hasRegions && { title: "Region", kind: "name", value: (row) => electrodeOf(row).region },
+    hasRegions && { title: "Region", kind: "name region", value: (row) => electrodeOf(row).region },
   ];
 }
 
