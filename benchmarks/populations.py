@@ -96,7 +96,8 @@ class Population:
     their SD between subjects is ``spread``. Latencies have the SD ``jitter`` between
     subjects, and half of it between contacts. Contacts' sizes vary by 70% of their
     subject's, so one in 13 has the other sign, and trials' by 35%. Each contact lacks
-    the share ``missing`` of its trials.
+    the share ``missing`` of its trials. From 0 s, each subject also has a smooth random
+    effect of its own, whose SD is the peak that would give z = ``wander``.
     """
 
     noise: str
@@ -108,6 +109,7 @@ class Population:
     contacts: tuple[int, int] = (1, 8)
     missing: float = 0.0
     every: int = 2
+    wander: float = 0.0
 
     @property
     def times(self) -> np.ndarray:
@@ -138,11 +140,18 @@ class Population:
             lags = delay + self.jitter * rng.normal(rng.normal(), 0.5, len(data))
             sizes = rng.normal(self.z, self.spread) * rng.normal(1, 0.7, len(data))
             planted = sizes[:, None] * self._curves(lags)
+            if self.wander:
+                planted += self._own_effect(rng)
             chosen = data[:, 1 :: self.every]
             chosen += planted[:, None] * rng.gamma(8, 1 / 8, (chosen.shape[1], 1))
             data[rng.random(data.shape[:2]) < self.missing] = np.nan
             subjects.append(data)
         return subjects
+
+    def _own_effect(self, rng: np.random.Generator) -> np.ndarray:
+        bumps = [effect(self.times, 1, start, 0.5) for start in np.arange(0, 2, 0.25)]
+        size = self.wander * _unit(self.noise, self.shape)
+        return rng.normal(0, size, len(bumps)) @ bumps
 
     def region(self, subjects: list[np.ndarray]) -> Region:
         """Return what ``fit_group`` would make of the trials, without their fits."""

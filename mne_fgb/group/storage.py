@@ -39,7 +39,10 @@ def write_group(
             contacts = member.contacts[region]
             for name in _ARRAYS:
                 arrays[f"members/{number}/{index}/{name}"] = getattr(contacts, name)
-    with atomic_write(fname, overwrite=overwrite) as path, h5py.File(path, "w") as file:
+    with (
+        atomic_write(fname, overwrite=overwrite) as path,
+        h5py.File(path, "w", libver="v110") as file,  # which indexes no lone chunk
+    ):
         file.attrs.update(format=_FORMAT, format_version=FORMAT_VERSION)
         for name, values in arrays.items():
             file.create_dataset(name, data=values, chunks=values.shape, fletcher32=True)
