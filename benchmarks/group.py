@@ -49,6 +49,7 @@ DETECTIONS = {
 COVERAGES = {
     "8 subjects, weak": {"z": 2.5, "spread": 0.8, "jitter": 0.02},
     "8 subjects, strong": {"z": 8, "spread": 3, "jitter": 0.05},
+    "8 subjects, each with a shape of its own": {"z": 8, "spread": 2, "wander": 3},
     "6 subjects, strong": {"z": 8, "spread": 3, "jitter": 0.05, "n_subjects": 6},
     "11 subjects, very strong": {
         "z": 20,

@@ -116,11 +116,14 @@ class Regression:
         basis = self.fine_basis.values
         return Estimate(np.array(gamma), basis, np.stack(shares, axis=1), bridge)
 
-    def fit_term(self, term: int) -> Estimate:
-        """Estimate one column's curve, so that no other can set its penalty."""
+    def fit_term(self, term: int, entry: Entry | None = None) -> Estimate:
+        """Estimate one column's curve, so that no other can set its penalty.
+
+        Intervals enter by the test ``entry``, which by default rearranges the trials.
+        """
         if not self._settings.refine:
             return self._unrefitted(self.bridge(term), self.noise.ols.own_column(term))
-        entry = self._entry(term)
+        entry = entry or self._entry(term)
         needed = entry.any or self._settings.covariance != "auto"
         bridge = self.bridge(term) if needed else None
         curve = bridge.gamma[0] @ bridge.loss.basis.values if bridge else np.empty(0)

@@ -11,7 +11,7 @@ from .._types import Floats
 from ..inference.filters import make_filters
 from ..inference.p_values import epoch_test, interval_statistics, runs, window_test
 from ..refit.limits import edge_limits
-from ..refit.stepwise import Entry, refit
+from ..refit.stepwise import Entry
 from ..regression import Regression
 from ..settings import Settings
 from .band import population_band
@@ -94,8 +94,7 @@ class Region:
         scan: Any = GroupScan(*self._epoch_fits, count=_ENTRY_FLIPS)
         if not (entry := _EqualEntry(scan)).any:
             return np.zeros(self.curves.shape[1])
-        likelihood = self._regression.likelihood(0)
-        return refit(likelihood, entry, []).gamma @ likelihood.basis.values + 0.0
+        return self._regression.fit_term(0, entry).coef[0]
 
     def interval_p(self, coef: Floats, fixed: bool = False) -> Floats:
         """Return a p for each of ``runs(coef)``, corrected over the epoch."""
