@@ -73,7 +73,7 @@ def _search(
 ) -> tuple[Tuning, Floats]:
     alphas = settings.alphas
     if settings.lams is None:
-        lams = lambda_grid(loss, alphas, noise)
+        lams = lambda_grid(loss, alphas, noise, settings.refine)
     else:
         lams = np.tile(settings.lams, (len(alphas), 1))
     if settings.solver == "admm":

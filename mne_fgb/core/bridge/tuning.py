@@ -10,6 +10,7 @@ from .loss import Loss
 ALPHAS = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
 # The automatic lambdas erase coefficients of these sizes, in standard errors.
 _ERASED = np.geomspace(0.15, 12, 24)
+_ERASED_COARSE = np.geomspace(0.5, 12, 12)  # enough for the start of a refit
 _LADDER = (5, 9, 15, 24, 38, 60)  # knot intervals
 
 
@@ -48,7 +49,7 @@ def basis_ladder(n_times: int, order: int) -> list[int]:
     return [size for size in sizes if size <= n_times / 2] or [order]
 
 
-def lambda_grid(loss: Loss, alphas: Floats, noise: float) -> Floats:
+def lambda_grid(loss: Loss, alphas: Floats, noise: float, coarse: bool) -> Floats:
     """Return penalties, shape (n_alphas, n_lams), on the scale of the data's noise.
 
     Each makes the penalty of a lone coefficient of a given size equal to the loss
@@ -57,7 +58,7 @@ def lambda_grid(loss: Loss, alphas: Floats, noise: float) -> Floats:
     groups = loss.basis.groups
     covered = np.sum(groups[:, 2] * (groups[:, 1] - groups[:, 0])) / len(loss.H)
     curvature = np.exp(np.mean(np.log(np.diag(loss.G)))) * np.mean(np.diag(loss.H))
-    sizes = _ERASED * noise / np.sqrt(curvature)
+    sizes = (_ERASED_COARSE if coarse else _ERASED) * noise / np.sqrt(curvature)
     return curvature * sizes ** (2 - alphas[:, None]) / (2 * covered)
 
 

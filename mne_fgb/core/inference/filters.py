@@ -4,7 +4,7 @@ Every filter is zero outside the window, so an effect elsewhere cannot leak in.
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -43,6 +43,11 @@ class Filters:
     durations: Ints
     weights: Floats
     briefest: float
+
+    @cached_property
+    def single(self) -> np.ndarray:
+        """The filters as columns, in single precision."""
+        return np.ascontiguousarray(self.shapes.T, np.float32)
 
     def binned(self, curves: Floats) -> Floats:
         """Return the mean of each bin, along the last axis."""

@@ -142,7 +142,7 @@ class Scan:
             exponents *= _ONE_SIDED_POWER * self.sign * np.sign(z)
         clarity = exponents[0]
         if self._precision is not None:
-            plain = self._units * kept @ self.filters.shapes.T
+            plain = (self._units * kept).astype(np.float32) @ self.filters.single
             size = np.sqrt(np.einsum("ij,ij->j", plain, plain) / len(plain))
             clarity = z[0] * (directions[0] @ plain) / np.maximum(size, 1e-9) / 2
         with np.errstate(divide="ignore"):

@@ -22,6 +22,7 @@ _CUT_OFF = (0.02, 0.8)
 _COSINES = (11, 40)  # the fewest and the most; between, one for two standard errors
 _LEAST_Z = 3.0  # the prior allows an effect this clear, however faint the data
 _MAX_SWEEPS = 10
+_ROUGH_INFORMATION = 1e4  # below which single precision gives evidence to 0.01
 # Below this share of its peak a curve counts as zero. A smooth rise has no first
 # instant that data could show.
 FAINT = 0.08
@@ -182,7 +183,8 @@ class Interval:
         ramps = np.outer(durations, _RAMPS[side])
         envelopes = np.tile(self._envelope, (*ramps.shape, 1))
         envelopes[..., side], envelopes[..., 2 + side] = positions[:, None], ramps
-        shapes = Shapes(self._likelihood, self._prior, envelopes.reshape(-1, 4))
+        rough = self._prior.scale**2 * np.trace(self._likelihood.H) < _ROUGH_INFORMATION
+        shapes = Shapes(self._likelihood, self._prior, envelopes.reshape(-1, 4), rough)
         deviations = self._prior.deviations()
         current = deviations[self._roughness]
         evidence = shapes.evidence(current).reshape(ramps.shape)

@@ -57,9 +57,18 @@ class Shapes:
         The interval.
     envelopes : ndarray, shape (n_candidates, 4)
         Each one's onset and offset, and how long it rises and falls, in knot intervals.
+    rough : bool
+        Whether single precision will do, as it does to compare edges unless the effect
+        is so clear that rounding its evidence would decide.
     """
 
-    def __init__(self, likelihood: Likelihood, prior: Prior, envelopes: Floats) -> None:
+    def __init__(
+        self,
+        likelihood: Likelihood,
+        prior: Prior,
+        envelopes: Floats,
+        rough: bool = False,
+    ) -> None:
         self._prior, positions = prior, likelihood.basis.positions
         self._size = len(positions)
         onset, offset, rise, fall = envelopes.T[:, :, None]
@@ -67,14 +76,16 @@ class Shapes:
             *np.searchsorted(positions, [onset.min(), offset.max()])
         )
         width = offset - onset
-        u = np.clip((positions[span] - onset) / width, 0, 1)
+        dtype = np.float32 if rough else np.float64
+        u = np.clip((positions[span] - onset) / width, 0, 1).astype(dtype)
+        width, rise, fall = np.array([width, rise, fall], dtype)
         up = np.minimum(u * np.maximum(width / rise, 1), 1)
         down = np.minimum((1 - u) * np.maximum(width / fall, 1), 1)
         envelope = up * (2 - up) * down * (2 - down)
         envelope *= (1 - u) ** np.clip(fall / width - 1, 0, 2)
-        spread = likelihood.spread[span]
+        spread = (likelihood.spread[span] / likelihood.spread.max()).astype(dtype)
         typical = envelope @ spread / envelope.sum(axis=1)
-        functions = np.empty((prior.n_cosines + 2, *u.shape))
+        functions = np.empty((prior.n_cosines + 2, *u.shape), dtype)
         functions[0] = envelope * (spread / typical[:, None] - 1)
         cosine = np.cos(np.pi * u**_WARP)
         functions[1], functions[2] = envelope, envelope * cosine
@@ -82,13 +93,14 @@ class Shapes:
         for k in range(3, len(functions)):  # Chebyshev's recurrence
             np.multiply(cosine, functions[k - 1], out=functions[k])
             functions[k] -= functions[k - 2]
-        product = functions.reshape(-1, u.shape[1]) @ likelihood.H[span, span]
+        H = (likelihood.H[span, span] * prior.scale**2).astype(dtype)
+        product = functions.reshape(-1, u.shape[1]) @ H
         self._functions = functions.transpose(1, 0, 2)
-        self._gram = self._functions @ product.reshape(functions.shape).transpose(
-            1, 2, 0
-        )
+        gram = self._functions @ product.reshape(functions.shape).transpose(1, 2, 0)
+        self._gram = gram.astype(float) / prior.scale**2
         at_anchor = prior.sign * self._functions[:, :, prior.anchor - span.start]
-        self._sides = np.stack([self._functions @ likelihood.c[span], at_anchor], 2)
+        score = self._functions @ (likelihood.c[span] * prior.scale).astype(dtype)
+        self._sides = np.stack([score.astype(float) / prior.scale, at_anchor], 2)
 
     def evidence(self, deviations: Floats) -> Floats:
         """Return the first of what ``posterior`` does for one prior, at less cost."""
