@@ -15,6 +15,7 @@ from joblib import Parallel, delayed
 if not __package__:
     sys.path[0] = str(Path(__file__).resolve().parents[1])
 
+from benchmarks.markdown import print_table
 from benchmarks.null_rates import SETTINGS, null_rates
 from benchmarks.sensitivity import EFFECTS, false_discoveries, phase_gain, sensitivity
 from benchmarks.trials import PHASES, REAL_DATA
@@ -35,20 +36,6 @@ _TIMING = (
     "Offset",
     "Clusters' offset",
 )
-
-
-def _cell(name: str, value: float) -> str:
-    if name.lower().endswith("set"):
-        return f"{value:.0f} ms" if value < float("inf") else "missed"
-    return f"{value:.3f}" if name.endswith(("F1", "RMSE")) else f"{value:.1%}"
-
-
-def _print(title: str, rows: Mapping[str, Mapping[str, float]], *columns: str) -> None:
-    columns = columns or tuple(next(iter(rows.values())))
-    print(f"\n| {title} | {' | '.join(columns)} |\n{'|---' * (len(columns) + 1)}|")
-    for label, row in rows.items():
-        cells = " | ".join(_cell(name, row[name]) for name in columns)
-        print(f"| {label} | {cells} |", flush=True)
 
 
 def _quietly(function: Callable[..., dict[str, float]], *args: Any) -> dict[str, float]:
@@ -77,17 +64,17 @@ def main() -> None:
         return dict(zip(labels, Parallel(args.n_jobs)(jobs), strict=True))
 
     if "null" in args.only:
-        _print("Null setting", measure(null_rates, SETTINGS, 2000))
+        print_table("Null setting", measure(null_rates, SETTINGS, 2000))
     if "effects" in args.only:
         cases = {
             f"{_KINDS[e.kind]}, {e.peak:g} dB, {e.duration:g} s": e for e in EFFECTS
         }
         rows = measure(sensitivity, cases, 300)
-        _print("Effect", rows, *_DETECTION, *_SOUNDNESS)
-        _print("Effect", rows, *_TIMING)
+        print_table("Effect", rows, *_DETECTION, *_SOUNDNESS)
+        print_table("Effect", rows, *_TIMING)
     if "fdr" in args.only:
         kinds = {label: kind for kind, label in _KINDS.items()}
-        _print("Trials", measure(false_discoveries, kinds, 20))
+        print_table("Trials", measure(false_discoveries, kinds, 20))
     if "phases" in args.only:
         fits = {
             f"{size}; {place}; {name}": (size == "Large", onset, options)
@@ -95,7 +82,7 @@ def main() -> None:
             for place, onset in (("inside a phase", 0.2), ("across a boundary", 1.3))
             for name, options in _COVARIANCES.items()
         }
-        _print("Jumps; effect; covariance", measure(phase_gain, fits, 400))
+        print_table("Jumps; effect; covariance", measure(phase_gain, fits, 400))
 
 
 if __name__ == "__main__":
