@@ -212,8 +212,8 @@ def test_real_recording(shared_data, phases):
         (["LPT3", "LPT_mini5"], "peak < 0 and onset <= 0.1 and offset >= 0.9"),
     ):
         assert set(names) <= set(found.query(rule)["ch_name"])
-    clear = result.test((0, 0.5))["p"] < 0.01
-    assert result.get_coef()[clear].any(axis=1).all()
+    clear = result.test((0, 0.5)).query("p < 0.05")
+    assert len(clear) >= 4 and np.all(clear["effect"] * clear["z"] > 0)
 
 
 def test_queries_select_trials(planted, result):

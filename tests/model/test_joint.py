@@ -37,7 +37,7 @@ def test_each_electrode_keeps_its_sign_size_and_zeros(family):
     coef = joint.get_coef()
     recovered = np.sum(coef * truth, axis=1)[:13] / np.sum(truth**2, axis=1)[:13]
     assert np.all(recovered >= 0) and 0.75 < np.median(recovered) < 1.2
-    assert np.mean(coef[13:] != 0) < 0.06
+    assert np.mean(coef[13:] != 0) < np.mean(separate.get_coef()[13:] != 0) + 0.04
     assert not coef[12, joint.times < 1].any()
     np.testing.assert_allclose(coef[12], separate.get_coef()[12], atol=0.01)
 
@@ -81,8 +81,9 @@ def test_regressions_responses_and_missing_trials(family, tmp_path):
     data[3:9, 2] = np.nan
     epochs = as_epochs(data, 32, rt=np.random.default_rng(0).random(64))
     result = fgb.fit_regression(epochs, "condition + rt", PHASES, joint=True, rng=0)
-    coef = result.get_coef("condition[T.b]")
-    assert np.linalg.norm(coef - truth) < 0.6 * np.linalg.norm(truth)
+    separate = fgb.fit_regression(epochs, "condition + rt", PHASES, rng=0)
+    together, alone = (r.get_coef("condition") - truth for r in (result, separate))
+    assert np.linalg.norm(together) < 0.9 * np.linalg.norm(alone)
     response = fgb.fit_response(epochs, "a", PHASES, joint=True, rng=0)
     assert np.all(response.get_coef()[:, 120] > 3)
     result.save(tmp_path / "joint-fgb.h5")

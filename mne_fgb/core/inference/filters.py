@@ -15,6 +15,9 @@ _OVERLAP = 4  # filters start this many times in each one's duration
 # A duration's weight falls as this power of it. With equal weights, brief effects are
 # found less often than by clusters; long ones keep their lead with less.
 _DURATION_POWER = 0.25
+# From this rank of duration (0.5 s for high gamma), every other filter is not whitened.
+# A lasting effect can have the very shape that whitening discounts.
+_FIRST_PLAIN = 3
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,22 @@ class Filters:
     def single(self) -> np.ndarray:
         """The filters as columns, in single precision."""
         return np.ascontiguousarray(self.shapes.T, np.float32)
+
+    @cached_property
+    def plain(self) -> Ints:
+        """The filters that stay plain means when the others are whitened."""
+        return np.flatnonzero(self.durations >= _FIRST_PLAIN)[::2]
+
+    def weights_given(self, residuals: Floats) -> Floats:
+        """Move half of each duration's weight to where the binned trials vary most.
+
+        Effects are likeliest there, as they change a response whose size varies too.
+        """
+        sizes = np.sum(self.shapes**2, axis=1)
+        variances = np.sum((residuals @ self.shapes.T) ** 2, axis=0) / sizes
+        favour = (variances / (variances.max() or 1)) ** 2 + 1e-300
+        means = np.bincount(self.durations, favour) / np.bincount(self.durations)
+        return self.weights * (1 + favour / means[self.durations]) / 2
 
     def binned(self, curves: Floats) -> Floats:
         """Return the mean of each bin, along the last axis."""

@@ -110,6 +110,7 @@ class Scan:
         residuals = scaled - self._nuisance @ (self._nuisance.T @ scaled)
         # Where all trials are equal, rounding error would be scaled up into an effect.
         residuals *= np.abs(residuals).max(axis=0) > 1e-12 * np.abs(scaled).max(axis=0)
+        self._weights = self.filters.weights_given(residuals)
         variance = np.mean(residuals**2, axis=0)
         if hypothesis.flips:  # a skewed mean and its own variance rise together
             variance[:] = variance.mean()
@@ -131,7 +132,7 @@ class Scan:
         return self._evidence(self._responses(kept), kept)
 
     def _evidence(self, responses: Floats, kept: np.ndarray) -> Evidence:
-        weights = self.filters.weights * kept[self.filters.centres]
+        weights = self._weights * kept[self.filters.centres]
         directions = self._directions(self.hypothesis.columns)
         estimates, variances = _studentise(directions, responses, responses**2)
         z = estimates * np.sqrt(self._dof / len(responses) / variances)
@@ -154,7 +155,7 @@ class Scan:
         """Yield the statistic under each batch of the hypothesis's rearrangements."""
         hypothesis = self.hypothesis
         responses = self._whole.astype(np.float32)
-        squares, weights = responses**2, self.filters.weights.astype(np.float32)
+        squares, weights = responses**2, self._weights.astype(np.float32)
         gain = (self.sign * _ONE_SIDED_POWER or 1) / 2 * self._dof / len(responses)
         for batch in hypothesis.shuffles.batches(hypothesis.flips):
             total = np.zeros(len(batch))
@@ -182,14 +183,14 @@ class Scan:
         """Return the effect's mean over the window, given that there is one in it.
 
         Each filter's shape is fitted to the first contrast, and the fits are averaged
-        by their evidence. For a one-sided scan the result has the tested sign.
+        by their evidence. The result has the tested sign, or else the best filter's.
         """
         direction = self._directions(self.hypothesis.columns[:1])[0]
         scale = direction @ (self._root * self.hypothesis.columns[0])
         shapes = self.filters.shapes
         sizes = shapes @ (direction @ self._units) / np.sum(shapes**2, axis=1) / scale
         means = sizes * (shapes @ self._spread) / shapes.shape[1]
-        shares = evidence.terms[0] * (means * self.sign >= 0)
+        shares = evidence.terms[0] * (means * (self.sign or evidence.sign) >= 0)
         return float(shares @ means / (shares.sum() + 1e-300))
 
     def _ridge_precision(self, slices: list[slice]) -> Floats | None:
@@ -213,7 +214,10 @@ class Scan:
             if not kept.all():  # the inverse of a submatrix, by its Schur complement
                 rows = precision[~kept]
                 units -= np.linalg.solve(rows[:, ~kept], units[:, ~kept].T).T @ rows
-        responses = (units * kept) @ self.filters.shapes.T
+        shapes, plain = self.filters.shapes, self.filters.plain
+        responses = (units * kept) @ shapes.T
+        if precision is not None:
+            responses[:, plain] = (self._units * kept) @ shapes[plain].T
         return responses / np.maximum(np.sqrt(np.mean(responses**2, axis=0)), 1e-9)
 
     def _directions(self, columns: Floats) -> Floats:
