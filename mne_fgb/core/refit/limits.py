@@ -48,7 +48,7 @@ def edge_limits(
         given = likelihood.given(np.delete(parts, index, axis=0))
         interval = Interval(given, parts[index], anchors[index])
         positions = np.r_[interval.limits(0, tails), interval.limits(1, tails)]
-        positions += [-_OVERHANG, 0, 0, _OVERHANG]
+        positions += _OVERHANG * np.array([-1, 1, -1, 1])
         when = np.interp(positions, basis.positions, basis.centres)
         samples = np.asarray(np.interp(when, times, np.arange(len(times))))
         own = [start, stop - 1]

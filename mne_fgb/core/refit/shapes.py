@@ -1,6 +1,7 @@
 """The prior on one interval's curve, and its evidence for many edges at once."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -76,7 +77,7 @@ class Shapes:
             *np.searchsorted(positions, [onset.min(), offset.max()])
         )
         width = offset - onset
-        dtype = np.float32 if rough else np.float64
+        dtype: Any = np.float32 if rough else np.float64
         u = np.clip((positions[span] - onset) / width, 0, 1).astype(dtype)
         width, rise, fall = np.array([width, rise, fall], dtype)
         up = np.minimum(u * np.maximum(width / rise, 1), 1)
