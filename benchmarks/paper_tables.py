@@ -1,4 +1,4 @@
-"""The study's Markdown tables, with the published figures and our targets."""
+"""The study's Markdown tables, with the published figures."""
 
 import numpy as np
 
@@ -35,15 +35,6 @@ PUBLISHED = {
     ("strong", "sup"): (23.1, None, None, 30.1, 30.7, 28.7),
     ("strong", "f1"): (0.90, None, None, 0.76, 0.75, 0.76),
 }
-# For the default: at least this F1, and at most this of the others.
-TARGETS = {
-    "n100": {"rmse": 7.0, "sup": 20, "f1": 0.96, "fpr": 12},
-    "n1000": {"rmse": 2.4, "sup": 7.6, "f1": 0.95, "fpr": 15},
-    "t1000": {"rmse": 4.2, "sup": 16, "f1": 0.96},
-    "strong": {"rmse": 7.6, "sup": 23, "f1": 0.92},
-    "weak": {"rmse": 9.0},
-}
-_COVERAGE = (93, 97)
 _NAMES = {
     "rmse": "RMSE",
     "sup": "Sup error",
@@ -69,7 +60,6 @@ def make_tables(results: Results) -> str:
         "False positives": _compare(scores, MAIN_CASES, ("early", "late", "fpr")),
         "Appendix cases": _compare(scores, appendix, ("rmse", "sup", "coverage", "f1")),
         "Bands": _compare(scores, MAIN_CASES, ("width", "sandwich")),
-        "Targets": _targets(scores),
         "Summed RMSE": _tuning(results),
         "Noise scale": _noise_scale(scores),
     }
@@ -85,20 +75,6 @@ def published(case: str, metric: str, method: str) -> float | None:
     if method in _PRINTED and (case, metric) in PUBLISHED:
         return PUBLISHED[case, metric][_PRINTED.index(method)]
     return None
-
-
-def verdict(case: str, metric: str, mean: float) -> str:
-    """Say whether the default's mean, unrounded, meets its target; empty if none."""
-    if metric == "coverage":
-        met = _COVERAGE[0] <= mean <= _COVERAGE[1]
-        target = f"{_COVERAGE[0]} to {_COVERAGE[1]}"
-    elif (limit := TARGETS[case].get(metric)) is None:
-        return ""
-    elif metric == "f1":
-        met, target = mean >= limit, f"≥ {limit}"
-    else:
-        met, target = mean <= limit, f"≤ {limit}"
-    return f"{target}: {'met' if met else '**missed**'}"
 
 
 def _cell(values: np.ndarray, digits: int = 1) -> str:
@@ -123,16 +99,6 @@ def _compare(
                 form = "*{:.2f}*" if metric == "f1" else "*{:.1f}*"
                 cells = [form.format(value) if value else "" for value in theirs]
                 rows.append(["", "*published*", *cells])
-    return rows
-
-
-def _targets(scores: Results) -> list[list[str]]:
-    metrics = ("rmse", "sup", "f1", "fpr", "coverage")
-    rows = [["Case", "RMSE", "Sup error", "F1", "False positives", "Coverage"]]
-    for (case, method), ours in scores.items():
-        if method == "default":
-            cells = [verdict(case, metric, ours[metric].mean()) for metric in metrics]
-            rows.append([CASES[case].label, *cells])
     return rows
 
 

@@ -13,7 +13,7 @@ from .design import Design
 # With fewer trials, there are at most 40 ways to permute or flip them.
 _FEWEST_TESTABLE = {"contrast": 7, "response": 6}
 _SMALL_GROUP = 6  # trials, below which its variance is too uncertain to allow for
-_LOUD = 0.1  # the weight of a trial with ten times the energy of the fence
+_LOUD = 0.25  # the weight of a trial with four times the energy of the fence
 
 
 def warn_of_trials(trials: np.ndarray, settings: Mapping[str, Any]) -> None:

@@ -107,5 +107,6 @@ def restore_info(description: Mapping[str, Any]) -> mne.Info:
         channel.update(loc=np.array(loc, float), coord_frame=frame)
     if description["bids_subject"]:
         info["subject_info"] = {"his_id": description["bids_subject"]}
-    dig = [{**point, "r": np.array(point["r"], float)} for point in description["dig"]]
-    return mne.Info({**info, "dig": dig or None})
+    # set_montage would move the points into head space.
+    dig = {"dig": description["dig"] or None}
+    return mne.Info.from_json_dict(info.to_json_dict() | dig)

@@ -118,5 +118,6 @@ def _permutations(settings: Mapping[str, Any]) -> str:
         "unpenalised contrasts at all positions and durations, which corrects for the "
         f"search over time. P-values came from up to {settings['n_permutations']} "
         f"{scheme} (seed {settings['seed']}), stopping early where p was plainly large "
-        f"(Besag and Clifford, 1991).{detail}"
+        "(Besag and Clifford, 1991) or plainly below the least that they could give, "
+        f"which was then reported.{detail}"
     )

@@ -74,7 +74,7 @@ def fit_contrast(
         left out at that channel only.
     n_permutations : int | "auto"
         The most permutations behind a p-value. ``"auto"`` is 9,999, or 40 for each
-        electrode if that is more. Fewer are used where p is plainly large.
+        electrode if that is more. Fewer are used where they would not change p.
     n_basis, lam, alpha, covariance, solver
         The estimator's options, as in :func:`group_bridge`. They shape the curves;
         window tests and pointwise bands do not depend on them.
@@ -172,10 +172,6 @@ def fit_regression(
     Wang Z, Magnotti JF, Beauchamp MS, Li M (2023). Functional group bridge for
     simultaneous regression and support estimation. Biometrics 79(2):1226-1238.
     doi:10.1111/biom.13684
-
-    Freedman D, Lane D (1983). A nonstochastic interpretation of reported significance
-    levels. Journal of Business & Economic Statistics 1(4):292-298.
-    doi:10.1080/07350015.1983.10509354
 
     Examples
     --------

@@ -15,7 +15,7 @@ from benchmarks.paper_study import (
     run_replicate,
     score,
 )
-from benchmarks.paper_tables import make_tables, verdict
+from benchmarks.paper_tables import make_tables
 from mne_fgb import group_bridge
 
 DATA = CASES["n100"].simulate(0)
@@ -73,15 +73,6 @@ def test_default_is_given_only_the_phases():
 def test_inferred_noise_scale_matches_the_published_smoothing_error():
     fits = [run_replicate("n100", "splines", seed)["coef"] for seed in range(60)]
     assert_allclose(score(record(*fits), DATA)["rmse"].mean(), 8.8, rtol=0.1)
-
-
-@pytest.mark.parametrize(
-    ("metric", "met", "missed"),
-    [("rmse", 7.0, 7.01), ("f1", 0.96, 0.959), ("coverage", 95, 97.1)],
-)
-def test_a_target_is_judged_before_rounding(metric, met, missed):
-    assert verdict("n100", metric, met).endswith(": met")
-    assert "missed" in verdict("n100", metric, missed)
 
 
 def test_tables_put_each_figure_under_its_method():

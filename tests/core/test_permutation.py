@@ -109,3 +109,27 @@ def test_skewed_noise_is_no_evidence_of_suppression():
     test = hypothesis(np.ones((24, 1)), 199)
     p = [window_p(Y, test, [slice(0, 30)], 2, -1) for Y in noise]
     assert 0.01 < np.mean(np.less(p, 0.05)) < 0.09
+
+
+@pytest.mark.parametrize("sign", [0, 1])
+def test_stopping_at_the_tail_reports_what_all_permutations_would(monkeypatch, sign):
+    rng, X = np.random.default_rng(0), two_groups(20, 20)
+    sizes = np.linspace(0.3, 1.2, 30)[:, None, None]
+    Y = rng.standard_normal((30, 40, 30)) + sizes * X[:, :1] * (np.arange(30) > 15)
+    arguments = hypothesis(X, 4999), [slice(0, 30)], 3, sign
+    used, draw = [], Scan.null_statistics
+
+    def counted(scan):
+        for batch in draw(scan):
+            used[-1] += len(batch)
+            yield batch
+
+    def p_values():
+        used.append(0)
+        return [window_p(y, *arguments) for y in Y]
+
+    monkeypatch.setattr(Scan, "null_statistics", counted)
+    early = p_values()
+    monkeypatch.setattr("mne_fgb.core.inference.p_values._TAIL_MARGIN", 0)
+    np.testing.assert_allclose(early, p_values(), atol=2e-4)
+    assert used[0] < 0.8 * used[1] and min(early) == 1 / 5000 < max(early)
