@@ -246,7 +246,7 @@ def main() -> None:
     nulls = {name: null for name, null in NULLS.items() if null.noise in noises()}
     jobs: dict[str, tuple] = {
         "null": (null_rates, nulls, 1000),
-        "detection": (detections, DETECTIONS, 360),
+        "detection": (detections, DETECTIONS, 192),
         "coverage": (coverage, COVERAGES, 360),
         "onsets": (onset_differences, ONSETS, 240),
     }
