@@ -59,6 +59,21 @@ def test_version_1_opens_whole():
     assert len(result.plot_tuning("E0", show=False).axes) == 2
 
 
+def test_version_2_opens_whole():
+    """Simulated, and fitted jointly: 12 "b", with 6 dB over 0.1-0.4 s at E0 and E1."""
+    path = VERSION_1.with_name("version-2-fgb.h5")
+    result = fgb.read_result(path)
+    with h5py.File(path) as file:
+        assert file.attrs["format_version"] == 2
+        np.testing.assert_array_equal(result.get_coef(), file["coef"][0])
+    assert result.subject == "01" and result.settings["joint"]
+    assert result.get_counts()["n_trials"].tolist() == [24, 22, 24]
+    found = result.intervals().query("p < 0.001")
+    assert found["ch_name"].tolist() == ["E0", "E1"]
+    np.testing.assert_allclose(found[["onset", "offset"]], [[0.1, 0.4]] * 2, atol=0.05)
+    assert len(result.plot_tuning("E2", show=False).axes) == 2
+
+
 def test_nothing_is_overwritten_or_half_written(result, saved, monkeypatch):
     before = saved.read_bytes()
     with pytest.raises(FileExistsError, match="overwrite=True"):
