@@ -24,6 +24,7 @@ _IMPLANTS = (
     (8, "left"),
 )
 _CONTRAST = ("AV", "A")
+_POSTERIOR_Y = -0.024  # in metres, where the gyrus is divided into two regions
 
 
 def run_demo(
@@ -54,6 +55,11 @@ def run_demo(
             )
             files[subject] = Path(scratch) / f"{subject}_raw.fif"
             raw.save(files[subject], verbose="error")
+            y = np.array([ch["loc"][1] for ch in raw.info["chs"][:n_electrodes]])
+            regions = np.where(y < _POSTERIOR_Y, "posterior STG", "anterior STG")
+            truths[subject][["ch_name"]].assign(region=regions).to_csv(
+                Path(scratch) / f"{subject}_regions.csv", index=False
+            )
         picks = {subject: list(truth["ch_name"]) for subject, truth in truths.items()}
         study = run_study(
             files,
@@ -64,6 +70,7 @@ def run_demo(
             phases=(-0.3, 0, 1.5),
             preprocessing={"picks": picks},
             brain={"space": "fsaverage"},
+            regions={"table": Path(scratch) / "{subject}_regions.csv"},
             title="Simulated data: audiovisual suppression (AV \u2212 A)",
             rng=rng,
             n_jobs=n_jobs,

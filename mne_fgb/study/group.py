@@ -10,6 +10,7 @@ from mne.utils import logger
 from .._warn import record_warnings
 from ..group.fit import fit_group
 from ..viz.group.section import regions_section
+from ..viz.group.words import describe_group_methods
 from .regions import StudyRegions
 from .settings import WindowOptions
 
@@ -22,6 +23,7 @@ class StudyGroup:
     intervals: pd.DataFrame = field(default_factory=pd.DataFrame)
     sections: dict[str, str] = field(default_factory=dict)
     cautions: list[str] = field(default_factory=list)
+    methods: str = ""
 
 
 def analyse_regions(
@@ -49,8 +51,10 @@ def analyse_regions(
             return StudyGroup(cautions=[caution])
         tests = group.test(test.window, test.alternative, inference=options.inference)
         intervals = group.intervals(inference=options.inference)
-        section = regions_section(group, tests, intervals, options.inference == "fixed")
+        fixed = options.inference == "fixed"
+        section = regions_section(group, tests, intervals, fixed)
     cautions = [f"Regions: {warning.message}" for warning in caught]
     for caution in cautions:
         logger.warning(caution)
-    return StudyGroup(tests, intervals, {"Regions": section}, cautions)
+    methods = describe_group_methods(fixed)
+    return StudyGroup(tests, intervals, {"Regions": section}, cautions, methods)

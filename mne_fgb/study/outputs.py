@@ -78,6 +78,7 @@ def write_outputs(
                 failures=study.failed,
                 cautions=[str(w.message) for w in caught] + notes + group.cautions,
                 more_sections=group.sections,
+                more_methods=group.methods,
                 command=command,
                 inputs={job.source.subject: _inputs(job) for job in jobs},
                 **brain,

@@ -82,6 +82,8 @@ def _timing(summary: Summary, found: pd.DataFrame) -> str:
         )
     text = "; and ".join(words for _, words in clauses)
     text = f"{'A level' if summary.is_factor else 'It'} was {text}{basis}."
+    if summary.alternative != "two-sided" and n_timed == len(found) > 2:
+        text = f"This lasted {when}{basis}."  # the side and the count are already said
     if rest := len(found) - n_timed:
         text += f" At {rest} more, the data do not say when."
     return text

@@ -36,6 +36,7 @@ def test_regions_are_tested_written_and_reported(files, tmp_path):
     assert [found["onset"], found["offset"]] == pytest.approx([0.1, 0.4], abs=0.05)
     page = (tmp_path / "out" / "report.html").read_text("utf-8")
     assert html.escape("found in 1 of 2 regions tested: <b> (6 subjects") in page
+    assert "participants were the unit" in page and "eLife.62461" in page
     with pytest.warns(RuntimeWarning, match="brain was not drawn|no position"):
         again = quick_study(files, tmp_path / "out", **options)
     pd.testing.assert_frame_equal(again.regions, study.regions)

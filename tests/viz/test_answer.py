@@ -33,7 +33,7 @@ INTERVALS = [
             "It was below zero at G2, from 0.20 to 0.40 s (95% limits: onset 0.15 to "
             "0.22 s, offset 0.39 to 0.50 s). At 1 more, the data do not say when.",
         ),
-        ([0.01, 0.01, 0.5, 0.01], "less", "all 3, typically from 0.10 to 0.60 s"),
+        ([0.01, 0.01, 0.5, 0.01], "less", "lasted typically from 0.10 to 0.60 s"),
         ([0.5, 0.5, 0.01, 0.5], "less", "It has no significant interval"),
         ([0.5, 0.5, 0.5, 0.06], "greater", "not show that B was above zero"),
         ([0.5, 0.5, 0.5, 0.06], "less", "1 had p < 0.05, where chance gives 0.2."),

@@ -12,18 +12,6 @@ from .words import describe_regions
 
 _MOST_POINTS = 400  # of a line in a chart
 _MOST_OPENED = 4
-_METHODS = (
-    "In each subject, the least-squares curves of a region's contacts were averaged. "
-    "{test} p is corrected for the search over time, and FDR p also across regions "
-    "(Benjamini-Hochberg). Prevalence is the share of the population in whom the "
-    "effect would be found at some contact of the region, with its 95% highest-density "
-    "interval (Ince et al. 2021, eLife 10:e62461)."
-)
-_RANDOM = "The test flips the signs of the subjects' curves, so subjects are the unit."
-_FIXED = (
-    "The test shuffles each subject's trials, so p and the limits on intervals are "
-    "about these subjects only, and one of them can make a region significant."
-)
 _FEW = (
     "For a test about these subjects only, which needs no more of them, run again with "
     "--inference fixed."
@@ -64,7 +52,11 @@ def regions_section(
             parts.chart(_chart(group, row.region, curves[row.Index])),
             opened=not rank or (rank < _MOST_OPENED and row.p_fdr < LEVEL),
         )
-    return html + parts.paragraph(_METHODS.format(test=_FIXED if fixed else _RANDOM))
+    return html + parts.paragraph(
+        "p is corrected for the search over time, and FDR p also across regions. "
+        "Prevalence is the share of the population in whom the effect would be found "
+        "at some contact of the region, with its 95% limits."
+    )
 
 
 def _prevalence(row: Any) -> str:

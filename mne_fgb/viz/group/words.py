@@ -1,9 +1,30 @@
-"""A table of regions, in a sentence or two."""
+"""A table of regions in a sentence or two, and how it was made."""
 
 import pandas as pd
 
 from .._style import LEVEL
 from .._words import count, short_list
+
+_RANDOM = (
+    "Each region was tested by flipping the signs of these curves, so that "
+    "participants were the unit of inference."
+)
+_FIXED = (
+    "Each region was tested by shuffling each participant's trials, so that its p and "
+    "the limits on its intervals hold for these participants only."
+)
+
+
+def describe_group_methods(fixed: bool) -> str:
+    """Return the paragraph of a methods section."""
+    return (
+        "In each participant, the least-squares curves of a region's electrodes were "
+        f"averaged. {_FIXED if fixed else _RANDOM} P-values were corrected for the "
+        "search over time, and for the false discovery rate across regions. A region's "
+        "curve was estimated from the participants' mean as an electrode's was. The "
+        "prevalence of the effect among participants is the posterior mode, with its "
+        "95% highest-density interval (Ince et al., 2021)."
+    )
 
 
 def describe_regions(tests: pd.DataFrame) -> str:

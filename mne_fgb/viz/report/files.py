@@ -27,6 +27,7 @@ def write_figures(
     command: str = "",
     inputs: Mapping[str, Sequence[str]] | None = None,
     more_sections: Mapping[str, str] | None = None,
+    more_methods: str = "",
     views: str | Sequence[str] | None = None,
     p_value: str = "p_fdr",
     vmax: float | None = None,
@@ -53,6 +54,8 @@ def write_figures(
         How the study was started, and each subject's files.
     more_sections : dict | None
         HTML by heading, to come first under the electrodes.
+    more_methods : str
+        A last paragraph for the methods.
     views, p_value, vmax, **anatomy
         As in :func:`plot_brain`.
     """
@@ -76,7 +79,7 @@ def write_figures(
         "Subjects": sections.counts(summary) + sections.recordings(summary),
         "Data quality": sections.data_quality(summary),
         "Left out": sections.left_out(summary, scene, failures),
-        "Methods": sections.methods(summary, scene),
+        "Methods": sections.methods(summary, scene, more_methods),
         "Input and versions": sections.provenance(command, inputs or {}, written),
     }
     content = {heading: html for heading, html in content.items() if html}

@@ -25,6 +25,8 @@ _SOURCES = quality.SOURCES | {
     "Holmes": "Holmes CJ, Hoge R, Collins L, Woods R, Toga AW, Evans AC (1998). "
     "Enhancement of MR images using registration for signal averaging. Journal of "
     "Computer Assisted Tomography 22(2):324-333. doi:10.1097/00004728-199803000-00032",
+    "Ince": "Ince RAA, Paton AT, Kay JW, Schyns PG (2021). Bayesian inference of "
+    "population prevalence. eLife 10:e62461. doi:10.7554/eLife.62461",
     "Lancaster": "Lancaster JL, Tordesillas-Gutierrez D, Martinez M, et al. (2007). "
     "Bias between MNI and Talairach coordinates analyzed using the ICBM-152 brain "
     "template. Human Brain Mapping 28(11):1194-1205. doi:10.1002/hbm.20345",
@@ -113,9 +115,12 @@ def _regions(summary: Summary) -> list[str]:
 
 
 def describe_methods(
-    summary: Summary, anatomy: list[str]
+    summary: Summary, anatomy: list[str], more: str = ""
 ) -> tuple[list[str], list[str]]:
-    """Return the paragraphs and their references; ``anatomy`` describes the brain."""
+    """Return the paragraphs and their references.
+
+    ``anatomy`` describes the brain, and ``more`` is a last paragraph.
+    """
     subjects, n = summary.subjects, len(summary.subjects)
     versions = ", ".join(sorted({s.settings["version"] for s in subjects}))
     electrodes = count(len(summary.table), "electrode")
@@ -137,7 +142,7 @@ def describe_methods(
     paragraphs = [
         f"{overview} {merge_accounts(power)}",
         f"{model} {_question(summary)}{_effects_from_test(summary)} {fdr}",
-        *filter(None, [brain]),
+        *filter(None, [brain, more]),
     ]
     cited = re.findall(r"(\w+)(?: et al| and [A-Z])", " ".join(paragraphs))
     return paragraphs, sorted(_SOURCES[name] for name in _SOURCES.keys() & cited)

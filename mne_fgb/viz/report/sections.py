@@ -114,9 +114,10 @@ def left_out(summary: Summary, scene: Scene | None, failures: Mapping[str, str])
     return parts.table(("Subject", "What", "Concerns", "Why"), rows)
 
 
-def methods(summary: Summary, scene: Scene | None) -> str:
-    """Give the methods paragraphs and their references."""
-    paragraphs, sources = describe_methods(summary, scene.methods if scene else [])
+def methods(summary: Summary, scene: Scene | None, more: str = "") -> str:
+    """Give the methods paragraphs, with ``more`` as the last, and their references."""
+    anatomy = scene.methods if scene else []
+    paragraphs, sources = describe_methods(summary, anatomy, more)
     references = "".join(f"<li>{html.escape(source)}</li>" for source in sources)
     return f"{''.join(map(parts.paragraph, paragraphs))}<ul>{references}</ul>"
 
