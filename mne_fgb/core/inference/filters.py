@@ -15,9 +15,9 @@ _OVERLAP = 4  # filters start this many times in each one's duration
 # A duration's weight falls as this power of it. With equal weights, brief effects are
 # found less often than by clusters; long ones keep their lead with less.
 _DURATION_POWER = 0.25
-# From this rank of duration (0.5 s for high gamma), every other filter is not whitened.
-# A lasting effect can have the very shape that whitening discounts.
-_FIRST_PLAIN = 3
+# Whitening finds brief effects, but a lasting one can have the very shape that it
+# discounts. A filter of this many times the briefest (about 1 s) is half plain.
+_HALF_PLAIN = 16
 
 
 @dataclass(frozen=True)
@@ -52,10 +52,10 @@ class Filters:
         """The filters as columns, in single precision."""
         return np.ascontiguousarray(self.shapes.T, np.float32)
 
-    @cached_property
-    def plain(self) -> Ints:
-        """The filters that stay plain means when the others are whitened."""
-        return np.flatnonzero(self.durations >= _FIRST_PLAIN)[::2]
+    @property
+    def plainness(self) -> Floats:
+        """How much of its plain mean is added to each whitened filter."""
+        return 2.0**self.durations / _HALF_PLAIN
 
     def weights_given(self, residuals: Floats) -> Floats:
         """Move half of each duration's weight to where the binned trials vary most.

@@ -214,10 +214,11 @@ class Scan:
             if not kept.all():  # the inverse of a submatrix, by its Schur complement
                 rows = precision[~kept]
                 units -= np.linalg.solve(rows[:, ~kept], units[:, ~kept].T).T @ rows
-        shapes, plain = self.filters.shapes, self.filters.plain
-        responses = (units * kept) @ shapes.T
+        responses = (units * kept) @ self.filters.shapes.T
         if precision is not None:
-            responses[:, plain] = (self._units * kept) @ shapes[plain].T
+            responses += self.filters.plainness * (
+                (self._units * kept) @ self.filters.shapes.T
+            )
         return responses / np.maximum(np.sqrt(np.mean(responses**2, axis=0)), 1e-9)
 
     def _directions(self, columns: Floats) -> Floats:
