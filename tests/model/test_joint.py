@@ -69,6 +69,18 @@ def test_shared_noise_is_no_shared_effect(noise):
     assert np.mean(shares) < 0.05
 
 
+def test_a_pair_moves_together_and_does_not_swap(noise, bump):
+    moved = []
+    for seed in range(8):
+        data = noise(64, 2, seed)
+        data[:32] += bump(3, 0.2, 0.6)
+        alone, joint = (
+            np.diff(fit(data, joint=j).get_coef(), axis=0) for j in (False, True)
+        )
+        moved.append(np.vdot(alone, joint) / np.vdot(alone, alone))
+    assert 0.1 < np.median(moved) < 0.9 and min(moved) > -0.1
+
+
 def test_one_electrode_has_nothing_to_borrow(planted):
     alone = planted[:, :1]
     np.testing.assert_array_equal(

@@ -23,7 +23,7 @@ class Borrowed:
     Attributes
     ----------
     own : float
-        The probability of its separate curve, given that it has an effect.
+        The weight of its separate curve, given that it has an effect.
     gamma : ndarray, shape (n_basis,)
         The mean curve if it follows a template.
     kept : ndarray of bool, shape (n_basis,)
@@ -68,16 +68,22 @@ class Families:
 
     def borrowed(self, index: int) -> Borrowed | None:
         """Return what an electrode borrows, or None if its separate fit stands."""
-        _, offers, alone = self._offers(index)
+        names, offers, alone = self._offers(index)
         if offers is None:
             return None
         total = np.logaddexp(alone, special.logsumexp(offers.log_weights))
-        weights = np.exp(offers.log_weights - total).ravel()
+        # A template lacks the electrode's own share of its family's mean. Without
+        # that, the members of a pair would swap their curves.
+        precisions = self._precisions()
+        precisions[index], mine = 0, precisions[index]
+        others = np.array([precisions[self._family == name].sum() for name in names])
+        offered = np.exp(offers.log_weights - total)
+        weights = (offered * (others / (others + mine))[:, None, None]).ravel()
         if weights.sum() < 1e-3:
             return None
         member, curves = self._members[index], offers.curves.reshape(len(weights), -1)
         gamma = weights @ curves / weights.sum()
-        own = float(np.exp(alone - total)) * self._fitted[index]
+        own = float(1 - weights.sum()) * self._fitted[index]
         sign = np.sign(own * member.gamma + (1 - own) * gamma)
         visible = curves * sign > FAINT * np.abs(curves).max(axis=1, keepdims=True)
         kept = weights @ visible + own * (member.gamma * sign > 0) >= 0.5
@@ -118,17 +124,20 @@ class Families:
         templates = [self._template(family == name, index) for name in names]
         return names, weigh_offers(member, templates, self._delays), alone
 
+    def _precisions(self) -> Floats:
+        """Return each separate curve's weight in the mean of its family."""
+        return self._fitted / (1 + (_CLEAR_Z / np.maximum(np.abs(self._z), 1e-3)) ** 2)
+
     def _template(self, within: np.ndarray, index: int) -> Template:
         """Return a family's mean curve, and its weight for one electrode."""
-        curves, z = self._aligned[within & self._fitted], self._z[within & self._fitted]
+        curves = self._aligned[within]
         units = curves / (np.linalg.norm(curves, axis=1, keepdims=True) + 1e-300)
-        precisions = 1 / (1 + (_CLEAR_Z / np.maximum(np.abs(z), 1e-3)) ** 2)
         signs, count = np.sign(self._z[within]), np.sum(within)
         # Kish's effective number of members, less the noise that the electrode shares.
         total = max(signs @ self._correlation[np.ix_(within, within)] @ signs, count)
         shared = (signs @ self._correlation[within, index]) ** 2 / total
         return Template(
-            curve=precisions @ units,
+            curve=self._precisions()[within] @ units,
             weight=count**2 / total * max(1 - shared, 1e-3),
             inverted=(np.sum(signs < 0) + 0.5) / (count + 1),
             z=np.median(np.abs(self._z[within])),
