@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+SUPERSEDED = "superseded"  # the subfolder that keeps what a rerun has replaced
+
 
 def check_writable(fname: str | os.PathLike[str], *, overwrite: bool) -> Path:
     """Return ``fname`` as a path, or raise if it cannot or may not be written."""

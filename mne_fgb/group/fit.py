@@ -1,8 +1,7 @@
 """From subjects' results to a group result, one file at a time."""
 
 import os
-from collections.abc import Iterable, Mapping
-from pathlib import Path
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import mne
@@ -13,6 +12,7 @@ from .. import __version__
 from .._progress import progress
 from .._threads import one_thread
 from .._warn import warn
+from ..anatomy.regions import label_electrodes
 from ..core.checks import check_window
 from ..core.group.contacts import Contacts
 from ..model.channels import describe_info
@@ -26,7 +26,6 @@ from .agreement import Agreement
 from .membership import Membership
 from .result import GroupResult
 from .state import Member
-from .storage import is_group_file
 
 
 def fit_group(
@@ -90,7 +89,12 @@ def fit_group(
     ['aSTG', 'pSTG']
     """
     with mne.use_log_level(verbose), one_thread():
-        seed, results = _seed(rng), _sources(results)
+        seed, results = (
+            _seed(rng),
+            list(results) if isinstance(results, Iterator) else results,
+        )
+        if isinstance(regions, str | os.PathLike) and "{subject}" in str(regions):
+            regions = label_electrodes(results, regions, source="table")
         membership = Membership(regions, hemispheres)
         agreement = Agreement(same_names=not isinstance(term, Mapping))
         members: list[Member] = []
@@ -114,24 +118,6 @@ def fit_group(
         "version": __version__,
     }
     return GroupResult(members, agreement.times, settings)
-
-
-def _sources(results: Any) -> Any:
-    """Return what ``iter_results`` takes, finding the files of a folder or a study."""
-    results = getattr(results, "files", results)
-    if isinstance(results, str | os.PathLike):
-        if not (folder := Path(results).expanduser()).is_dir():
-            return results
-        files = sorted(folder.rglob("*-fgb.h5")) or sorted(folder.glob("*.h5"))
-        files = [f for f in files if f.name[0] != "." and not is_group_file(f)]
-        if not files:
-            raise FileNotFoundError(
-                f"There is no result (*-fgb.h5) in {folder}. Check the folder's name."
-            )
-        return files
-    if isinstance(results, Iterable) and not isinstance(results, Mapping):
-        return list(results)
-    return results
 
 
 def _choose(
@@ -185,11 +171,13 @@ def _report(members: list[Member]) -> None:
     reasons = [why for member in members for why in member.excluded.values()]
     counts = ", ".join(f"{why}: {reasons.count(why)}" for why in dict.fromkeys(reasons))
     if not any(member.contacts for member in members):
-        raise ValueError(
-            f"No electrode is in any region ({counts}). regions must name the subjects "
-            f"as the results do ({', '.join(m.label for m in members)}), and likewise "
-            "the channels."
+        remedy = (
+            f"regions must name the subjects as the results do "
+            f"({', '.join(m.label for m in members)}), and likewise the channels."
+            if set(reasons) == {"no region"}
+            else "Give regions a column 'hemisphere', or change hemispheres."
         )
+        raise ValueError(f"No electrode is in any region ({counts}). {remedy}")
     if reasons:
         logger.info(f"Electrodes left out of the group ({counts}); see its excluded")
     for subject in dict.fromkeys(member.subject for member in members):

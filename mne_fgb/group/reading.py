@@ -4,8 +4,9 @@ import os
 from typing import Any
 
 from ..model.result import read_result as read_subject
+from ..model.storage import is_group_file
 from .result import GroupResult
-from .storage import is_group_file, read_group
+from .storage import read_group
 
 
 def read_result(fname: str | os.PathLike[str]) -> Any:

@@ -44,7 +44,7 @@ class GroupResult:
     --------
     >>> group = fgb.fit_group({"sub-01": result})
     >>> group.test(window=(0, 0.5), alternative="less")["note"].item()
-    'too few subjects: 1, and p < 0.05 needs 5'
+    'too few subjects: 1, and a one-sided p < 0.05 needs 5'
     >>> figure = group.plot("all", show=False)
     """
 

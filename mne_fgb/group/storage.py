@@ -11,11 +11,10 @@ import numpy as np
 
 from .._files import atomic_write
 from ..core.group.contacts import Contacts
-from ..model.storage import _array, damaged
+from ..model.storage import GROUP_FORMAT, _array, damaged
 from .state import Member
 
 FORMAT_VERSION = 1
-_FORMAT = "mne_fgb group"
 _ARRAYS = [field.name for field in fields(Contacts)]
 _DESCRIBED = [field.name for field in fields(Member) if field.name != "contacts"]
 _FAULTS = (OSError, KeyError, ValueError, TypeError, RuntimeError, MemoryError)
@@ -43,18 +42,9 @@ def write_group(
         atomic_write(fname, overwrite=overwrite) as path,
         h5py.File(path, "w", libver="v110") as file,  # which indexes no lone chunk
     ):
-        file.attrs.update(format=_FORMAT, format_version=FORMAT_VERSION)
+        file.attrs.update(format=GROUP_FORMAT, format_version=FORMAT_VERSION)
         for name, values in arrays.items():
             file.create_dataset(name, data=values, chunks=values.shape, fletcher32=True)
-
-
-def is_group_file(fname: str | os.PathLike[str]) -> bool:
-    """Return whether a file says that it holds a group."""
-    try:
-        with h5py.File(Path(fname).expanduser(), "r") as file:
-            return str(file.attrs.get("format")) == _FORMAT
-    except _FAULTS:
-        return False
 
 
 def read_group(

@@ -181,7 +181,8 @@ class Tables:
 def too_few(n_subjects: int, sign: int) -> str:
     """Say how many subjects it takes for p to be significant."""
     needed = next(n for n in range(1, 64) if smallest_p(n, sign) < SUBJECT_LEVEL)
-    return f"too few subjects: {n_subjects}, and p < {SUBJECT_LEVEL} needs {needed}"
+    test = f"{'one' if sign else 'two'}-sided p < {SUBJECT_LEVEL}"
+    return f"too few subjects: {n_subjects}, and a {test} needs {needed}"
 
 
 def _note(n_subjects: int, sign: int, fixed: bool, p: float) -> str:

@@ -1,18 +1,43 @@
 """One result or many, in memory or in files, with a label for each subject."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
+from .._files import SUPERSEDED
 from .result import read_result
+from .storage import is_group_file
 
 
 def list_results(results: Any) -> list[tuple[str, Any]]:
     """Return each Result or file with its key in a dict, or else an empty key."""
+    results = getattr(results, "files", results)
     if isinstance(results, Mapping):
         return [(str(key), source) for key, source in results.items()]
-    many = results if isinstance(results, list | tuple) else [results]
-    return [("", source) for source in many]
+    if _is_folder(results):
+        results = _result_files(Path(results).expanduser())
+    is_many = isinstance(results, Iterable) and not isinstance(results, str)
+    return [("", source) for source in (results if is_many else [results])]
+
+
+def _is_folder(path: Any) -> bool:
+    return isinstance(path, str | os.PathLike) and Path(path).expanduser().is_dir()
+
+
+def _result_files(folder: Path) -> list[Path]:
+    """Return a folder's results, or those of its subfolders if it has none itself."""
+    for pattern in ("*-fgb.h5", "*.h5", "**/*-fgb.h5"):
+        if files := [
+            file
+            for file in sorted(folder.glob(pattern))
+            if SUPERSEDED not in file.relative_to(folder).parts
+            and not (file.name.startswith(".") or is_group_file(file))
+        ]:
+            return files
+    raise FileNotFoundError(
+        f"There is no result (*-fgb.h5) in {folder}. Check the folder's name."
+    )
 
 
 def load_result(source: Any) -> Any:
@@ -36,7 +61,8 @@ def iter_results(results: Any) -> Iterator[tuple[str, str | None, Any]]:
     labels = set()
     for number, (key, source) in enumerate(sources, start=1):
         result = load_result(source)
-        label = key or result.subject or str(number)
+        stem = source.stem.removesuffix("-fgb") if _is_folder(results) else ""
+        label = key or result.subject or stem or str(number)
         label = f"{label} ({number})" if label in labels else label
         labels.add(label)
         yield label, result.subject or key or None, result

@@ -19,6 +19,7 @@ from .state import Fitted
 # Version 2 has the layout of version 1, and may hold missing trials and searches.
 FORMAT_VERSION = 2
 _FORMAT = "mne_fgb result"
+GROUP_FORMAT = "mne_fgb group"
 _TUNING_FIELDS = ("n_basis", "alphas", "lams", "ebic")
 _DESIGN_FIELDS = ("terms", "groups", "factors", "description")
 
@@ -93,6 +94,15 @@ def read_file(fname: str | os.PathLike[str]) -> tuple[Fitted, dict[str, Any]]:
             f"reads up to version {FORMAT_VERSION}. Upgrade mne_fgb to open it."
         )
     raise ValueError(f"{path} is not an mne_fgb result. Give a file from Result.save.")
+
+
+def is_group_file(fname: str | os.PathLike[str]) -> bool:
+    """Return whether a file says that it holds a group, and not one subject."""
+    try:
+        with h5py.File(Path(fname).expanduser(), "r") as file:
+            return str(file.attrs.get("format")) == GROUP_FORMAT
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError):
+        return False
 
 
 def damaged(path: str | os.PathLike[str], error: Exception) -> ValueError:

@@ -6,7 +6,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from .._files import check_writable
+from .._files import SUPERSEDED, check_writable
 from .._warn import warn
 from ..viz.report import FILES
 from .digests import file_digest
@@ -49,7 +49,7 @@ class StudyFolder:
             check_writable(target, overwrite=True)
         stamp = datetime.now().strftime("%Y%m%d-%H%M%S-%f")
         self.path = path
-        self.archive = None if overwrite else path / "superseded" / stamp
+        self.archive = None if overwrite else path / SUPERSEDED / stamp
         self._previous = read_manifest(path)
         self._state = self._previous | {"mne_fgb_study": 1, "question": question}
         self._state.pop("rerun", None)

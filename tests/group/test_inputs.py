@@ -37,6 +37,25 @@ def test_files_in_any_order_give_the_same_group(results, group, tmp_path):
     assert (pooled.regions, len(pooled.subjects)) == (["all"], 8)
 
 
+@pytest.mark.parametrize("own_folders", [False, True])
+def test_a_folder_gives_its_current_results_by_name(results, tmp_path, own_folders):
+    two = {subject: results[subject] for subject in ("s0", "s1")}
+    (old := tmp_path / "superseded" / "earlier").mkdir(parents=True)
+    results["s2"].save(old / "s2-fgb.h5")
+    for subject, result in two.items():
+        (folder := tmp_path / (subject * own_folders)).mkdir(exist_ok=True)
+        result.save(folder / f"{subject}-fgb.h5")
+        table = regions_of({subject: result}).drop(columns="subject")
+        table.to_csv(tmp_path / f"anat_{subject}.csv", index=False)
+    tables = tmp_path / "anat_{subject}.csv"
+    labels = fgb.label_electrodes(tmp_path, tables)
+    pd.testing.assert_frame_equal(labels, fgb.label_electrodes(two, tables))
+    group = fgb.fit_group(tmp_path, tables)
+    assert (group.subjects, group.regions) == (["s0", "s1"], ["A", "B", "C"])
+    with pytest.raises(ValueError, match="column 'hemisphere'"):
+        fgb.fit_group(two, regions_of(two), hemispheres="separate")
+
+
 def test_a_result_of_format_1_joins_a_new_one():
     old = fgb.read_result(DATA / "version-1-fgb.h5")
     with h5py.File(DATA / "version-1-fgb.h5") as file:

@@ -19,7 +19,10 @@ from ..noise.least_squares import LeastSquares
 from ..noise.weights import outlier_weights, student_weights
 
 SUBJECT_LEVEL = 0.05
-_SUBJECT_SHUFFLES = 399  # so that 20 ranks of 400 make exactly that level
+_SUBJECT_SHUFFLES = 1999  # so that 100 ranks of 2,000 make exactly that level
+_DOUBT = (
+    1e-4  # fewer are used if they leave no more chance than this of a wrong verdict
+)
 
 
 @dataclass(frozen=True)
@@ -145,12 +148,14 @@ def has_effect(
                 Scan(electrode.Y, hypothesis, [], briefest, sign, whiten=False)
             )
     observed = special.logsumexp([scan.evidence().statistic for scan in scans])
-    matches, bar = 1, observed - tie_margin(observed)
+    matches, count, bar = 0, 0, observed - tie_margin(observed)
     for batch in zip(*(scan.null_statistics() for scan in scans), strict=True):
         matches += int(np.sum(special.logsumexp(batch, axis=0) >= bar))
-        if matches / (_SUBJECT_SHUFFLES + 1) > SUBJECT_LEVEL:
-            return 0.0
-    return 1.0
+        count += len(batch[0])
+        below = special.bdtr(matches, count, SUBJECT_LEVEL)
+        if not _DOUBT < below < 1 - _DOUBT:
+            break
+    return float((matches + 1) / (count + 1) <= SUBJECT_LEVEL)
 
 
 def pooled_trials(

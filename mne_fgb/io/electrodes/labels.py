@@ -62,6 +62,8 @@ def region_column(cells: Cells, column: str | None, atlas: str) -> str | None:
     ):
         texts = cells.text(name).dropna()
         words = [text for text in texts if split_label(text)[0]]
+        if words and heading_key(name) in ("region", "roi"):  # even letters or codes
+            return name
         # Neither an area in square millimetres, nor a second name for each contact.
         is_name = heading_key(name) == "label" and texts.str.contains(r"\d$").all()
         if not is_name and any(re.search(r"[^\W\d]{2}|^[^\W\d]\d", w) for w in words):

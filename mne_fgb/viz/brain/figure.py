@@ -54,7 +54,7 @@ def plot_brain(
     Parameters
     ----------
     results : Result | path-like | list | dict
-        One result or its file, a list of them, or a dict of them by subject.
+        One result or its file, a list of them, a dict of them by subject, or a folder.
     window : (float, float) | None
         The times to test and average over, in seconds. None is the whole epoch.
     alternative : "two-sided" | "less" | "greater"
