@@ -5,6 +5,7 @@ Run ``python benchmarks/calibration.py``; ``--quick`` takes a twentieth of the d
 
 import argparse
 import sys
+import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -39,7 +40,8 @@ _TIMING = (
 
 
 def _quietly(function: Callable[..., dict[str, float]], *args: Any) -> dict[str, float]:
-    with mne.use_log_level("WARNING"):
+    with mne.use_log_level("WARNING"), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Some trials are far louder")  # as planted
         return function(*args)
 
 

@@ -56,7 +56,7 @@ def warn_of_losses(
     lost = np.isnan(trials[..., 0]).T
     if not lost.any():
         return
-    logger.info(f"{lost.sum()} of {lost.size} trials at electrodes are missing")
+    logger.info(f"Fitting without {lost.sum()} of {lost.size} contact-trials")
     if settings["preprocessing"].get("quality", {}).get("imbalance"):
         return
     if imbalance := describe_imbalance(lost, names, design.groups[design.terms[-1]]):
@@ -67,13 +67,19 @@ def warn_of_losses(
         )
 
 
-def warn_of_loud_trials(weights: Mapping[str, np.ndarray]) -> None:
+def warn_of_loud_trials(
+    weights: Mapping[str, np.ndarray], settings: Mapping[str, Any]
+) -> None:
     """Name the electrodes at which a trial was far louder than the rest."""
+    remedy = "drop them, or set them to NaN at those electrodes"
+    if record := settings["preprocessing"]:
+        remedy = "leave them out with BAD annotations"
+        if record.get("quality", {}).get("reject") != "auto":
+            remedy += ' or reject="auto" (--reject auto)'
     counts = {name: int(np.sum(values < _LOUD)) for name, values in weights.items()}
     if loud := [f"{name} ({count})" for name, count in counts.items() if count]:
         more = f" and {len(loud) - 8} more electrodes" * (len(loud) > 8)
         warn(
             f"Some trials are far louder than the rest at {', '.join(loud[:8])}{more}. "
-            "They count for less in curves and tests. If they are artefacts, leave "
-            'them out with reject="auto" (--reject auto) or BAD annotations.'
+            f"They count for less in curves and tests. If they are artefacts, {remedy}."
         )

@@ -1,5 +1,6 @@
 """A result's model and test in words, for a methods section."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from .design import INTERCEPT
 
+_MOST_NAMED = 12  # kinds of trial in a sentence
 _COVARIANCES = {
     "auto": "Each trial had random effects that were smooth {phases}, over "
     "autoregressive noise.",
@@ -58,9 +60,13 @@ def _question(settings: Mapping[str, Any], n_trials: int) -> str:
         if (n := settings["n_dropped"])
         else ""
     )
+    kinds = settings.get("trial_types", ())
+    of = f" of {', '.join(kinds)}" if 0 < len(kinds) <= _MOST_NAMED else ""
+    several = re.search(r"[+*:]", settings["formula"])
     return (
         f"At each electrode we regressed the response on {settings['formula']} "
-        f"({n_trials} trials{dropped}), each term being adjusted for the others."
+        f"({n_trials} trials{of}{dropped})"
+        f"{', each term being adjusted for the others' if several else ''}."
     )
 
 

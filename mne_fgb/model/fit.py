@@ -361,7 +361,8 @@ def _fit(
         if joint:
             done = join_fits(fits, trials, electrode, core, n_jobs)
             fits = list(progress(done, len(names), "Fitting jointly"))
-        warn_of_loud_trials({n: f.weights for n, f in zip(names, fits, strict=True)})
+        weights = {name: fit.weights for name, fit in zip(names, fits, strict=True)}
+        warn_of_loud_trials(weights, settings)
         for note in dict.fromkeys(note for fit in fits for note in fit.notes):
             warn(note)
     fitted = Fitted(

@@ -26,9 +26,10 @@ def formula_design(trials: Any, formula: str) -> Design:
         )
     table = pd.DataFrame(trials.metadata, copy=True).reset_index(drop=True)
     table = table.reindex(range(len(trials.events)))
+    names = {code: name for name, code in trials.event_id.items()}
+    kinds = np.array([names[code] for code in trials.events[:, 2]])
     if "condition" not in table:
-        names = {code: name for name, code in trials.event_id.items()}
-        table["condition"] = [names[code] for code in trials.events[:, 2]]
+        table["condition"] = kinds.tolist()
     columns = ", ".join(map(str, table.columns))
     try:
         # The response is always the data, so any left-hand side is only a label.
@@ -82,6 +83,7 @@ def formula_design(trials: Any, formula: str) -> Design:
     description = {
         "kind": "regression",
         "formula": formula,
+        "trial_types": np.unique(kinds[complete.index]).tolist(),
         "n_dropped": len(table) - len(complete),
     }
     return Design(

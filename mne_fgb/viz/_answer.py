@@ -66,9 +66,10 @@ def _timing(summary: Summary, found: pd.DataFrame) -> str:
         who = " and ".join(names) if n <= 2 else who
         zero = "the reference level" if summary.is_factor else "zero"
         when = f"{'typically ' * (n > 1)}from {_span(spans.median())}"
-        clauses.append(
-            (n, f"{'above' if sign > 0 else 'below'} {zero} at {who}, {when}")
-        )
+        words = f"{'above' if sign > 0 else 'below'} {zero} at {who}, {when}"
+        if summary.alternative != "two-sided":  # the side is already said
+            words = when if n == len(found) > 2 else f"{when} at {who}"
+        clauses.append((n, words))
     clauses.sort(key=lambda clause: -clause[0])
     if len(rows) == 1:
         onset, offset = (
@@ -81,9 +82,9 @@ def _timing(summary: Summary, found: pd.DataFrame) -> str:
             clauses[0][0] > 1
         )
     text = "; and ".join(words for _, words in clauses)
-    text = f"{'A level' if summary.is_factor else 'It'} was {text}{basis}."
-    if summary.alternative != "two-sided" and n_timed == len(found) > 2:
-        text = f"This lasted {when}{basis}."  # the side and the count are already said
+    verb = "A level was" if summary.is_factor else "It was"
+    verb = verb if summary.alternative == "two-sided" else "This lasted"
+    text = f"{verb} {text}{basis}."
     if rest := len(found) - n_timed:
         text += f" At {rest} more, the data do not say when."
     return text

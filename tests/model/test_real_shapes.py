@@ -47,7 +47,7 @@ def test_loud_trials_neither_hide_an_effect_nor_invent_one(noise, bump):
     clean = found(suppressed)
     suppressed[:2] += burst
     null[-4:] += burst
-    with pytest.warns(RuntimeWarning, match="far louder.*reject"):
+    with pytest.warns(RuntimeWarning, match="far louder.*set them to NaN"):
         assert clean > 0.9 and found(suppressed) >= clean - 0.1
     with pytest.warns(RuntimeWarning, match="far louder"):
         assert found(null) < 0.2

@@ -15,6 +15,14 @@ def test_a_two_level_formula_is_the_contrast(planted, result):
     pd.testing.assert_frame_equal(other.test((0, 0.5)), result.test((0, 0.5)))
 
 
+def test_the_methods_name_the_trials_that_were_used(planted):
+    epochs = as_epochs(planted[:, :1], 24, rt=np.arange(48) % 7)
+    text = fgb.fit_regression(epochs["a"], "rt").describe_model()
+    assert "on rt (24 trials of a). " in text
+    text = fgb.fit_regression(epochs, "rt + condition").describe_model()
+    assert "(48 trials of a, b), each term being adjusted" in text
+
+
 def test_each_term_is_adjusted_for_the_others(noise, bump):
     rng, first = np.random.default_rng(0), np.arange(120) < 60
     rt = first + 0.7 * rng.standard_normal(120)

@@ -30,7 +30,7 @@ INTERVALS = [
         (
             [0.5, 0.01, 0.01, 0.5],
             "less",
-            "It was below zero at G2, from 0.20 to 0.40 s (95% limits: onset 0.15 to "
+            "This lasted from 0.20 to 0.40 s at G2 (95% limits: onset 0.15 to "
             "0.22 s, offset 0.39 to 0.50 s). At 1 more, the data do not say when.",
         ),
         ([0.01, 0.01, 0.5, 0.01], "less", "lasted typically from 0.10 to 0.60 s"),

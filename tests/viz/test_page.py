@@ -126,7 +126,7 @@ def contacts(page):
 def test_the_page_opens_with_the_answer_and_every_electrodes_numbers(page, results):
     assert re.match(
         r"AV \u2212 A was below zero in the window 0.1 to 0.4 s at 2 of 6 electrodes, "
-        r"in 2 of 2 subjects .* at 01 down and </s.* from \u2212?0.0\d to 0.[45]\d s",
+        r"in 2 of 2 subjects .* from \u2212?0.0\d to 0.[45]\d s at 01 down and </s",
         page.text_content("#answer"),
     )
     tests = [result.test(**TEST) for result in results.values()]

@@ -76,6 +76,10 @@ def _draw_trials(
             LineCollection(list(lines), color=color, lw=0.4, alpha=opacity)
         )
         ax.plot(times, trials.mean(axis=0), color="black", lw=1.3)
+    # A few loud trials would otherwise flatten the means.
+    low, high = np.nanquantile(np.vstack(list(groups.values())), [0.002, 0.998])
+    if high > low:
+        axes[0].set_ylim(low - 0.1 * (high - low), high + 0.1 * (high - low))
     axes[0].set_ylabel("Trials and mean (dB)")
 
 
@@ -102,7 +106,8 @@ def _draw_intervals(ax: Any, intervals: pd.DataFrame, times: np.ndarray) -> None
         return label if is_new else None
 
     widest_first = np.argsort((intervals["onset"] - intervals["offset"]).to_numpy())
-    for row in intervals.iloc[widest_first].to_dict("records"):
+    rows = intervals.to_dict("records")
+    for index, row in ((index, rows[index]) for index in widest_first):
         clear, tested = row["p"] < LEVEL, not np.isnan(row["p"])
         verdict = f"p {'<' if clear else chr(0x2265)} {LEVEL:g}"
         ax.fill_between(
@@ -115,8 +120,9 @@ def _draw_intervals(ax: Any, intervals: pd.DataFrame, times: np.ndarray) -> None
             lw=0.7,
             label=once(f"Support, {verdict if tested else 'not tested'}"),
         )
-        # The onset's limits lie above the offset's, as the two can overlap.
-        for edge, height in (("onset", 0.071), ("offset", 0.039)):
+        # Limits can overlap: the onset's lie above the offset's, and neighbours' apart.
+        for edge, top in (("onset", 0.079), ("offset", 0.047)):
+            height = top - 0.016 * (index % 2)
             limits = [row.get(f"{edge}_{end}", np.nan) for end in ("low", "high")]
             if np.isfinite(limits).all():
                 ax.plot(

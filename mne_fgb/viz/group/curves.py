@@ -32,7 +32,10 @@ def plot_region(
     lines = ax.plot(times, curves.to_numpy().T, color="0.45", lw=0.6, alpha=0.8)
     lines[0].set_label("Subjects")
     _draw_estimate(ax, times, coef, intervals)
-    ax.fill_between(times, *band, color="#c9d7e8", lw=0, label="95% simultaneous band")
+    if len(curves) > 1:
+        ax.fill_between(
+            times, *band, color="#c9d7e8", lw=0, label="95% simultaneous band"
+        )
     _draw_intervals(ax, intervals, times)
     ax.axhline(0, color="0.6", lw=0.5, zorder=1)
     ax.set(xlim=times[[0, -1]], xlabel="Time (s)")

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._style import LEVEL
-from .._words import chart_text, count, minus
+from .._words import chart_text, count, minus, short_list
 from ..report import parts
 from .words import describe_regions
 
@@ -44,6 +44,13 @@ def regions_section(
                 (r["region"], _edge(r, "onset"), _edge(r, "offset"), r["peak"], r["p"])
                 for r in found.to_dict("records")
             ],
+        )
+    untimed = tests["p_fdr"].lt(LEVEL) & ~tests["region"].isin(found["region"])
+    if untimed.any():
+        html += parts.paragraph(
+            f"No interval says when in {short_list([*tests['region'][untimed]])}. "
+            "Intervals are tested two-sided over the whole epoch, which asks more than "
+            "a window or one side does, and needs six subjects."
         )
     curves = np.stack([group.get_coef(), *group.get_band()], axis=1)
     for rank, row in enumerate(ranked.itertuples()):
@@ -101,7 +108,7 @@ def _chart(group: Any, region: str, curves: np.ndarray) -> dict[str, Any]:
     layout = {
         "height": 300,
         "margin": {"l": 60, "r": 10, "t": 30, "b": 45},
-        "legend": {"orientation": "h", "y": 1.12},
+        "legend": {"orientation": "h", "y": 1.02, "yanchor": "bottom"},
         "xaxis": {"title": {"text": "Time (s)"}, "showgrid": False},
         "yaxis": {"title": {"text": label}, "showgrid": False},
     }

@@ -50,8 +50,8 @@ _ALTERNATIVES = {
 def _preprocessing(record: Mapping[str, Any]) -> str:
     if not record:
         return (
-            "The responses were computed elsewhere, and analysed as supplied: values "
-            "that are labelled dB have their unit."
+            "The responses were computed elsewhere, and analysed as supplied. Effects "
+            "are in their unit, although tables and figures label it dB."
         )
     notch = ", ".join(f"{f:g}" for f in record["notch"] or ())
     cycles = span([round(n, 1) for n in record["n_cycles"]])

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 __all__ = ["Markup", "chart", "chart_text", "folded", "image", "paragraph", "table"]
 
+_LONG = 24  # characters, beyond which a narrow page gives a cell room
+
 
 class Markup(str):
     """HTML made here, which a table need not escape."""
@@ -37,7 +39,8 @@ def _cell(value: object) -> str:
             return "<td></td>"
         shown = str(value) if isinstance(value, Integral) else f"{number:#.3g}"
         return f'<td data-value="{number!r}">{shown.rstrip(".")}</td>'
-    return f"<td>{html.escape(str(value))}</td>"
+    kind = ' class="fgb-long"' * (len(str(value)) > _LONG)
+    return f"<td{kind}>{html.escape(str(value))}</td>"
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

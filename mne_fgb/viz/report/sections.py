@@ -96,12 +96,14 @@ def left_out(summary: Summary, scene: Scene | None, failures: Mapping[str, str])
             if n:
                 rows.append((item.label, f"Trials: {n}", "Analysis", why))
     for label, tests in summary.table.groupby("subject", sort=False):
-        most = next(s.n_trials for s in summary.subjects if s.label == label)
+        item = next(s for s in summary.subjects if s.label == label)
+        most = item.n_trials
         for n, short in tests[tests["n_trials"] < most].groupby("n_trials"):
             what = (
                 f"{count(most - int(n), 'trial')} at {short_list([*short['ch_name']])}"
             )
-            rows.append((label, what, "Analysis", "missing at that electrode alone"))
+            why = "marked in Data quality" if _record(item) else "NaN in the input"
+            rows.append((label, what, "That electrode only", why))
     if scene is not None:
         for (label, why), group in scene.problems.groupby(
             ["subject", "reason"], sort=False

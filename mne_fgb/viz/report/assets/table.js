@@ -171,7 +171,7 @@ const ELECTRODE_COLUMNS = [
   pColumn("p", "p", windowText),
   pColumn("FDR p", "p_fdr", windowText),
   hasWindow && pColumn("p", "p_epoch", WHOLE),
-  { title: "Significant\u00a0(s)", group: WHOLE, value: mainOnset, cell: listIntervals },
+  { title: "From,\u00a0to\u00a0(s)", group: WHOLE, value: mainOnset, cell: listIntervals },
   { title: "Intervals", group: WHOLE, value: mainOnset, cell: timeline },
 ];
 const INTERVAL_COLUMNS = [
