@@ -450,29 +450,7 @@ class Result:
 
 
 def read_result(fname: str | os.PathLike[str]) -> Result:
-    """Read a result that :meth:`Result.save` wrote. No code in the file is run.
-
-    Parameters
-    ----------
-    fname : path-like
-        The file.
-
-    Returns
-    -------
-    result : Result
-        The result.
-
-    See Also
-    --------
-    Result.save : Writes the file.
-    run_study : Writes one for each subject.
-
-    Examples
-    --------
-    >>> result.save("sub-01-fgb.h5")
-    >>> fgb.read_result("sub-01-fgb.h5").ch_names
-    ['STG1', 'STG2', 'STG3']
-    """
+    """Read one subject's result. The public ``read_result`` also opens a group's."""
     fitted, header = read_file(fname)
     try:
         result = Result(fitted, restore_info(header["info"]), header["settings"], {})
