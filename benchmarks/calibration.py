@@ -66,7 +66,7 @@ def main() -> None:
         return dict(zip(labels, Parallel(args.n_jobs)(jobs), strict=True))
 
     if "null" in args.only:
-        print_table("Null setting", measure(null_rates, SETTINGS, 2000))
+        print_table("Null setting", measure(null_rates, SETTINGS, 1000))
     if "effects" in args.only:
         cases = {
             f"{_KINDS[e.kind]}, {e.peak:g} dB, {e.duration:g} s": e for e in EFFECTS

@@ -38,8 +38,8 @@ def warn_of_trials(trials: np.ndarray, settings: Mapping[str, Any]) -> None:
     if counts and counts[0] < _SMALL_GROUP and counts[-1] >= 3 * counts[0]:
         warn(
             f"One condition has only {counts[0]} trials, against {counts[-1]}. If it "
-            "also varies more, p-values will be too small. Pool conditions or join "
-            "runs."
+            "also varies more, p-values are only approximate, and effects are easily "
+            "missed. Pool conditions or join runs."
         )
     present = np.flatnonzero(~np.isnan(trials[..., 0]).all(axis=0))
     if copies := len(present) - len({hash(trials[:, i].tobytes()) for i in present}):

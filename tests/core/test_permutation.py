@@ -104,6 +104,17 @@ def test_trials_that_are_all_equal_show_no_effect(value):
     assert window_p(np.full((33, 40), value), test, [slice(0, 40)], 5, 0) == 1
 
 
+@pytest.mark.parametrize(("n_small", "spread"), [(4, 3), (8, 2)])
+def test_a_small_group_that_varies_more_keeps_the_level(n_small, spread):
+    noise = np.random.default_rng(0).standard_normal((400, 40, 30))
+    noise[:, :n_small] *= spread
+    test = hypothesis(two_groups(n_small, 40 - n_small), 199)
+    p = [window_p(Y, test, [slice(0, 30)], 3, 0) for Y in noise]
+    assert np.mean(np.less(p, 0.05)) < 0.075
+    noise[:10, :n_small, 10:20] += 10 * spread
+    assert max(window_p(Y, test, [slice(0, 30)], 3, 0) for Y in noise[:10]) < 0.05
+
+
 def test_skewed_noise_is_no_evidence_of_suppression():
     noise = np.random.default_rng(0).exponential(size=(400, 24, 30)) - 1
     test = hypothesis(np.ones((24, 1)), 199)

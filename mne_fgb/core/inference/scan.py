@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import linalg, ndimage
@@ -21,6 +22,9 @@ _RIDGE = 1.0
 # likelihood ratios to this power lets the best of them stand out.
 _ONE_SIDED_POWER = 2.0
 _PLAIN_Z = 4.0  # a score that is significant whatever the skewness
+# Of a small group's excess leverage. With all of it, the scores of shuffled trials have
+# such long tails that no effect stands out.
+_LEFT_OUT = 0.85
 _LARGEST = 80.0  # exponent that single precision can sum
 
 
@@ -134,7 +138,8 @@ class Scan:
     def _evidence(self, responses: Floats, kept: np.ndarray) -> Evidence:
         weights = self._weights * kept[self.filters.centres]
         directions = self._directions(self.hypothesis.columns)
-        estimates, variances = _studentise(directions, responses, responses**2)
+        excess = _excess(self.hypothesis.columns)
+        estimates, variances = _studentise(directions, responses, responses**2, excess)
         z = estimates * np.sqrt(self._dof / len(responses) / variances)
         if self.hypothesis.flips:
             z = self._unskew(z, directions, responses)
@@ -157,12 +162,13 @@ class Scan:
         responses = self._whole.astype(np.float32)
         squares, weights = responses**2, self._weights.astype(np.float32)
         gain = (self.sign * _ONE_SIDED_POWER or 1) / 2 * self._dof / len(responses)
+        excess = _excess(hypothesis.columns).astype(np.float32)
         for batch in hypothesis.shuffles.batches(hypothesis.flips):
             total = np.zeros(len(batch))
-            for column in hypothesis.columns:
+            for column, own in zip(hypothesis.columns, excess, strict=True):
                 moved = column * batch if hypothesis.flips else column[batch]
                 directions = self._directions(moved).astype(np.float32)
-                terms, variances = _studentise(directions, responses, squares)
+                terms, variances = _studentise(directions, responses, squares, own)
                 terms *= np.abs(terms) if self.sign else terms
                 terms /= variances
                 terms *= gain
@@ -249,19 +255,25 @@ class Scan:
         return z + np.where(shift * z > 0, shift / 2, shift)
 
 
-def _studentise(
-    directions: np.ndarray, responses: np.ndarray, squares: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return each direction's estimate for each filter, and its sandwich variance.
+def _excess(columns: Floats) -> Floats:
+    """Return the share of each estimate's square that its variance leaves out.
 
-    The variance counts the estimate's own square as one trial's worth, as a score
-    test does. That bounds the score, so no transformation to normality is needed.
+    As in a score test, the variance includes that square, which bounds the score: by
+    the root of the trials if groups are equal, but of far fewer if one is small. Most
+    of that excess is left out. It is the same for every rearrangement, as otherwise a
+    small group that varies more would gain from its low weights.
     """
-    weights = directions * directions
-    estimates, variances = directions @ responses, weights @ squares
-    leverage = np.einsum("ij,ij->i", weights, weights) - 1 / directions.shape[1]
-    fitted = estimates * estimates
-    fitted *= leverage[:, None]
-    variances -= fitted
+    shares = columns**2 / np.sum(columns**2, axis=1, keepdims=True)
+    excess = np.sum(shares**2, axis=1, keepdims=True) - 1 / columns.shape[1]
+    return _LEFT_OUT * excess * (excess > 1e-12)
+
+
+def _studentise(
+    directions: np.ndarray, responses: np.ndarray, squares: np.ndarray, excess: Any
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each direction's estimate for each filter, and its sandwich variance."""
+    estimates, variances = directions @ responses, (directions * directions) @ squares
+    if np.any(excess):
+        variances -= excess * estimates * estimates
     # A small group can have almost no variance by chance.
     return estimates, np.maximum(variances, 0.1, out=variances)
