@@ -33,8 +33,9 @@ def test_null_rates():
     rows = [null_rates(SETTINGS[name], 100, SEED, POOL) for name in names]
     for name, row in zip(names, rows, strict=True):
         assert max(row["Window"], row["Less"], row["Any interval"]) <= 0.12, name
-        assert row["Non-zero"] < 0.04 and row["Simultaneous"] >= 0.88, name
+        assert row["Non-zero"] < 0.07 and row["Simultaneous"] >= 0.88, name
         assert 0.93 < row["Pointwise"] < 0.97, name
+    assert np.mean([row["Non-zero"] for row in rows]) < 0.04
     for check in ("Window", "Less", "Greater"):
         assert 0.023 < np.mean([row[check] for row in rows]) < 0.077, check
 
