@@ -13,7 +13,7 @@ from .model.fit import fit_contrast as fit_contrast
 from .model.fit import fit_regression as fit_regression
 from .model.fit import fit_response as fit_response
 from .model.result import Result as Result
-from .preprocessing.annotate import find_artifacts as find_artifacts
+from .preprocessing.artifacts.find import find_artifacts as find_artifacts
 from .preprocessing.high_gamma import compute_high_gamma as compute_high_gamma
 from .study.result import Study as Study
 from .study.run import run_study as run_study

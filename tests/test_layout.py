@@ -23,7 +23,6 @@ ORDER = [
     "viz.curves",
     "core",
     "io",
-    "artifacts",
     "preprocessing",
     "model",
     "anatomy",

@@ -111,7 +111,7 @@ def _inspect(options: dict[str, Any]) -> int:
 def _translate(options: dict[str, Any]) -> None:
     """Rearrange the options, in place, into the arguments of ``run_study``."""
     if len(options.get("reference", ())) == 1:
-        from ..preprocessing.reference import SCHEMES
+        from ..preprocessing.contacts.reference import SCHEMES
 
         word = options["reference"][0].lower().replace("-", "_")
         if word in (*SCHEMES, "none"):

@@ -7,7 +7,7 @@ import numpy as np
 from mne.utils import logger
 
 from .._warn import warn
-from ..artifacts.imbalance import describe_imbalance
+from ..preprocessing.artifacts.imbalance import describe_imbalance
 from .design import Design
 
 # With fewer trials, there are at most 40 ways to permute or flip them.

@@ -9,7 +9,7 @@ from mne.utils import logger
 
 from .._warn import warn
 from ..core.electrode import present_trials
-from ..preprocessing.channels import intracranial_types, resolve_picks
+from ..preprocessing.contacts.channel_types import intracranial_types, resolve_picks
 from .design import FEWEST_TRIALS, Design, check_design
 
 

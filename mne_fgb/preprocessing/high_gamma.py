@@ -20,21 +20,21 @@ from ..io.events import (
 )
 from ..io.facts import write_facts
 from ..io.recordings import with_facts
-from . import timing
-from .baseline import baseline_trials, pair_with_baselines
-from .limits import check_size
+from .artifacts.rejection import Rejection
+from .artifacts.screening import check_reject
+from .contacts.choice import ChannelChoice
+from .contacts.reference import Referencer
 from .output import make_epochs
-from .power import TrialPower
+from .power.memory import check_size
+from .power.spectrum_checks import check_spectrum
+from .power.transform import TrialPower
+from .power.wavelets import make_wavelets
 from .record import check_voltage
-from .reference import Referencer
-from .rejection import Rejection
-from .screening import check_reject
-from .selection import ChannelChoice
-from .spectrum import check_spectrum
-from .summary import count_conditions, summarise
-from .timing import Interval
-from .trials import trials_of_epochs, trials_of_raw
-from .wavelets import make_wavelets
+from .recording_summary import count_conditions, summarise
+from .trials import windows
+from .trials.baselines import baseline_trials, pair_with_baselines
+from .trials.reading import trials_of_epochs, trials_of_raw
+from .trials.windows import Interval
 
 
 def compute_high_gamma(
@@ -157,12 +157,12 @@ def compute_high_gamma(
     how = EventOptions.from_options(event_options)
     inst = with_bids_positions(retype_trigger(inst, how.stim_channel))
     reject = check_reject(reject)
-    info, baseline = inst.info, timing.check_baseline(baseline)
+    info, baseline = inst.info, windows.check_baseline(baseline)
     with mne.use_log_level(verbose), keep_cautions() as cautions:
         inst, facts = with_facts(inst)
         choice = ChannelChoice(info, facts, reference, picks, contacts, shafts)
         wavelets = make_wavelets(band, freqs, n_cycles, info["sfreq"])
-        timing.check_cycles(wavelets)
+        windows.check_cycles(wavelets)
         limits = (float(wavelets.freqs.min()), float(wavelets.freqs.max()))
         padding = wavelets.padding(sfreq)
         own_baseline = baseline if baseline_epochs is None else None
@@ -177,23 +177,23 @@ def compute_high_gamma(
                 raise ValueError(
                     "events, event_id and metadata are for Raw: Epochs have their own."
                 )
-            window = timing.epochs_window(
+            window = windows.epochs_window(
                 inst.times, (tmin, tmax), own_baseline, wavelets
             )
             n_trials = len(inst.events)
         else:
-            window = timing.raw_window(tmin, tmax)
+            window = windows.raw_window(tmin, tmax)
             inst, table, codes, metadata = resolve_events(
                 inst, events, event_id, metadata, how
             )
             n_trials = int(np.isin(table[:, 2], list(codes.values())).sum())
-        first, last = timing.grid_limits(*window, sfreq)
+        first, last = windows.grid_limits(*window, sfreq)
         check_size(n_trials, choice, last - first + 1, sfreq, info["sfreq"], wavelets)
         times = base_times = np.arange(first, last + 1) / sfreq
         if own_baseline is not None:
-            in_baseline = timing.baseline_mask(own_baseline, times, window)
+            in_baseline = windows.baseline_mask(own_baseline, times, window)
         if isinstance(inst, mne.BaseEpochs):
-            timing.warn_of_edges(inst.times, window, wavelets.margin)
+            windows.warn_of_edges(inst.times, window, wavelets.margin)
             trials = trials_of_epochs(inst, window, padding)
         else:
             trials = trials_of_raw(inst, table, codes, metadata, window, padding)
@@ -201,7 +201,7 @@ def compute_high_gamma(
             # One long trace is power over time; long trials that overlap are a mistake.
             gaps = np.diff(trials.epochs.events[:, 0]) / info["sfreq"]
             if np.any(gaps < window[1] - window[0]):
-                timing.check_length(len(times), sfreq)
+                windows.check_length(len(times), sfreq)
 
         sources = [trials]
         if baseline_epochs is not None:

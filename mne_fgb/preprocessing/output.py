@@ -6,9 +6,9 @@ from typing import Any
 import mne
 import numpy as np
 
+from .contacts.reference import Reference
 from .record import write_record
-from .reference import Reference
-from .trials import Trials
+from .trials.reading import Trials
 
 
 def make_epochs(

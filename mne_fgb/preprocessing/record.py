@@ -7,7 +7,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from .quality import select_quality
+from .artifacts.marks import select_quality
 
 _MARK = "mne_fgb high gamma (dB): "
 

@@ -12,11 +12,15 @@ import pandas as pd
 
 from .._warn import record_warnings, warn
 from ..io.facts import Facts, read_facts
-from ..preprocessing.channels import intracranial_types
+from ..preprocessing.contacts.channel_types import intracranial_types
+from ..preprocessing.contacts.choice import ChannelChoice
+from ..preprocessing.power.wavelets import make_wavelets
 from ..preprocessing.record import read_record
-from ..preprocessing.selection import ChannelChoice
-from ..preprocessing.summary import describe_summary, join_summaries, summarise
-from ..preprocessing.wavelets import make_wavelets
+from ..preprocessing.recording_summary import (
+    describe_summary,
+    join_summaries,
+    summarise,
+)
 from .positions import place_runs
 from .power import (
     DEFAULTS,

@@ -10,21 +10,21 @@ import numpy as np
 import pandas as pd
 
 from .._warn import warn
-from ..artifacts.annotations import annotated_trials
 from ..core.checks import check_window
 from ..io.events import EventOptions, resolve_events
 from ..io.recordings import read_recording
-from ..preprocessing import timing
-from ..preprocessing.channels import intracranial_types, resolve_picks
+from ..preprocessing.artifacts.annotations import annotated_trials
+from ..preprocessing.artifacts.marks import join_quality, warn_of_imbalance
+from ..preprocessing.artifacts.screening import check_reject
+from ..preprocessing.contacts.channel_types import intracranial_types, resolve_picks
+from ..preprocessing.contacts.reference import named_channels
+from ..preprocessing.contacts.shafts import check_shafts_type
 from ..preprocessing.high_gamma import check_rates, compute_high_gamma
-from ..preprocessing.quality import join_quality, warn_of_imbalance
+from ..preprocessing.power.wavelets import make_wavelets
 from ..preprocessing.record import read_record, record_of, write_record
-from ..preprocessing.reference import named_channels
-from ..preprocessing.screening import check_reject
-from ..preprocessing.shafts import check_shafts_type
-from ..preprocessing.summary import join_summaries
-from ..preprocessing.trials import cut_raw
-from ..preprocessing.wavelets import make_wavelets
+from ..preprocessing.recording_summary import join_summaries
+from ..preprocessing.trials import windows
+from ..preprocessing.trials.reading import cut_raw
 from .copies import check_no_exact_copies, check_no_processed_copies
 from .recordings import Run, event_array
 from .settings import Analysis
@@ -46,39 +46,39 @@ def expected_times(run: Run, analysis: Analysis) -> np.ndarray:
     inst, options = run.inst, DEFAULTS | analysis.preprocessing
     rate, window = inst.info["sfreq"], (options["tmin"], options["tmax"])
     is_raw = isinstance(inst, mne.io.BaseRaw)
-    baseline = timing.check_baseline(options["baseline"])
+    baseline = windows.check_baseline(options["baseline"])
     intracranial_types(inst.info)
     check_reject(options["reject"])
     if is_high_gamma(inst, analysis):
         if not is_raw:
             return inst.times[_crop(inst.times, *window)]
-        start, stop = (round(edge * rate) for edge in timing.raw_window(*window))
-        timing.grid_limits(start / rate, stop / rate, rate)
-        timing.check_length(stop - start + 1, rate)
+        start, stop = (round(edge * rate) for edge in windows.raw_window(*window))
+        windows.grid_limits(start / rate, stop / rate, rate)
+        windows.check_length(stop - start + 1, rate)
         return np.arange(start, stop + 1) / rate
 
     wavelets = make_wavelets(
         options["band"], options["freqs"], options["n_cycles"], rate
     )
-    timing.check_cycles(wavelets)
+    windows.check_cycles(wavelets)
     check_rates(rate, options["sfreq"], options["line_freq"])
     named_channels(options["reference"], inst.ch_names)
     baseline = baseline if options["baseline_epochs"] is None else None
     limits = (
-        timing.raw_window(*window)
+        windows.raw_window(*window)
         if is_raw
-        else timing.epochs_window(inst.times, window, baseline, wavelets)
+        else windows.epochs_window(inst.times, window, baseline, wavelets)
     )
     if is_raw and limits[1] - limits[0] > inst.duration:
         raise ValueError(
             f"tmin to tmax ({limits[0]:g} to {limits[1]:g} s) is longer than the "
             f"recording ({inst.duration:g} s). Give --tmin and --tmax in seconds."
         )
-    first, last = timing.grid_limits(*limits, options["sfreq"])
-    timing.check_length(last - first + 1, options["sfreq"])
+    first, last = windows.grid_limits(*limits, options["sfreq"])
+    windows.check_length(last - first + 1, options["sfreq"])
     times = np.arange(first, last + 1) / options["sfreq"]
     if baseline is not None:
-        timing.baseline_mask(baseline, times, limits)
+        windows.baseline_mask(baseline, times, limits)
     return times
 
 
@@ -192,7 +192,7 @@ def _precomputed(
         events = trials["events"], trials["event_id"], trials["metadata"]
         labels = EventOptions.from_options({"trial_labels": trials["trial_labels"]})
         inst, table, codes, metadata = resolve_events(inst, *events, labels)
-        epochs = cut_raw(inst, table, codes, metadata, timing.raw_window(tmin, tmax))
+        epochs = cut_raw(inst, table, codes, metadata, windows.raw_window(tmin, tmax))
         with mne.use_log_level("ERROR"):
             epochs.load_data()
     else:
@@ -207,7 +207,7 @@ def _precomputed(
     epochs.get_data(copy=False)[marked] = np.nan
     if options["picks"] is not None:
         epochs.pick(resolve_picks(epochs.info, options["picks"]))
-    if (baseline := timing.check_baseline(options.get("baseline"))) is not None:
+    if (baseline := windows.check_baseline(options.get("baseline"))) is not None:
         span = check_window(baseline, epochs.times, "baseline (--baseline)")
         epochs.apply_function(
             lambda data: data - data[..., span].mean(axis=-1, keepdims=True),

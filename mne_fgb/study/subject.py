@@ -23,7 +23,7 @@ from ..io.recordings import data_files
 from ..model.design import add_blocks
 from ..model.hypotheses import make_hypothesis, term_index
 from ..model.result import Result, read_result
-from ..preprocessing.quality import list_marks
+from ..preprocessing.artifacts.marks import list_marks
 from ..preprocessing.record import read_record, write_record
 from .digests import code_digest, digest, file_digest, plain
 from .folder import set_aside

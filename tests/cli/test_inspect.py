@@ -5,7 +5,7 @@ import pytest
 
 from mne_fgb import read_result
 from mne_fgb.cli import main
-from mne_fgb.preprocessing.summary import describe_summary
+from mne_fgb.preprocessing.recording_summary import describe_summary
 from tests.io.writers import NAMES, microvolts, write_edf, write_run
 from tests.study.helpers import MODEL_FLAGS, quick_study, recording, save
 

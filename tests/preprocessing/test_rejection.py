@@ -4,9 +4,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from mne_fgb import compute_high_gamma
-from mne_fgb.preprocessing.quality import list_marks
+from mne_fgb.preprocessing.artifacts.marks import list_marks
 from mne_fgb.preprocessing.record import read_record, record_of
-from tests.artifacts.helpers import (
+from tests.preprocessing.artifacts.helpers import (
     NAMES,
     TIMES,
     add_burst,

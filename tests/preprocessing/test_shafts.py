@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 
 from mne_fgb import compute_high_gamma
 from mne_fgb.io.channel_names import bipolar_names
+from mne_fgb.preprocessing.contacts.shafts import Shafts
 from mne_fgb.preprocessing.record import read_record
-from mne_fgb.preprocessing.shafts import Shafts
 
 NUMBERED = [f"Ch{i}" for i in range(1, 9)]
 TWO_SHAFTS = [f"Ch{i}-Ch{i + 1}" for i in (1, 2, 3, 5, 6, 7)]

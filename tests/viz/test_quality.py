@@ -4,7 +4,13 @@ from xml.etree import ElementTree
 from mne_fgb import compute_high_gamma
 from mne_fgb.preprocessing.record import read_record
 from mne_fgb.viz.report.quality import describe_quality, quality_section
-from tests.artifacts.helpers import NAMES, TIMES, add_burst, onset, recording
+from tests.preprocessing.artifacts.helpers import (
+    NAMES,
+    TIMES,
+    add_burst,
+    onset,
+    recording,
+)
 
 
 def test_the_section_shows_each_mark_and_keeps_names_as_text():

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ...artifacts.rules import CODES
-from ...preprocessing.quality import Quality, is_left_out, mark_table
+from ...preprocessing.artifacts.marks import Quality, is_left_out, mark_table
+from ...preprocessing.artifacts.rules import CODES
 from .._words import count
 from . import parts
 

@@ -7,7 +7,7 @@ from importlib.metadata import version
 from urllib.parse import quote
 
 from ... import __version__
-from ...preprocessing.summary import describe_summary
+from ...preprocessing.recording_summary import describe_summary
 from .._style import LEVEL
 from .._summary import SubjectSummary, Summary
 from .._words import count, short_list

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from mne_fgb.artifacts.imbalance import describe_imbalance
+from mne_fgb.preprocessing.artifacts.imbalance import describe_imbalance
 
 NAMES = [f"G{i}" for i in range(30)]
 

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from mne.utils import logger
 
-from .._warn import warn
-from ..artifacts.rules import CODES, REASONS, UNUSABLE
-from .quality import make_quality, warn_of_imbalance
-from .reference import Reference, Referencer
+from ..._warn import warn
+from ..contacts.reference import Reference, Referencer
+from ..trials.reading import Trials
+from .marks import make_quality, warn_of_imbalance
+from .rules import CODES, REASONS, UNUSABLE
 from .screening import FEW_TRIALS, Screening
-from .trials import Trials
 
 _LISTED = 6
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._warn import warn
-from ..artifacts.annotations import annotated_trials
-from ..artifacts.frames import Frames, check_real, find_faults, make_meter
-from ..artifacts.rules import CODES, UNUSABLE, find_outlying_contacts, mark_frames
-from .trials import Trials
+from ..._warn import warn
+from ..trials.reading import Trials
+from .annotations import annotated_trials
+from .frames import Frames, check_real, find_faults, make_meter
+from .rules import CODES, UNUSABLE, find_outlying_contacts, mark_frames
 
 REJECT = ("warn", "auto", "ignore")
 FEW_TRIALS = 4  # Marks in no more than these say nothing about a contact.

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import centre
-from .reference import Referencer
-from .trials import Trials
+from ..._arrays import centre
+from ..contacts.reference import Referencer
+from ..trials.reading import Trials
 from .wavelets import BandPower, Wavelets
 
 _SPECTRUM_TRIALS = 4

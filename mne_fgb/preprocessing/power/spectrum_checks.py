@@ -7,12 +7,12 @@ import mne
 import numpy as np
 from mne.utils import logger
 
-from .._warn import warn
-from ..io.facts import Facts
+from ..._warn import warn
+from ...io.facts import Facts
+from ..contacts.choice import ChannelChoice
+from ..contacts.survey import Survey
+from ..trials.reading import Trials
 from .line_noise import detect_line_freq
-from .selection import ChannelChoice
-from .survey import Survey
-from .trials import Trials
 
 # Brain spectra fall by up to 12 dB an octave. The margin allows for their bumps.
 _DB_PER_OCTAVE, _MARGIN_DB = 12.0, 12.0

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._warn import warn
-from .wavelets import Wavelets
+from ..._warn import warn
+from ..power.wavelets import Wavelets
 
 Interval = tuple[float | None, float | None]
 

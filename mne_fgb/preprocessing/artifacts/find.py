@@ -8,13 +8,13 @@ import mne
 import numpy as np
 from mne.utils import logger
 
-from .._progress import progress
-from .._threads import one_thread
-from ..artifacts.annotations import EPOCH, event_times, marked_spans
-from ..artifacts.frames import CONTEXT, FrameMeter, Frames, check_real, make_meter
-from ..artifacts.rules import CODES, REASONS, find_outlying_contacts, mark_frames
-from .channels import intracranial_types, resolve_picks
-from .record import check_voltage
+from ..._progress import progress
+from ..._threads import one_thread
+from ..contacts.channel_types import intracranial_types, resolve_picks
+from ..record import check_voltage
+from .annotations import EPOCH, event_times, marked_spans
+from .frames import CONTEXT, FrameMeter, Frames, check_real, make_meter
+from .rules import CODES, REASONS, find_outlying_contacts, mark_frames
 
 # In frames of 0.1 s
 _READ = 50

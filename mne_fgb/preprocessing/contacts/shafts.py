@@ -7,8 +7,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._warn import warn
-from ..io.channel_names import bare_names, split_name
+from ..._warn import warn
+from ...io.channel_names import bare_names, split_name
 
 # Stems that number the amplifier's inputs, and say nothing of the implant.
 _GENERIC = re.compile(

@@ -9,11 +9,11 @@ import mne
 import numpy as np
 from joblib import Parallel, delayed
 
-from .._progress import progress
-from .._threads import one_thread
-from .._warn import warn
+from ..._progress import progress
+from ..._threads import one_thread
+from ..._warn import warn
+from ...io.breaks import find_broken_epochs
 from ..artifacts.annotations import is_bad, is_bad_by_channel
-from ..io.breaks import find_broken_epochs
 
 _T = TypeVar("_T")
 _BATCH_SAMPLES = 2**19

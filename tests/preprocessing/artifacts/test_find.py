@@ -7,10 +7,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
 
 from mne_fgb import compute_high_gamma, find_artifacts, read_recording
-from mne_fgb.artifacts.frames import make_meter
-from mne_fgb.artifacts.spikes import spike_threshold
-from mne_fgb.preprocessing import annotate
-from tests.artifacts.helpers import (
+from mne_fgb.preprocessing.artifacts import find
+from mne_fgb.preprocessing.artifacts.frames import make_meter
+from mne_fgb.preprocessing.artifacts.spikes import spike_threshold
+from tests.preprocessing.artifacts.helpers import (
     NAMES,
     TIMES,
     add_burst,
@@ -81,7 +81,7 @@ def test_noisy_and_flat_contacts_get_no_annotations():
 
 
 def test_a_contact_that_fails_for_a_while(monkeypatch):
-    monkeypatch.setattr(annotate, "_STRETCH", 200)
+    monkeypatch.setattr(find, "_STRETCH", 200)
     raw = recording()
     add_burst(raw, 1, 15, size=1, seconds=17)
     annotations, bads = find_artifacts(raw)
@@ -152,7 +152,7 @@ def test_the_spike_threshold_is_that_of_the_hilbert_envelope():
 
 
 def test_a_file_is_streamed(tmp_path, monkeypatch):
-    monkeypatch.setattr(annotate, "_STRETCH", 300)
+    monkeypatch.setattr(find, "_STRETCH", 300)
     raw = recording(100)
     add_burst(raw, 0, 205)
     raw.save(tmp_path / "a_raw.fif")

@@ -3,11 +3,11 @@
 import mne
 import numpy as np
 
-from .._warn import warn
-from . import timing
-from .timing import Interval
-from .trials import Trials, trials_of_epochs
-from .wavelets import Wavelets
+from ..._warn import warn
+from ..power.wavelets import Wavelets
+from . import windows
+from .reading import Trials, trials_of_epochs
+from .windows import Interval
 
 
 def baseline_trials(
@@ -19,12 +19,12 @@ def baseline_trials(
             "baseline_epochs needs a baseline: (None, None) uses their whole length."
         )
     what = "baseline epochs"
-    limits = timing.epochs_window(epochs.times, (None, None), baseline, wavelets, what)
-    first, last = timing.grid_limits(*limits, sfreq)
+    limits = windows.epochs_window(epochs.times, (None, None), baseline, wavelets, what)
+    first, last = windows.grid_limits(*limits, sfreq)
     times = np.arange(first, last + 1) / sfreq
-    times = times[timing.baseline_mask(baseline, times, limits)]
+    times = times[windows.baseline_mask(baseline, times, limits)]
     window = (times[0], times[-1])
-    timing.warn_of_edges(epochs.times, window, wavelets.margin, what)
+    windows.warn_of_edges(epochs.times, window, wavelets.margin, what)
     return trials_of_epochs(epochs, window, wavelets.padding(sfreq)), times
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 from scipy import fft, signal
 
-from .._arrays import median
+from ..._arrays import median
 
 # Evidence, in units of the noise floor, at which a term starts to be removed and at
 # which it is removed in full. Noise alone rarely reaches the first pair. A ramp, unlike

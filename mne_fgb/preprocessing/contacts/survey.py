@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import fft, signal
 
-from .._arrays import centre, median
-from .trials import Trials
+from ..._arrays import centre, median
+from ..trials.reading import Trials
 
 _N_TRIALS, _LONGEST_SECONDS = 16, 4.0
 # How many trials of a condition show what happens in all of them.

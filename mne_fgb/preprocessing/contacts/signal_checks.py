@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
-from .._warn import warn
+from ..._warn import warn
 from .survey import FEWEST_TRIALS, Survey
 
 # Amplitudes, against the other contacts'. The 394 contacts of MNE's sample implant lie

@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._warn import warn
-from .channels import TYPE_NAMES
+from ..._warn import warn
+from .channel_types import TYPE_NAMES
 from .shafts import Shafts
 
 SCHEMES = (

@@ -22,10 +22,10 @@ import mne
 import numpy as np
 import pandas as pd
 
-from .._warn import warn
-from ..artifacts.imbalance import describe_imbalance
-from ..artifacts.rules import CODES, REASONS, UNUSABLE
-from .trials import Trials
+from ..._warn import warn
+from ..trials.reading import Trials
+from .imbalance import describe_imbalance
+from .rules import CODES, REASONS, UNUSABLE
 
 Quality = dict[str, Any]
 _BY_TRIAL = ("trials", "conditions", "samples")

@@ -7,23 +7,23 @@ import mne
 import numpy as np
 from mne.utils import logger
 
-from .._warn import warn
-from ..io.channel_names import bipolar_names, named_sensors
-from ..io.electrodes.names import known_positions
-from ..io.facts import Facts
-from .channels import contact_types, resolve_picks
-from .contacts import (
+from ..._warn import warn
+from ...io.channel_names import bipolar_names, named_sensors
+from ...io.electrodes.names import known_positions
+from ...io.facts import Facts
+from ..artifacts.screening import Screening, screen
+from ..trials.reading import Trials
+from .channel_types import contact_types, resolve_picks
+from .reference import Reference, make_reference, named_channels
+from .shafts import Shafts
+from .signal_checks import (
     find_analog_inputs,
     find_copies,
     find_other_signals,
     find_outlying_gains,
     warn_of_unequal_types,
 )
-from .reference import Reference, make_reference, named_channels
-from .screening import Screening, screen
-from .shafts import Shafts
 from .survey import Survey, survey_trials
-from .trials import Trials
 
 # How mne.set_bipolar_reference marks its channels, whatever they are named.
 _PAIR = mne.io.constants.FIFF.FIFFV_COIL_EEG_BIPOLAR

@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from .._arrays import centre
+from ..._arrays import centre
 
 FRAME_SECONDS = 0.1  # whole cycles of both 50 and 60 Hz
 CONTEXT = 2  # frames that the spike filter needs on each side

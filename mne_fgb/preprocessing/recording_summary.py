@@ -9,9 +9,9 @@ import mne
 from ..io.breaks import count_breaks
 from ..io.electrodes.names import known_positions
 from ..io.facts import Facts
-from .channels import TYPE_NAMES
-from .selection import ChannelChoice
-from .trials import Trials
+from .contacts.channel_types import TYPE_NAMES
+from .contacts.choice import ChannelChoice
+from .trials.reading import Trials
 
 
 def count_conditions(trials: Trials) -> dict[str, int]:

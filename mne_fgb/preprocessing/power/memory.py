@@ -1,6 +1,6 @@
 """Refusing a request that would not fit in memory."""
 
-from .selection import ChannelChoice
+from ..contacts.choice import ChannelChoice
 from .wavelets import Wavelets
 
 _MAX_OUTPUT_BYTES = 16e9

@@ -1,1 +1,0 @@
-"""Detectors of artefacts and interictal spikes, contact by contact."""

@@ -1,0 +1,1 @@
+"""Which trials are sound: the detectors of artefacts, and acting on their marks."""

@@ -1,0 +1,1 @@
+"""Which channels are contacts, how they lie along shafts, and their reference."""

@@ -1,0 +1,1 @@
+"""From the voltage of sound trials to power in dB from baseline."""
