@@ -32,12 +32,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     options = vars(make_parser().parse_args(argv))
     command = {"run": _run, "inspect": _inspect, "demo": _demo}[options.pop("command")]
     verbose = options.pop("verbose")
+    words = [*map(str, sys.argv[1:] if argv is None else argv)]
+    if command is _inspect:
+        options["words"] = words[1:]
 
     import mne
 
     from ..study.provenance import started_by
 
-    line = shlex.join(["mne-fgb", *map(str, sys.argv[1:] if argv is None else argv)])
+    line = shlex.join(["mne-fgb", *words])
     try:
         with warnings.catch_warnings(), mne.use_log_level(verbose), started_by(line):
             warnings.simplefilter("always", RuntimeWarning)
@@ -92,11 +95,12 @@ def _run(options: dict[str, Any]) -> int:
 
 def _inspect(options: dict[str, Any]) -> int:
     from ..study.inspection import describe_inspection, inspect_study
+    from .suggestion import suggest_command
 
     _translate(options)
     choices = ("subjects", "task", "session", "acquisition", "variant")
-    taken = ("reading", "preprocessing", "contrast", "formula", "response")
-    opened = []
+    taken = ("reading", "preprocessing", "model", "contrast", "formula", "response")
+    inspections = []
     for found in inspect_study(
         options["source"],
         {key: options.get(key) for key in choices},
@@ -104,7 +108,10 @@ def _inspect(options: dict[str, Any]) -> int:
         **{key: options[key] for key in taken if key in options},
     ):
         print(describe_inspection(found), end="\n\n", flush=True)
-        opened.append(found.summary is not None)
+        inspections.append(found)
+    opened = [found.summary is not None for found in inspections]
+    if any(opened):
+        print(suggest_command(options, inspections))
     return 0 if all(opened) else 1 if any(opened) else 2
 
 

@@ -7,8 +7,8 @@ from .. import __version__
 
 _EXAMPLE = (
     "Example: mne-fgb run my_bids --contrast AV A --window 0 0.5 --alternative less "
-    "--out results. Exit status: 0 if every subject finished, 1 if some failed, 2 if "
-    "nothing could be done."
+    "--normalize run --out results. Exit status: 0 if every subject finished, 1 if "
+    "some failed, 2 if nothing could be done."
 )
 # Each dict argument of run_study, and the options that go in it under their own name.
 GROUPS = {
@@ -21,9 +21,12 @@ GROUPS = {
     "preprocessing": (
         *("tmin", "tmax", "baseline", "baseline_epochs", "band", "freqs", "n_cycles"),
         *("sfreq", "line_freq", "notch", "reference", "reject", "picks"),
-        *("contacts", "shafts"),
+        *("contacts", "shafts", "lock", "normalize"),
     ),
-    "model": ("n_permutations", "n_basis", "lam", "alpha", "covariance", "solver"),
+    "model": (
+        *("overlap", "n_permutations", "n_basis", "lam", "alpha", "covariance"),
+        "solver",
+    ),
     "regions": (
         "table",
         "region_source",
@@ -105,7 +108,7 @@ def make_parser() -> argparse.ArgumentParser:
         usage="%(prog)s INPUT [INPUT ...] [options]",
         description="Show each subject's contacts and other channels, shafts, "
         "conditions, rate, mains frequency, positions and cautions. It takes the "
-        "options of 'run', and writes nothing.",
+        "options of 'run', suggests a command, and writes nothing.",
         **shared,
     )
     _add_study(inspect, writes=False)
@@ -259,6 +262,19 @@ def _add_high_gamma(group: Any) -> None:
         const=None,
         help="subtract no baseline",
     )
+    add(
+        "--normalize",
+        type=str.lower,
+        choices=("trial", "run"),
+        help="'run' shares one baseline among the trials, and is more precise "
+        "(default: trial, which subtracts each trial's own)",
+    )
+    add(
+        "--lock",
+        metavar="EVENT",
+        help="align the trials to this column or mark, such as rt; --tmin and --tmax "
+        "then count from it, and --baseline from the trial's own event",
+    )
     add("--baseline-epochs", metavar="FILE", help="take baselines from these epochs")
     add("--band", nargs=2, type=float, metavar=("LOW", "HIGH"), help="default: 70 150")
     add("--freqs", nargs="+", type=float, metavar="HZ", help="in place of --band")
@@ -287,6 +303,14 @@ def _add_high_gamma(group: Any) -> None:
 def _add_model(group: Any) -> None:
     add = group.add_argument
     add("--phases", nargs="+", type=float, metavar="T", help="their inner boundaries")
+    add(
+        "--overlap",
+        nargs="+",
+        action="extend",
+        metavar="EVENT",
+        help="separate the responses to these columns or marks, such as rt, or to the "
+        "trials before and after: neighbors",
+    )
     add("--blocks", metavar="COLUMN", help="permute only within these, such as run")
     add(
         "--joint",

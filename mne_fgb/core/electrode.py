@@ -1,5 +1,6 @@
 """The trials that one electrode has, and what is computed from them alone."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -74,24 +75,31 @@ def present_trials(Y: Floats, X: Floats, blocks: Ints, n_terms: int) -> Electrod
 
 
 def fit_electrode(
-    electrode: Electrode,
-    n_terms: int,
-    settings: Settings,
-    joint: bool = False,
+    electrodes: Sequence[Electrode], settings: Settings, joint: bool = False
 ) -> ElectrodeFit:
-    """Fit each of the first ``n_terms`` columns with all the others free."""
-    regression = electrode.regression(settings)
-    estimates = [regression.fit_term(term) for term in range(n_terms)]
+    """Fit each term from its own entry of ``electrodes``, with all the others free."""
+    regressions = regressions_of(electrodes, settings)
+    estimates = [each.fit_term(term) for term, each in enumerate(regressions)]
+    terms = list(enumerate(zip(regressions, estimates, strict=True)))
     return ElectrodeFit(
         coef=np.vstack([estimate.coef for estimate in estimates]),
         se=np.vstack([estimate.se for estimate in estimates]),
         tunings=[e.bridge.tuning if e.bridge else None for e in estimates],
-        weights=regression.weights,
-        notes=regression.noise.notes,
-        members=[_member(regression, *pair) for pair in enumerate(estimates) if joint],
-        weightings=regression.weightings,
-        likelihoods={term: regression.likelihood(term) for term in regression.refits},
+        weights=regressions[-1].weights,
+        notes=[note for each in regressions for note in each.noise.notes],
+        members=[_member(each, term, e) for term, (each, e) in terms if joint],
+        weightings={t: r.weightings[t] for t, (r, _) in terms if t in r.weightings},
+        likelihoods={t: r.likelihood(t) for t, (r, _) in terms if t in r.refits},
     )
+
+
+def regressions_of(
+    electrodes: Sequence[Electrode], settings: Settings
+) -> list[Regression]:
+    """Return the regression of each term; those with the same trials share one."""
+    distinct = {id(electrode): electrode for electrode in electrodes}
+    made = {key: electrode.regression(settings) for key, electrode in distinct.items()}
+    return [made[id(electrode)] for electrode in electrodes]
 
 
 def _member(regression: Regression, term: int, estimate: Estimate) -> Member:

@@ -148,11 +148,14 @@ def _reduce(
     membership: Membership,
 ) -> Member:
     ch_names, excluded = membership.assign(label, name, result.ch_names)
-    trials = dict(zip(result.ch_names, result._fitted.trials[..., span], strict=True))
+    rows = {name: row for row, name in enumerate(result.ch_names)}
     design = result._design
     contacts = {
         region: Contacts.from_trials(
-            [trials[channel] for channel in names], design.X, design.blocks, term
+            [result._fitted.tested(rows[name], term)[:, span] for name in names],
+            design.X,
+            design.blocks,
+            term,
         )
         for region, names in ch_names.items()
     }

@@ -1,6 +1,7 @@
 """Warnings about trials that can be fitted, but whose results could mislead."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,32 @@ from mne.utils import logger
 
 from .._warn import warn
 from ..preprocessing.artifacts.imbalance import describe_imbalance
+from ..preprocessing.trials.crowding import CROWDED
 from .design import Design
+from .overlap import NEIGHBORS
 
 # With fewer trials, there are at most 40 ways to permute or flip them.
 _FEWEST_TESTABLE = {"contrast": 7, "response": 6}
 _SMALL_GROUP = 6  # trials, below which its variance is too uncertain to allow for
 _LOUD = 0.25  # the weight of a trial with four times the energy of the fence
+
+
+def without_answered_cautions(
+    record: Mapping[str, Any], overlap: Sequence[str]
+) -> dict[str, Any]:
+    """Return the record of high gamma without a caution that ``overlap`` answers."""
+    if not (summary := record.get("recording")):
+        return dict(record)
+    cautions = [text for text in summary["cautions"] if not is_answered(text, overlap)]
+    return {**record, "recording": summary | {"cautions": cautions}}
+
+
+def is_answered(caution: str, overlap: Sequence[str]) -> bool:
+    """Return whether ``overlap`` separates all the events that a caution names."""
+    if not caution.startswith(CROWDED):
+        return False
+    causes = caution.partition(" trials: ")[2].partition(". A response")[0]
+    return {NEIGHBORS, *re.findall(r"'(.*?)'", causes)} <= set(overlap)
 
 
 def warn_of_trials(trials: np.ndarray, settings: Mapping[str, Any]) -> None:

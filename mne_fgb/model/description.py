@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from .design import INTERCEPT
+from .overlap import NEIGHBORS
+from .timing import TRIAL_ONSET
 
 _MOST_NAMED = 12  # kinds of trial in a sentence
 _COVARIANCES = {
@@ -30,11 +32,18 @@ def describe_model(settings: Mapping[str, Any], n_trials: int) -> str:
         [
             _question(settings, n_trials),
             *["The blocks' means were adjusted for."] * bool(settings["blocks"]),
+            *_corrections(settings),
             _weights(settings),
             _tuning(settings),
             _permutations(settings),
         ]
     )
+
+
+def describe_time(settings: Mapping[str, Any]) -> str:
+    """Return the label of the time axis."""
+    lock = settings["preprocessing"].get("lock")
+    return f"Time from {lock} (s)" if lock else "Time (s)"
 
 
 def describe_unit(settings: Mapping[str, Any], term: str) -> str:
@@ -68,6 +77,35 @@ def _question(settings: Mapping[str, Any], n_trials: int) -> str:
         f"({n_trials} trials{of}{dropped})"
         f"{', each term being adjusted for the others' if several else ''}."
     )
+
+
+def _corrections(settings: Mapping[str, Any]) -> list[str]:
+    """Describe the separation of other events, and any change of the baseline."""
+    sentences, record = [], settings["preprocessing"]
+    shared = settings.get("shared_baseline")
+    if record.get("normalize") == "run" and not settings["baseline"]:
+        if not shared:
+            sentences.append(
+                "Each trial's own baseline was then subtracted, as the estimate did "
+                "not compare interleaved conditions."
+            )
+        elif settings["kind"] == "regression":
+            sentences.append(
+                f"The shared baseline was used for {', '.join(shared)}; for any other "
+                "term, each trial's own baseline was subtracted."
+            )
+    words = {NEIGHBORS: "the neighbouring trials", TRIAL_ONSET: "the trial's onset"}
+    if events := [
+        words.get(n, f"the event {n!r}") for n in settings.get("separated", ())
+    ]:
+        sentences.append(
+            f"The responses to {' and to '.join(events)} were modelled as cubic "
+            "splines in the time from each event. They were estimated by generalised "
+            "least squares with the conditions in the model, averaged over Gaussian "
+            "process priors, and subtracted. Tests, bands and limits allowed for the "
+            "error of that estimate."
+        )
+    return sentences
 
 
 def _weights(settings: Mapping[str, Any]) -> str:

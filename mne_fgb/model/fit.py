@@ -11,16 +11,23 @@ from .. import __version__
 from .._progress import progress
 from .._warn import warn
 from ..core.checks import check_phases, check_window
-from ..core.electrode import Electrode, fit_electrode, present_trials
+from ..core.electrode import fit_electrode
 from ..core.joint.fit import join_fits
 from ..core.parallel import map_electrodes
 from ..preprocessing.record import read_record, record_of
-from .cautions import warn_of_losses, warn_of_loud_trials, warn_of_trials
+from .cautions import (
+    warn_of_losses,
+    warn_of_loud_trials,
+    warn_of_trials,
+    without_answered_cautions,
+)
 from .channels import choose_channels, describe_info, find_broken, restore_info
 from .design import INTERCEPT, Design, add_blocks, contrast_design, response_design
 from .formula import formula_design
 from .hypotheses import make_hypothesis
 from .options import check_joint, core_settings
+from .overlap import check_overlap
+from .prepare import prepare_trials
 from .result import Result
 from .state import Fitted
 
@@ -36,6 +43,7 @@ def fit_contrast(
     reference: str | Sequence[str],
     phases: Sequence[float] | None = None,
     *,
+    overlap: str | Sequence[str] | None = None,
     joint: bool = False,
     blocks: Any = None,
     picks: Any = None,
@@ -61,6 +69,13 @@ def fit_contrast(
     phases : list of float | None
         The inner boundaries of the experiment's phases, in seconds: three numbers make
         four phases. The trials' random effects may change abruptly there.
+    overlap : str | list of str | None
+        Other events whose responses are estimated and taken out of the trials. Name a
+        column of latencies or of onsets, such as ``"rt"``, or a mark in the recording;
+        its latency must vary within conditions. ``"neighbors"`` means the trials before
+        and after, of any condition. For trials that are aligned with ``lock``, that
+        name stands for the event that started them. Tests, bands and limits allow for
+        the error of the estimate, which :meth:`Result.get_event_curves` returns.
     joint : bool
         Whether the electrodes borrow strength from each other for their time courses.
         Each keeps its own size, sign and zeros, and is tested on its own data alone.
@@ -116,7 +131,7 @@ def fit_contrast(
         epochs,
         contrast_design(epochs, condition, reference),
         _options(phases, n_basis, lam, alpha, covariance, solver),
-        *(joint, blocks, picks, n_permutations, rng, n_jobs, verbose),
+        *(overlap, joint, blocks, picks, n_permutations, rng, n_jobs, verbose),
     )
 
 
@@ -125,6 +140,7 @@ def fit_regression(
     formula: str,
     phases: Sequence[float] | None = None,
     *,
+    overlap: str | Sequence[str] | None = None,
     joint: bool = False,
     blocks: Any = None,
     picks: Any = None,
@@ -154,7 +170,7 @@ def fit_regression(
         alphabetical order is the reference; ``C(run)`` makes a factor of numbers.
     phases, blocks, picks, n_permutations, n_basis, lam, alpha, covariance, solver
         As in :func:`fit_contrast`.
-    joint, rng, n_jobs, verbose
+    overlap, joint, rng, n_jobs, verbose
         As in :func:`fit_contrast`.
 
     Returns
@@ -185,7 +201,7 @@ def fit_regression(
         epochs,
         formula_design(epochs, formula),
         _options(phases, n_basis, lam, alpha, covariance, solver),
-        *(joint, blocks, picks, n_permutations, rng, n_jobs, verbose),
+        *(overlap, joint, blocks, picks, n_permutations, rng, n_jobs, verbose),
     )
 
 
@@ -195,6 +211,7 @@ def fit_response(
     phases: Sequence[float] | None = None,
     *,
     baseline: tuple[float | None, float | None] | None = None,
+    overlap: str | Sequence[str] | None = None,
     joint: bool = False,
     blocks: Any = None,
     picks: Any = None,
@@ -227,7 +244,7 @@ def fit_response(
         means all times before 0.
     blocks, picks, n_permutations, n_basis, lam, alpha, covariance, solver
         As in :func:`fit_contrast`.
-    joint, rng, n_jobs, verbose
+    overlap, joint, rng, n_jobs, verbose
         As in :func:`fit_contrast`.
 
     Returns
@@ -276,7 +293,7 @@ def fit_response(
         epochs,
         response_design(epochs, condition),
         _options(phases, n_basis, lam, alpha, covariance, solver),
-        *(joint, blocks, picks, n_permutations, rng, n_jobs, verbose),
+        *(overlap, joint, blocks, picks, n_permutations, rng, n_jobs, verbose),
         baseline=None
         if baseline is None
         else check_window(baseline, epochs.times, "baseline"),
@@ -305,6 +322,7 @@ def _fit(
     epochs: mne.BaseEpochs,
     design: Design,
     options: dict[str, Any],
+    overlap: Any,
     joint: bool,
     blocks: Any,
     picks: Any,
@@ -318,6 +336,7 @@ def _fit(
         times, record = epochs.times.copy(), record_of(epochs, design.rows)
         core = core_settings(times, **options)
         check_joint(joint, core.refine)
+        overlap, unblocked = check_overlap(overlap), design.X
         design = add_blocks(design, blocks, epochs)
         names, excluded = choose_channels(epochs.info, picks)
         settings = {
@@ -330,45 +349,49 @@ def _fit(
             "refined": core.refine,
             "refit": "envelopes" if core.refine else None,
             "joint": bool(joint),
+            "overlap": overlap,
             "baseline": baseline and times[baseline][[0, -1]].tolist(),
             "n_permutations": count_permutations(n_permutations, len(names)),
             "seed": _seed(rng),
             "version": __version__,
-            "preprocessing": record,
+            "preprocessing": without_answered_cautions(record, overlap),
         }
         _check_blocks(design, settings)
         trials = _extract(epochs, names, design)
         if broken := find_broken(trials, names, design):
             trials = trials[[name not in broken for name in names]]
             names = [name for name in names if name not in broken]
-        if baseline is not None:
-            trials -= trials[..., baseline].mean(axis=2, keepdims=True)
         warn_of_trials(trials, settings)
         warn_of_losses(trials, names, design, settings)
+        observed = prepare_trials(
+            *(epochs, trials, names, design, unblocked, core, record),
+            *(baseline, overlap, n_jobs),
+        )
+        settings["separated"] = list(
+            observed.overlap.curves if observed.overlap else ()
+        )
+        settings["shared_baseline"] = [
+            term
+            for term, own in zip(design.terms, observed.own_baseline, strict=True)
+            if not own
+        ]
 
         logger.info(
             f"Fitting {', '.join(design.terms)} at {len(names)} electrodes "
             f"({len(design.rows)} trials)"
         )
-        n_terms = len(design.terms)
-
-        def electrode(index: int) -> Electrode:
-            return present_trials(trials[index], design.X, design.blocks, n_terms)
-
-        work = ((electrode(i), n_terms, core, joint) for i in range(len(names)))
+        work = ((observed.electrodes(i), core, joint) for i in range(len(names)))
         done = map_electrodes(fit_electrode, work, n_jobs)
         fits = list(progress(done, len(names), "Fitting"))
         if joint:
-            done = join_fits(fits, trials, electrode, core, n_jobs)
+            done = join_fits(fits, trials, observed.electrodes, core, n_jobs)
             fits = list(progress(done, len(names), "Fitting jointly"))
         weights = {name: fit.weights for name, fit in zip(names, fits, strict=True)}
         warn_of_loud_trials(weights, settings)
         for note in dict.fromkeys(note for fit in fits for note in fit.notes):
             warn(note)
     fitted = Fitted(
-        times=times,
-        trials=trials,
-        design=design,
+        **vars(observed),
         coef=np.stack([fit.coef for fit in fits], axis=1),
         se=np.stack([fit.se for fit in fits], axis=1),
         tunings=[list(row) for row in zip(*(fit.tunings for fit in fits), strict=True)],

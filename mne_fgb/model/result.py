@@ -1,7 +1,7 @@
 """What a fit returns: curves, bands, intervals and tests for every electrode."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import TYPE_CHECKING, Any
 
 import mne
@@ -13,11 +13,13 @@ from ..core.checks import check_alternative, check_level, check_window
 from ..core.inference.bands import confidence_band
 from ..core.noise.least_squares import LeastSquares
 from .channels import describe_info, restore_info
-from .description import describe_model, describe_unit
+from .description import describe_model, describe_time, describe_unit
+from .event_curves import event_curves
 from .hypotheses import expand_term, main_terms, term_index
 from .state import Fitted
 from .storage import damaged, read_file, write_file
 from .tables import Tables
+from .timing import TRIAL_ONSET
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -180,6 +182,26 @@ class Result:
             ]
         lower, upper = np.stack(bands, axis=1)
         return lower, upper
+
+    def get_event_curves(self, level: float = 0.95) -> pd.DataFrame:
+        """Return the responses to the other events that ``overlap`` separated.
+
+        Parameters
+        ----------
+        level : float
+            The probability within the pointwise credible band.
+
+        Returns
+        -------
+        table : pandas.DataFrame
+            A row for each electrode, event, condition and time: ``ch_name``, ``event``,
+            ``condition``, ``time`` (from that event), ``coef``, ``lower`` and
+            ``upper``. The conditions have the same curve unless the data clearly show
+            that they differ. These curves are smooth, and have no exact zeros.
+        """
+        return event_curves(
+            self._fitted, dict(enumerate(self.ch_names)), check_level(level)
+        )
 
     def test(
         self,
@@ -353,24 +375,109 @@ class Result:
 
         index, channel = term_index(self._design, term), self._channel(ch_name)
         name, coef = self.terms[index], self._fitted.coef[index, channel]
-        electrode = self._fitted.electrode(channel)
+        electrode = self._fitted.electrode(channel, [index])
         with mne.use_log_level("WARNING"):
             intervals = self._tables.intervals(name, [channel], 0.95, 1)
-        labels = np.array(self._design.groups[name])
-        order = list(self.settings["conditions"]) or sorted(set(labels.tolist()))
+        trials = self._fitted.shown(channel, [index])
         return plot_curves(
-            title=f"{self.subject} {ch_name}" if self.subject else ch_name,
+            title=self._title(ch_name),
             term=name,
             unit=describe_unit(self.settings, name),
             times=self.times,
-            groups={key: self._fitted.trials[channel, labels == key] for key in order},
+            groups={key: trials[rows] for key, rows in self._groups(name).items()},
             coef=coef,
             least_squares=LeastSquares(electrode.Y, electrode.X).coef[index],
             band=self._band(channel, index, 0.95, True),
             intervals=intervals,
+            xlabel=describe_time(self.settings),
             phases=self.settings["phases"],
             show=show,
         )
+
+    def plot_trials(
+        self,
+        ch_name: str,
+        sort: str | bool = True,
+        term: str | None = None,
+        *,
+        axes: Any = None,
+        show: bool = True,
+    ) -> "Figure":
+        """Draw one electrode's trials as an image, with the time of another event.
+
+        With ``overlap``, the trials are drawn without the responses that it separated.
+
+        Parameters
+        ----------
+        ch_name : str
+            The electrode.
+        sort : str | bool
+            The event by whose time each condition's trials are sorted: one in ``lock``
+            or ``overlap``, or a column of response times. True takes the first of those
+            that there is, and False keeps the order of the epochs.
+        term : str | None
+            The term, whose conditions or levels group the trials.
+        axes : matplotlib.axes.Axes | None
+            Where to draw. None makes a figure.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        figure : matplotlib.figure.Figure
+            The figure.
+        """
+        from ..viz.curves import plot_raster
+
+        index, latencies = term_index(self._design, term), self._fitted.latencies
+        event = next(iter(latencies), None)
+        if isinstance(sort, str):
+            event = self._event(sort, latencies)
+        return plot_raster(
+            title=self._title(ch_name),
+            times=self.times,
+            xlabel=describe_time(self.settings),
+            trials=self._fitted.shown(self._channel(ch_name), [index]),
+            groups=self._groups(self.terms[index]),
+            event=None if event is None else (event, latencies[event]),
+            sort=bool(sort),
+            axes=axes,
+            show=show,
+        )
+
+    def plot_event(
+        self,
+        ch_name: str,
+        event: str | None = None,
+        *,
+        axes: Any = None,
+        show: bool = True,
+    ) -> "Figure":
+        """Draw one electrode's response to an event that ``overlap`` separated.
+
+        Parameters
+        ----------
+        ch_name : str
+            The electrode.
+        event : str | None
+            The event, as it was named in ``overlap``. None takes the first.
+        axes : matplotlib.axes.Axes | None
+            Where to draw. None makes a figure.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        figure : matplotlib.figure.Figure
+            The figure.
+        """
+        from ..viz.curves import plot_event_curves
+
+        table = event_curves(self._fitted, {self._channel(ch_name): ch_name}, 0.95)
+        names = table["event"].unique().tolist()
+        chosen = names[0] if event is None else self._event(event, names)
+        curves = table[table["event"] == chosen]
+        return plot_event_curves(curves, self._title(ch_name), axes=axes, show=show)
 
     def plot_tuning(
         self,
@@ -403,7 +510,7 @@ class Result:
         index, channel = term_index(self._design, term), self._channel(ch_name)
         tuning = self._fitted.tunings[index][channel]
         if tuning is None:
-            regression = self._fitted.electrode(channel).regression(
+            regression = self._fitted.electrode(channel, [index]).regression(
                 self._tables.options
             )
             tuning = regression.bridge(index).tuning
@@ -426,7 +533,7 @@ class Result:
     def _band(
         self, channel: int, index: int, level: float, simultaneous: bool
     ) -> tuple[np.ndarray, np.ndarray]:
-        electrode, briefest = self._fitted.electrode(channel), None
+        electrode, briefest = self._fitted.electrode(channel, [index]), None
         if self.settings.get("refit"):
             ols = electrode.regression(self._tables.options).noise.ols
             briefest = self._tables.options.briefest
@@ -434,6 +541,26 @@ class Result:
             ols = LeastSquares(electrode.Y, electrode.X)
         coef = self._fitted.coef[index, channel]
         return confidence_band(ols, index, coef, level, simultaneous, briefest)
+
+    def _title(self, ch_name: str) -> str:
+        return f"{self.subject} {ch_name}" if self.subject else ch_name
+
+    def _groups(self, term: str) -> dict[str, np.ndarray]:
+        """Return the trials of each condition, or of each group that a term makes."""
+        labels = np.array(self._design.groups[term])
+        order = list(self.settings["conditions"]) or sorted(set(labels.tolist()))
+        return {name: np.flatnonzero(labels == name) for name in order}
+
+    def _event(self, name: str, known: Collection[str]) -> str:
+        """Return what the result calls the event that the user calls ``name``."""
+        if name == self.settings["preprocessing"].get("lock"):
+            name = TRIAL_ONSET
+        if name not in known:
+            raise ValueError(
+                f"The result has no event {name!r}. It has "
+                f"{', '.join(map(repr, known)) or 'none'}; name others in overlap."
+            )
+        return name
 
     def _channel(self, name: str) -> int:
         if name in self.ch_names:

@@ -1,43 +1,110 @@
 """The arrays that a result holds."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from itertools import combinations
 
 import numpy as np
 
 from ..core.bridge.tuning import Tuning
 from ..core.electrode import Electrode, present_trials
+from ..core.overlap.error import added_error, widen
+from ..core.overlap.kernels import Kernels
 from .design import Design
+from .overlap import Overlap
 
 
 @dataclass(frozen=True)
-class Fitted:
-    """The trials, their design and what was estimated from them.
+class Observed:
+    """The trials, their design, and what each term must allow for.
 
     Attributes
     ----------
     times : ndarray, shape (n_times,)
         In seconds.
     trials : ndarray, shape (n_channels, n_trials, n_times)
-        The data, kept so that any window can be tested later. A trial that an electrode
-        lacks is NaN throughout.
+        The data, less the responses to other events. They are kept so that any window
+        can be tested later. A trial that an electrode lacks is NaN throughout.
     design : Design
         The model.
+    latencies : dict
+        The time of other events in each trial, by which figures can sort the trials.
+    own_baseline : list of bool
+        For each term, whether each trial has its own baseline. Empty means that all do.
+    offsets : ndarray, shape (n_channels, n_trials) | None
+        What such terms subtract from the trials, if those share their baseline.
+    overlap : Overlap | None
+        The responses that were separated.
+    kernels : list of Kernels
+        Each channel's estimate of them.
+    """
+
+    times: np.ndarray
+    trials: np.ndarray
+    design: Design
+    latencies: dict[str, np.ndarray] = field(default_factory=dict)
+    own_baseline: list[bool] = field(default_factory=list)
+    offsets: np.ndarray | None = None
+    overlap: Overlap | None = None
+    kernels: list[Kernels] = field(default_factory=list)
+
+    def electrode(self, channel: int, terms: Sequence[int]) -> Electrode:
+        """Return the trials from which to estimate and test some terms at a channel.
+
+        With ``overlap``, their residuals also hold the error of what was subtracted.
+        Several terms are tested by all their differences, and get the largest error.
+        """
+        design, trials = self.design, self.shown(channel, terms)
+        found = present_trials(trials, design.X, design.blocks, len(design.terms))
+        if self.overlap is None:
+            return found
+        events, present = self.overlap.events, ~np.isnan(trials[:, 0])
+        rows = np.zeros((len(terms), len(trials)))
+        rows[:, present] = np.linalg.pinv(found.X)[list(terms)]
+        errors = [
+            added_error(events, self.kernels[channel], weights, self._is_own(terms))
+            for weights in [*rows, *(a - b for a, b in combinations(rows, 2))]
+        ]
+        error = max(errors, key=np.linalg.norm)
+        return replace(found, Y=widen(found.Y, found.X, error, events.ranks[present]))
+
+    def electrodes(self, channel: int) -> list[Electrode]:
+        """Return a channel's trials for each term, as one object where they agree."""
+        terms = range(len(self.design.terms))
+        if self.overlap is None and self.offsets is None:
+            return [self.electrode(channel, [0])] * len(terms)
+        return [self.electrode(channel, [term]) for term in terms]
+
+    def shown(self, channel: int, terms: Sequence[int]) -> np.ndarray:
+        """Return all of a channel's trials, with the baseline that these terms have."""
+        if self.offsets is None or not self._is_own(terms):
+            return self.trials[channel]
+        return self.trials[channel] - self.offsets[channel, :, None]
+
+    def tested(self, channel: int, term: int) -> np.ndarray:
+        """Return the trials of ``electrode`` among all, with NaN for those it lacks."""
+        trials = self.shown(channel, [term])
+        if self.overlap is not None:
+            trials = trials.copy()
+            trials[~np.isnan(trials[:, 0])] = self.electrode(channel, [term]).Y
+        return trials
+
+    def _is_own(self, terms: Sequence[int]) -> bool:
+        return not self.own_baseline or any(self.own_baseline[term] for term in terms)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fitted(Observed):
+    """The trials with what was estimated from them.
+
+    Attributes
+    ----------
     coef, se : ndarray, shape (n_terms, n_channels, n_times)
         The curves and their sandwich standard errors.
     tunings : list of list of (Tuning | None)
         The searches, by term and channel; None where a curve is zero without one.
     """
 
-    times: np.ndarray
-    trials: np.ndarray
-    design: Design
     coef: np.ndarray
     se: np.ndarray
     tunings: list[list[Tuning | None]]
-
-    def electrode(self, channel: int) -> Electrode:
-        """Return the trials that one channel has, with their design."""
-        design = self.design
-        return present_trials(
-            self.trials[channel], design.X, design.blocks, len(design.terms)
-        )

@@ -13,14 +13,22 @@ import numpy as np
 
 from .._files import atomic_write
 from ..core.bridge.tuning import Tuning
+from ..core.overlap.events import Events
+from ..core.overlap.kernels import Kernels
 from .design import Design
+from .overlap import Overlap
 from .state import Fitted
 
 # Version 2 has the layout of version 1, and may hold missing trials and searches.
-FORMAT_VERSION = 2
+# Version 3 adds other events' times and responses, and the baselines of some terms.
+FORMAT_VERSION = 3
 _FORMAT = "mne_fgb result"
 GROUP_FORMAT = "mne_fgb group"
 _TUNING_FIELDS = ("n_basis", "alphas", "lams", "ebic")
+_EVENT_FIELDS = (
+    *("trial", "kernel", "latency", "weight", "own"),
+    *("supports", "presence", "baselines", "counted"),
+)
 _DESIGN_FIELDS = ("terms", "groups", "factors", "description")
 
 
@@ -33,18 +41,61 @@ def write_file(
     """Write the arrays and ``header``, which holds JSON values, atomically."""
     design = fitted.design
     described = {name: getattr(design, name) for name in _DESIGN_FIELDS}
-    text = json.dumps({**header, "design": described}, default=_plain)
+    listed, more = _corrections(fitted)
+    text = json.dumps({**header, "design": described, **listed}, default=_plain)
     arrays = {
         "header": np.frombuffer(text.encode("ascii"), np.uint8),
         **{name: getattr(fitted, name) for name in ("times", "trials", "coef", "se")},
         **{f"design/{name}": getattr(design, name) for name in ("X", "rows", "blocks")},
         **_tuning_arrays(fitted.tunings),
+        **more,
     }
     with atomic_write(fname, overwrite=overwrite) as path, h5py.File(path, "w") as file:
         file.attrs.update(format=_FORMAT, format_version=FORMAT_VERSION)
         for name, values in arrays.items():
             chunks = (1, *np.shape(values)[1:]) if name == "trials" else True
             file.create_dataset(name, data=values, chunks=chunks, fletcher32=True)
+
+
+def _corrections(fitted: Fitted) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return the header's entries and the arrays that format version 3 added."""
+    listed: dict[str, Any] = {
+        "latencies": list(fitted.latencies),
+        "own_baseline": fitted.own_baseline,
+        "offsets": fitted.offsets is not None,
+        "overlap": None,
+    }
+    arrays: dict[str, Any] = {}
+    if fitted.latencies:
+        arrays["latencies"] = list(fitted.latencies.values())
+    if fitted.offsets is not None:
+        arrays["offsets"] = fitted.offsets
+    if fitted.overlap is not None:
+        events = fitted.overlap.events
+        listed["overlap"] = {"spacing": events.spacing, "curves": fitted.overlap.curves}
+        arrays |= {
+            f"overlap/{name}": 1 * getattr(events, name) for name in _EVENT_FIELDS
+        }
+        for name in ("coef", "covariance"):
+            arrays[f"overlap/{name}"] = [getattr(each, name) for each in fitted.kernels]
+    return listed, arrays
+
+
+def _read_corrections(file: h5py.File, header: dict[str, Any]) -> dict[str, Any]:
+    """Return the fields of ``Fitted`` that ``_corrections`` wrote, if it did."""
+    fields = {"own_baseline": header.get("own_baseline", [])}
+    if names := header.get("latencies"):
+        fields["latencies"] = dict(zip(names, _array(file, "latencies"), strict=True))
+    if header.get("offsets"):
+        fields["offsets"] = _array(file, "offsets")
+    if listed := header.get("overlap"):
+        arrays = {name: _array(file, f"overlap/{name}") for name in _EVENT_FIELDS}
+        arrays |= {"own": arrays["own"] > 0, "times": _array(file, "times")}
+        events = Events(spacing=listed["spacing"], **arrays)
+        each = (_array(file, f"overlap/{name}") for name in ("coef", "covariance"))
+        fields["overlap"] = Overlap(events, listed["curves"])
+        fields["kernels"] = [Kernels(*pair) for pair in zip(*each, strict=True)]
+    return fields
 
 
 def _tuning_arrays(tunings: list[list[Tuning | None]]) -> dict[str, Any]:
@@ -140,7 +191,8 @@ def _read_arrays(file: h5py.File) -> tuple[Fitted, dict[str, Any]]:
         [Tuning(int(n), *grid) if n else None for n, *grid in zip(*row, strict=True)]
         for row in zip(*columns, strict=True)
     ]
-    arrays = {name: _array(file, name) for name in ("times", "trials", "coef", "se")}
+    arrays = _read_corrections(file, header)
+    arrays |= {name: _array(file, name) for name in ("times", "trials", "coef", "se")}
     fitted = Fitted(design=design, tunings=tunings, **arrays)
     n_channels, n_times = len(header["info"]["names"]), len(fitted.times)
     if not (

@@ -137,7 +137,7 @@ class Tables:
             ("limits", level, term),
             electrode_limits,
             lambda c: (
-                *(fitted.electrode(c), index, coef[c], level, self.options),
+                *(fitted.electrode(c, [index]), index, coef[c], level, self.options),
                 self._likelihoods.pop((c, term), None),
             ),
             channels,
@@ -182,7 +182,8 @@ class Tables:
     def _tested(
         self, channel: int, terms: list[str], span: slice = slice(None)
     ) -> tuple[Any, ...]:
-        electrode, design = self._fitted.electrode(channel), self._fitted.design
+        design = self._fitted.design
+        electrode = self._fitted.electrode(channel, [*map(design.terms.index, terms)])
         hypothesis = make_hypothesis(design, terms, self._settings, electrode)
         return electrode.Y[:, span], hypothesis
 

@@ -6,34 +6,19 @@ from typing import Any
 
 import mne
 import numpy as np
-from mne.utils import logger
 from numpy.typing import ArrayLike
 
 from .._warn import keep_cautions
-from ..io.electrodes import find_space, with_bids_positions
-from ..io.electrodes.labels import find_regions
-from ..io.events import (
-    EventOptions,
-    resolve_events,
-    retype_trigger,
-    warn_of_coincident_trials,
-)
-from ..io.facts import write_facts
+from ..io.electrodes import with_bids_positions
+from ..io.events import EventOptions, retype_trigger
 from ..io.recordings import with_facts
-from .artifacts.rejection import Rejection
-from .artifacts.screening import check_reject
-from .contacts.choice import ChannelChoice
-from .contacts.reference import Referencer
+from .contacts.choice import choose_channels
+from .options import check_options
 from .output import make_epochs
-from .power.memory import check_size
-from .power.spectrum_checks import check_spectrum
-from .power.transform import TrialPower
+from .pipeline import compute_stages
 from .power.wavelets import make_wavelets
 from .record import check_voltage
-from .recording_summary import count_conditions, summarise
-from .trials import windows
-from .trials.baselines import baseline_trials, pair_with_baselines
-from .trials.reading import trials_of_epochs, trials_of_raw
+from .trials.source import find_source
 from .trials.windows import Interval
 
 
@@ -46,6 +31,8 @@ def compute_high_gamma(
     events: np.ndarray | str | os.PathLike[str] | None = None,
     event_id: Mapping[str, int] | Sequence[str | int] | str | int | None = None,
     metadata: Any = None,
+    lock: str | None = None,
+    normalize: str = "trial",
     baseline_epochs: mne.BaseEpochs | None = None,
     band: tuple[float, float] = (70, 150),
     freqs: ArrayLike | None = None,
@@ -64,9 +51,8 @@ def compute_high_gamma(
 ) -> mne.EpochsArray:
     """Compute high-gamma power, in dB from baseline, for each trial and electrode.
 
-    The voltage is referenced and cleared of line noise. Morlet power is converted to
-    dB, each trial's mean baseline dB is subtracted at each frequency, and the mean over
-    frequencies is low-pass filtered and sampled at ``sfreq``.
+    The voltage is referenced and cleared of line noise. Morlet power is averaged over
+    frequencies in dB from baseline, low-pass filtered and sampled at ``sfreq``.
 
     Parameters
     ----------
@@ -88,9 +74,21 @@ def compute_high_gamma(
         name to code. None uses all.
     metadata : pandas.DataFrame | None
         For Raw: a row for each event.
+    lock : str | None
+        Another event of each trial, such as the response, to align the trials to.
+        ``tmin`` and ``tmax`` then count from that event, and ``baseline`` still counts
+        from the trial's own (None stands for -1 and 0 s, or the start of Epochs). It is
+        a column of seconds since the trial's event, a column of onsets, or the name of
+        a mark in the recording, whose latencies become a column of the metadata. Trials
+        without that event are dropped, with a warning that counts them.
+    normalize : "trial" | "run"
+        ``"trial"`` is the recipe of the paper and of RAVE: at each frequency, each
+        trial's own mean baseline dB is subtracted. ``"run"`` is more precise, and is
+        recommended. Power is averaged over frequencies before it is converted to dB,
+        and the trials share one baseline, which follows any slow drift.
     baseline_epochs : mne.Epochs | None
-        Voltage from which to take each trial's baseline, such as stimulus-locked
-        epochs for response-locked trials. ``baseline`` is then in their time.
+        Voltage from which to take each trial's baseline, if it is in other epochs.
+        ``baseline`` is then in their time.
     band : tuple of float
         Lowest and highest frequency, in Hz, covered in steps of 2 Hz.
     freqs : array-like | None
@@ -149,162 +147,30 @@ def compute_high_gamma(
 
     Examples
     --------
-    >>> hg = fgb.compute_high_gamma(raw, -1, 2, baseline=(-1, -0.3), picks=["STG3"])
+    >>> hg = fgb.compute_high_gamma(raw, -1, 2, normalize="run", picks=["STG3"])
     >>> hg.get_data().shape  # trials, electrodes, times
     (64, 1, 301)
     """
-    _check_inputs(inst, baseline_epochs, sfreq, line_freq)
+    check_voltage(inst, "compute_high_gamma")
     how = EventOptions.from_options(event_options)
     inst = with_bids_positions(retype_trigger(inst, how.stim_channel))
-    reject = check_reject(reject)
-    info, baseline = inst.info, windows.check_baseline(baseline)
     with mne.use_log_level(verbose), keep_cautions() as cautions:
         inst, facts = with_facts(inst)
-        choice = ChannelChoice(info, facts, reference, picks, contacts, shafts)
-        wavelets = make_wavelets(band, freqs, n_cycles, info["sfreq"])
-        windows.check_cycles(wavelets)
-        limits = (float(wavelets.freqs.min()), float(wavelets.freqs.max()))
-        padding = wavelets.padding(sfreq)
-        own_baseline = baseline if baseline_epochs is None else None
-
-        if isinstance(inst, mne.BaseEpochs):
-            if not (
-                events is None
-                and event_id is None
-                and metadata is None
-                and how == EventOptions()
-            ):
-                raise ValueError(
-                    "events, event_id and metadata are for Raw: Epochs have their own."
-                )
-            window = windows.epochs_window(
-                inst.times, (tmin, tmax), own_baseline, wavelets
-            )
-            n_trials = len(inst.events)
-        else:
-            window = windows.raw_window(tmin, tmax)
-            inst, table, codes, metadata = resolve_events(
-                inst, events, event_id, metadata, how
-            )
-            n_trials = int(np.isin(table[:, 2], list(codes.values())).sum())
-        first, last = windows.grid_limits(*window, sfreq)
-        check_size(n_trials, choice, last - first + 1, sfreq, info["sfreq"], wavelets)
-        times = base_times = np.arange(first, last + 1) / sfreq
-        if own_baseline is not None:
-            in_baseline = windows.baseline_mask(own_baseline, times, window)
-        if isinstance(inst, mne.BaseEpochs):
-            windows.warn_of_edges(inst.times, window, wavelets.margin)
-            trials = trials_of_epochs(inst, window, padding)
-        else:
-            trials = trials_of_raw(inst, table, codes, metadata, window, padding)
-            warn_of_coincident_trials(trials.epochs.events[:, 0], info["sfreq"], how)
-            # One long trace is power over time; long trials that overlap are a mistake.
-            gaps = np.diff(trials.epochs.events[:, 0]) / info["sfreq"]
-            if np.any(gaps < window[1] - window[0]):
-                windows.check_length(len(times), sfreq)
-
-        sources = [trials]
-        if baseline_epochs is not None:
-            others, base_times = baseline_trials(
-                baseline_epochs, baseline, wavelets, sfreq
-            )
-            in_baseline = np.ones(len(base_times), bool)
-            sources.append(others)
-        plan = choice.make_reference(sources, limits, n_jobs, reject)
-        screening = choice.screenings[0]
-        if baseline_epochs is not None:
-            partners = pair_with_baselines(trials, others)
-            screening.include(trials.kept, choice.screenings[1], partners[trials.kept])
-        rejection = Rejection(trials, screening, plan, reject)
-        line_freq = check_spectrum(trials, choice, facts, limits, line_freq, notch)
-
-        logger.info(
-            f"High gamma of {len(trials.kept)} trials x {len(plan.channels)} channels, "
-            f"{times[0]:g} to {times[-1]:g} s; reference: {plan.description}"
+        channels = choose_channels(inst.info, facts, reference, picks, contacts, shafts)
+        options = check_options(
+            inst.info,
+            make_wavelets(band, freqs, n_cycles, inst.info["sfreq"]),
+            tmin=tmin,
+            tmax=tmax,
+            baseline=baseline,
+            baseline_epochs=baseline_epochs,
+            lock=lock,
+            normalize=normalize,
+            sfreq=sfreq,
+            line_freq=line_freq,
+            notch=notch,
+            reject=reject,
         )
-        job = (Referencer(plan), wavelets, sfreq, line_freq)
-        power = TrialPower(trials, rejection.missing, times, *job)
-        data, cancelled = power.compute(n_jobs)
-        if baseline_epochs is not None:
-            # A trial and its baseline have the same contacts in their reference.
-            missing = np.ones((len(others.extents), rejection.missing.shape[1]), bool)
-            missing[partners[trials.kept]] = rejection.missing[trials.kept]
-            base, also_cancelled = TrialPower(
-                others, missing, base_times, *job
-            ).compute(n_jobs)
-            rows = np.searchsorted(others.kept, partners[trials.kept])
-            data -= base.mean(axis=2, keepdims=True)[rows]
-            cancelled |= also_cancelled
-        elif baseline is not None:
-            span = np.flatnonzero(in_baseline)
-            data -= data[..., span[0] : span[-1] + 1].mean(axis=2, keepdims=True)
-        if cancelled.any():
-            choice.drop_cancelled(plan, cancelled)
-            data = data[:, ~cancelled]
-        quality = rejection.report(list(plan.channels), choice.suspects)
-
-        record = {
-            "band": list(limits),
-            "freqs": wavelets.freqs.tolist(),
-            "n_cycles": wavelets.n_cycles.tolist(),
-            "sfreq": float(sfreq),
-            "input_sfreq": float(info["sfreq"]),
-            "line_freq": None if line_freq is None else float(line_freq),
-            "notch": wavelets.harmonics(line_freq, info["sfreq"]),
-            "reference": plan.description,
-            "baseline": baseline and base_times[in_baseline][[0, -1]].tolist(),
-            "separate_baseline": baseline_epochs is not None,
-            "excluded": choice.excluded,
-            "quality": quality | {"spectrum": power.spectrum(~cancelled)},
-            "space": (space := find_space(inst, facts.space)),
-            "regions": find_regions(inst, list(plan.channels)),
-            "recording": summarise(
-                inst,
-                facts,
-                choice,
-                count_conditions(trials),
-                line_freq,
-                space,
-                cautions,
-            ),
-        }
-        epochs = make_epochs(data, times[0], trials, plan, record)
-    write_facts(epochs.info, None)
-    types = {name: choice.contacts[plan.channels[name][0]] for name in epochs.ch_names}
-    epochs.set_channel_types(types, on_unit_change="ignore", verbose="error")
-    # Anonymising erases the record, but not MNE's own note of the baseline.
-    if own_baseline is not None:
-        epochs.baseline = tuple(times[in_baseline][[0, -1]].tolist())
-    return epochs
-
-
-def _check_inputs(
-    inst: Any, baseline_epochs: Any, sfreq: float, line_freq: float | None
-) -> None:
-    check_voltage(inst, "compute_high_gamma")
-    check_rates(inst.info["sfreq"], sfreq, line_freq)
-    if baseline_epochs is None:
-        return
-    if not isinstance(baseline_epochs, mne.BaseEpochs):
-        raise TypeError(
-            f"baseline_epochs must be Epochs, got {type(baseline_epochs).__name__}."
-        )
-    if baseline_epochs.info["sfreq"] != inst.info["sfreq"]:
-        raise ValueError(
-            f"baseline_epochs are sampled at {baseline_epochs.info['sfreq']:g} Hz and "
-            f"the trials at {inst.info['sfreq']:g} Hz. Cut both from one recording."
-        )
-
-
-def check_rates(input_sfreq: float, sfreq: float, line_freq: float | None) -> None:
-    """Raise unless the output's rate and the line frequency are possible."""
-    if not 0 < sfreq <= input_sfreq * (1 + 1e-6):
-        raise ValueError(
-            f"sfreq (--sfreq) must be positive and at most the recording's rate of "
-            f"{input_sfreq:g} Hz, got {sfreq}."
-        )
-    if line_freq is not None and not 10 <= line_freq < np.inf:
-        raise ValueError(
-            f"line_freq (--line-freq) must be the mains frequency, usually 50 or 60, "
-            f"got {line_freq}. To leave line noise in, use notch=False (--no-notch)."
-        )
+        source = find_source(inst, events, event_id, metadata, how, lock)
+        outcome = compute_stages(source, channels, options, how, n_jobs)
+        return make_epochs(outcome, source, options, cautions)

@@ -1,24 +1,77 @@
-"""Packing high gamma into Epochs that keep what the input knew."""
+"""Packing power into Epochs that keep what the input knew, and how it was made."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import mne
 import numpy as np
+import pandas as pd
 
+from ..io.electrodes import find_space
+from ..io.electrodes.labels import find_regions
+from ..io.facts import write_facts
 from .contacts.reference import Reference
+from .options import PowerOptions
+from .pipeline import Outcome
 from .record import write_record
-from .trials.reading import Trials
+from .recording_summary import count_conditions, summarise
+from .trial_log import TrialLog, write_log
+from .trials.source import Source
 
 
 def make_epochs(
-    data: np.ndarray,
-    tmin: float,
-    trials: Trials,
-    reference: Reference,
-    record: Mapping[str, Any],
+    outcome: Outcome, source: Source, options: PowerOptions, cautions: Sequence[str]
 ) -> mne.EpochsArray:
-    """Wrap ``data``, the kept trials by the reference's channels by time."""
+    """Return the power as Epochs, with its record and the log of its trials."""
+    cut, reference, levels = outcome.cut, outcome.reference, outcome.power.levels
+    epochs = _wrap(outcome, _record(outcome, source, options, cautions))
+    write_facts(epochs.info, None)
+    contacts = outcome.channels.contacts
+    types = {name: contacts[own[0]] for name, own in reference.channels.items()}
+    epochs.set_channel_types(types, on_unit_change="ignore", verbose="error")
+    # Anonymising erases the record, but not MNE's own note of the baseline.
+    if len(cut.parts) == 1 and cut.baseline_limits:
+        epochs.baseline = tuple(cut.baseline_limits)
+    onsets = cut.onsets[cut.trials.kept]
+    table = None if levels is None else pd.DataFrame(levels, columns=epochs.ch_names)
+    write_log(epochs, TrialLog(source.timeline, onsets, 0 * onsets, table))
+    return epochs
+
+
+def _record(
+    outcome: Outcome, source: Source, options: PowerOptions, cautions: Sequence[str]
+) -> dict[str, Any]:
+    """Return what ``read_record`` describes, but for the number of dropped trials."""
+    inst, cut, channels = source.inst, outcome.cut, outcome.channels
+    wavelets, line_freq = options.timing.wavelets, outcome.line_freq
+    space, counts = find_space(inst, channels.facts.space), count_conditions(cut.trials)
+    return {
+        "band": list(wavelets.band),
+        "freqs": wavelets.freqs.tolist(),
+        "n_cycles": wavelets.n_cycles.tolist(),
+        "sfreq": float(options.timing.sfreq),
+        "input_sfreq": float(inst.info["sfreq"]),
+        "line_freq": None if line_freq is None else float(line_freq),
+        "notch": wavelets.harmonics(line_freq, inst.info["sfreq"]),
+        "reference": outcome.reference.description,
+        "baseline": cut.baseline_limits,
+        "separate_baseline": options.timing.baseline_epochs is not None,
+        "lock": options.timing.lock,
+        "normalize": options.normalize,
+        "excluded": dict(channels.excluded),
+        "quality": outcome.quality,
+        "space": space,
+        "regions": find_regions(inst, list(outcome.reference.channels)),
+        "recording": summarise(inst, channels, counts, line_freq, space, cautions),
+    }
+
+
+def _wrap(outcome: Outcome, record: Mapping[str, Any]) -> mne.EpochsArray:
+    trials, metadata, reference = (
+        outcome.cut.trials,
+        outcome.cut.metadata,
+        outcome.reference,
+    )
     source, kept = trials.epochs, trials.kept
     drop_log = list(source.drop_log)
     for trial, reason in trials.dropped.items():
@@ -27,13 +80,13 @@ def make_epochs(
     info = _make_info(trials.info, reference, record["sfreq"])
     write_record(info, {**record, "n_dropped_trials": n_dropped})
     return mne.EpochsArray(
-        data,
+        outcome.power.data,
         info,
         source.events[kept],
-        tmin,
+        trials.times[0],
         dict(source.event_id),
         on_missing="ignore",
-        metadata=None if source.metadata is None else source.metadata.iloc[kept].copy(),
+        metadata=None if metadata is None else metadata.iloc[kept].copy(),
         selection=source.selection[kept],
         drop_log=tuple(drop_log),
         raw_sfreq=trials.info["sfreq"],

@@ -1,6 +1,5 @@
 """The record of how high gamma was computed, kept where FIF files preserve it."""
 
-import json
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,6 +7,7 @@ import mne
 import numpy as np
 
 from .artifacts.marks import select_quality
+from .notes import read_note, write_note
 
 _MARK = "mne_fgb high gamma (dB): "
 
@@ -26,17 +26,13 @@ def read_record(info: Mapping[str, Any]) -> dict[str, Any]:
         Empty for data from elsewhere. Otherwise it has the keys ``band``, ``freqs``,
         ``n_cycles``, ``sfreq``, ``input_sfreq``, ``line_freq`` (None without a
         notch), ``notch`` (the frequencies treated, in Hz), ``reference`` (in words),
-        ``baseline`` (start and stop, or None), ``separate_baseline``, ``excluded``
-        (channel to reason), ``n_dropped_trials``, ``quality`` (see that module) and
-        ``space`` (of the positions, if
-        BIDS sidecars declared it).
+        ``baseline`` (start and stop, or None), ``separate_baseline``, ``lock`` (if it
+        is set, the baseline counts from each trial's own event), ``normalize``,
+        ``excluded`` (channel to reason), ``n_dropped_trials``, ``quality`` (see
+        ``artifacts.marks``) and ``space`` (of the positions, if BIDS sidecars declared
+        it). Records of versions before 0.3 lack ``lock`` and ``normalize``.
     """
-    _, mark, text = (info.get("description") or "").rpartition(_MARK)
-    try:
-        record, _ = json.JSONDecoder().raw_decode(text if mark else "{}")
-    except json.JSONDecodeError:
-        return {}
-    return record if isinstance(record, dict) else {}
+    return read_note(info, _MARK)
 
 
 def check_voltage(inst: Any, caller: str) -> None:
@@ -64,6 +60,4 @@ def record_of(epochs: mne.BaseEpochs, rows: np.ndarray | None = None) -> dict[st
 
 def write_record(info: Any, record: Mapping[str, Any]) -> None:
     """Keep ``record`` in ``info["description"]``, after the user's own text."""
-    own = (info["description"] or "").partition(_MARK)[0].rstrip("\n")
-    line = _MARK + json.dumps(record, separators=(",", ":"))
-    info["description"] = f"{own}\n{line}" if own else line
+    write_note(info, _MARK, record)

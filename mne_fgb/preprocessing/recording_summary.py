@@ -8,9 +8,8 @@ import mne
 
 from ..io.breaks import count_breaks
 from ..io.electrodes.names import known_positions
-from ..io.facts import Facts
 from .contacts.channel_types import TYPE_NAMES
-from .contacts.choice import ChannelChoice
+from .contacts.choice import Channels
 from .trials.reading import Trials
 
 
@@ -22,17 +21,16 @@ def count_conditions(trials: Trials) -> dict[str, int]:
 
 def summarise(
     inst: mne.io.BaseRaw | mne.BaseEpochs,
-    facts: Facts,
-    choice: ChannelChoice,
+    channels: Channels,
     conditions: Mapping[str, int],
     line_freq: float | None,
     space: str | None,
     cautions: Sequence[str],
 ) -> dict[str, Any]:
     """Return the facts of one recording as JSON values."""
-    contacts = choice.contacts
+    contacts, facts = channels.contacts, channels.facts
     types = dict(zip(inst.ch_names, inst.get_channel_types(), strict=True))
-    reasons = facts.sensors | choice.excluded
+    reasons = {**facts.sensors, **channels.excluded}
     is_raw = isinstance(inst, mne.io.BaseRaw)
     return {
         "sfreq": float(inst.info["sfreq"]),
@@ -47,7 +45,7 @@ def summarise(
             for name, kind in types.items()
             if name not in contacts
         },
-        "shafts": choice.shafts.group(contacts),
+        "shafts": channels.shafts.group(contacts),
         "conditions": dict(conditions),
         "n_positions": len(known_positions(inst.info).keys() & contacts.keys()),
         "space": space,

@@ -68,7 +68,7 @@ def run_demo(
             window=(0, 0.5),
             alternative="less",
             phases=(-0.3, 0, 1.5),
-            preprocessing={"picks": picks},
+            preprocessing={"picks": picks, "normalize": "run"},
             brain={"space": "fsaverage"},
             regions={"table": Path(scratch) / "{subject}_regions.csv"},
             title="Simulated data: audiovisual suppression (AV \u2212 A)",

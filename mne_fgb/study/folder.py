@@ -17,6 +17,7 @@ SHARED_FILES = (
     "intervals.tsv",
     "subjects.tsv",
     "artifacts.tsv",
+    "event_curves.tsv",
     "regions.tsv",
     "region_intervals.tsv",
     *FILES,

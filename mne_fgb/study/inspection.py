@@ -12,8 +12,13 @@ import pandas as pd
 
 from .._warn import record_warnings, warn
 from ..io.facts import Facts, read_facts
+from ..model.cautions import is_answered
+from ..model.confounds import warn_of_baselines, warn_of_response_times
+from ..model.formula import formula_design
+from ..model.overlap import NEIGHBORS, named_latencies
+from ..model.timing import trial_timing
 from ..preprocessing.contacts.channel_types import intracranial_types
-from ..preprocessing.contacts.choice import ChannelChoice
+from ..preprocessing.contacts.choice import choose_channels
 from ..preprocessing.power.wavelets import make_wavelets
 from ..preprocessing.record import read_record
 from ..preprocessing.recording_summary import (
@@ -21,6 +26,7 @@ from ..preprocessing.recording_summary import (
     join_summaries,
     summarise,
 )
+from ..preprocessing.trials.crowding import CROWDED
 from .positions import place_runs
 from .power import (
     DEFAULTS,
@@ -29,7 +35,7 @@ from .power import (
     present_contacts,
     subject_high_gamma,
 )
-from .recordings import Run, choose_conditions, open_runs, read_run
+from .recordings import Run, check_other_events, choose_conditions, open_runs, read_run
 from .settings import Analysis, Question, Reading
 from .sources import Source, find_sources
 from .subject import USER_ERRORS
@@ -53,6 +59,10 @@ class Inspection:
         The warnings that a run would give.
     errors : list of str
         The errors at which a run would stop.
+    is_voltage : bool
+        False if the data are high gamma already.
+    overlap : list of str
+        The events that a run should separate, and that were not named.
     """
 
     source: Source
@@ -60,6 +70,8 @@ class Inspection:
     reference: str | None = None
     cautions: list[str] = field(default_factory=list)
     errors: list[str] = field(default_factory=list)
+    is_voltage: bool = True
+    overlap: list[str] = field(default_factory=list)
 
 
 def inspect_study(
@@ -68,6 +80,7 @@ def inspect_study(
     *,
     reading: Mapping[str, Any],
     preprocessing: Mapping[str, Any],
+    model: Mapping[str, Any] | None = None,
     space: str | None = None,
     contrast: Sequence[str] | None = None,
     formula: str | None = None,
@@ -77,8 +90,15 @@ def inspect_study(
     read = dict(reading)
     tables = {key: read.pop(key, None) for key in ("events", "electrodes", "units")}
     question = Question(contrast, formula, response or not (contrast or formula))
+    overlap = {"overlap": (model or {}).get("overlap")}
     analysis = Analysis(
-        question, Reading.from_options(read), dict(preprocessing), None, None, {}, 0
+        question,
+        Reading.from_options(read),
+        dict(preprocessing),
+        None,
+        None,
+        overlap,
+        0,
     )
     for item in find_sources(source, selection, **tables, space=space):
         yield _inspect(item, analysis.for_subject(item.subject))
@@ -121,7 +141,11 @@ def _inspect(source: Source, analysis: Analysis) -> Inspection:
                     continue
                 if found.summary is not None:
                     warn("The channels were judged by type and name, not by signal.")
-        found.cautions = list(dict.fromkeys(str(w.message) for w in caught))
+        cautions = dict.fromkeys(str(warning.message) for warning in caught)
+        found.cautions = [c for c in cautions if not is_answered(c, analysis.overlap)]
+        crowded = [c for c in found.cautions if c.startswith(CROWDED)]
+        if NEIGHBORS not in analysis.overlap and any(NEIGHBORS in c for c in crowded):
+            found.overlap.append(NEIGHBORS)
         return found
 
 
@@ -137,7 +161,32 @@ def _apply_remedy(analysis: Analysis, message: str) -> Analysis | None:
 
 def _inspect_trials(found: Inspection, analysis: Analysis) -> None:
     runs, space = open_runs(found.source, analysis)
-    _inspect_runs(found, runs, choose_conditions(runs, analysis), space, analysis)
+    event_id = choose_conditions(runs, analysis)
+    epochs = _inspect_runs(found, runs, event_id, space, analysis)
+    check_other_events(runs, analysis)
+    if epochs is not None:
+        found.overlap = _inspect_design(epochs, analysis)
+
+
+def _inspect_design(epochs: mne.BaseEpochs, analysis: Analysis) -> list[str]:
+    """Warn as a fit would of confounds; return the response times that differ.
+
+    Without a question, all conditions are compared.
+    """
+    try:
+        design = analysis.question.design(epochs)
+        if analysis.question.response is True:
+            design = formula_design(epochs, "condition")
+    except ValueError:  # too few trials or conditions, which a run reports
+        return []
+    record = read_record(epochs.info)
+    timing = trial_timing(epochs, design.rows, record)
+    levels = timing.log.levels_at(epochs.ch_names)
+    own = record["normalize"] == "trial" and NEIGHBORS not in analysis.overlap
+    if own and levels is not None:
+        warn_of_baselines(levels.T, epochs.ch_names, design, timing.log.onsets)
+    separated = named_latencies(analysis.overlap, timing)
+    return warn_of_response_times(timing, separated, design, epochs.tmax)
 
 
 def _inspect_signal(found: Inspection, analysis: Analysis) -> None:
@@ -170,13 +219,15 @@ def _inspect_runs(
     event_id: dict[str, int],
     space: str | None,
     analysis: Analysis,
-) -> None:
+) -> mne.BaseEpochs | None:
+    """Fill in the facts; return a quick version of high gamma, if there is voltage."""
     found.summary = _from_headers(runs, analysis, event_id) | {"space": space}
     for run in runs:
         expected_times(run, analysis)
     if any(is_high_gamma(run.inst, analysis) for run in runs):
         found.reference = "none, as the data are high gamma already"
-        return
+        found.is_voltage = False
+        return None
     # The band's two ends need the same trials and channels as all of it does.
     options = DEFAULTS | analysis.preprocessing
     wavelets = make_wavelets(
@@ -192,6 +243,7 @@ def _inspect_runs(
     record = read_record(epochs.info)
     found.summary = record["recording"] | {"space": space or record["space"]}
     found.reference = record["reference"]
+    return epochs
 
 
 def _from_headers(
@@ -209,7 +261,5 @@ def _header(inst: Any, analysis: Analysis, counts: Mapping[str, int]) -> dict[st
     if is_high_gamma(inst, analysis):
         # Power from elsewhere is fitted at every channel of an intracranial type.
         given["contacts"] = list(intracranial_types(inst.info))
-    choice = ChannelChoice(inst.info, facts, None, None, **given)
-    return summarise(
-        inst, facts, choice, counts, inst.info["line_freq"], facts.space, []
-    )
+    channels = choose_channels(inst.info, facts, None, None, **given)
+    return summarise(inst, channels, counts, inst.info["line_freq"], facts.space, [])

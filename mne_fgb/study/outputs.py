@@ -62,6 +62,10 @@ def write_outputs(
             write_table(getattr(study, name), folder.path / f"{name}.tsv")
         if len(study.artifacts):
             write_table(study.artifacts, folder.path / "artifacts.tsv")
+        curves = {o.subject: o.event_curves for o in outcomes if o.error is None}
+        if any(table is not None for table in curves.values()):
+            table = pd.concat(curves, names=["subject"]).reset_index("subject")
+            write_table(table, folder.path / "event_curves.tsv")
         for name in ("regions", "region_intervals") if len(study.regions) else ():
             write_table(getattr(study, name), folder.path / f"{name}.tsv")
         logger.info("Drawing the brain and the report")

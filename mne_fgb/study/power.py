@@ -11,7 +11,7 @@ import pandas as pd
 
 from .._warn import warn
 from ..core.checks import check_window
-from ..io.events import EventOptions, resolve_events
+from ..io.events import EventOptions, NamedEvents, resolve_events
 from ..io.recordings import read_recording
 from ..preprocessing.artifacts.annotations import annotated_trials
 from ..preprocessing.artifacts.marks import join_quality, warn_of_imbalance
@@ -19,19 +19,24 @@ from ..preprocessing.artifacts.screening import check_reject
 from ..preprocessing.contacts.channel_types import intracranial_types, resolve_picks
 from ..preprocessing.contacts.reference import named_channels
 from ..preprocessing.contacts.shafts import check_shafts_type
-from ..preprocessing.high_gamma import check_rates, compute_high_gamma
+from ..preprocessing.high_gamma import compute_high_gamma
+from ..preprocessing.options import check_options
 from ..preprocessing.power.wavelets import make_wavelets
 from ..preprocessing.record import read_record, record_of, write_record
 from ..preprocessing.recording_summary import join_summaries
+from ..preprocessing.trial_log import TrialLog, join_logs, read_log, write_log
 from ..preprocessing.trials import windows
-from ..preprocessing.trials.reading import cut_raw
+from ..preprocessing.trials.cutting import cut_raw
 from .copies import check_no_exact_copies, check_no_processed_copies
 from .recordings import Run, event_array
 from .settings import Analysis
 
 # Epochs sampled too slowly to hold any high gamma, with values no brain has in volts.
 _SLOW_RATE, _NOT_VOLTS = 140.0, 0.05
-_VOLTAGE_ONLY = ("band", "freqs", "n_cycles", "sfreq", "reference", "baseline_epochs")
+_VOLTAGE_ONLY = (
+    *("band", "freqs", "n_cycles", "sfreq", "reference", "baseline_epochs", "lock"),
+)
+_CHECKED = list(inspect.signature(check_options).parameters)[2:]
 DEFAULTS = {
     name: parameter.default
     for name, parameter in inspect.signature(compute_high_gamma).parameters.items()
@@ -46,7 +51,7 @@ def expected_times(run: Run, analysis: Analysis) -> np.ndarray:
     inst, options = run.inst, DEFAULTS | analysis.preprocessing
     rate, window = inst.info["sfreq"], (options["tmin"], options["tmax"])
     is_raw = isinstance(inst, mne.io.BaseRaw)
-    baseline = windows.check_baseline(options["baseline"])
+    windows.check_baseline(options["baseline"])
     intracranial_types(inst.info)
     check_reject(options["reject"])
     if is_high_gamma(inst, analysis):
@@ -60,25 +65,25 @@ def expected_times(run: Run, analysis: Analysis) -> np.ndarray:
     wavelets = make_wavelets(
         options["band"], options["freqs"], options["n_cycles"], rate
     )
-    windows.check_cycles(wavelets)
-    check_rates(rate, options["sfreq"], options["line_freq"])
+    given = {name: options[name] for name in _CHECKED}
+    timing = check_options(inst.info, wavelets, **given).timing
     named_channels(options["reference"], inst.ch_names)
-    baseline = baseline if options["baseline_epochs"] is None else None
-    limits = (
-        windows.raw_window(*window)
-        if is_raw
-        else windows.epochs_window(inst.times, window, baseline, wavelets)
-    )
+    if not is_raw and timing.lock is not None and None in window:
+        raise ValueError(
+            "With lock (--lock) and epochs, give tmin and tmax (--tmin, --tmax), which "
+            "count from the event that the trials are aligned to."
+        )
+    limits = timing.limits(None if is_raw or timing.lock else inst.times)
     if is_raw and limits[1] - limits[0] > inst.duration:
         raise ValueError(
             f"tmin to tmax ({limits[0]:g} to {limits[1]:g} s) is longer than the "
             f"recording ({inst.duration:g} s). Give --tmin and --tmax in seconds."
         )
-    first, last = windows.grid_limits(*limits, options["sfreq"])
-    windows.check_length(last - first + 1, options["sfreq"])
-    times = np.arange(first, last + 1) / options["sfreq"]
-    if baseline is not None:
-        windows.baseline_mask(baseline, times, limits)
+    first, last = windows.grid_limits(*limits, timing.sfreq)
+    windows.check_length(last - first + 1, timing.sfreq)
+    times = timing.window(limits).times
+    if timing.own_baseline is not None:
+        windows.baseline_span(timing.own_baseline, times, limits)
     return times
 
 
@@ -102,13 +107,16 @@ def _run_high_gamma(
     options |= present_contacts(options, inst.info)
     events = event_array(run, event_id)
     present = {name: code for name, code in event_id.items() if code in events[:, 2]}
-    trials = {"events": events, "event_id": present, "metadata": run.metadata}
+    named = NamedEvents(events, run.names.tolist())
+    trials = {"events": named, "event_id": present, "metadata": run.metadata}
     # What was a trial when the run was opened is not to be taken for a cut now.
     trials["trial_labels"] = sorted(set(run.names))
     trials["debounce"] = analysis.reading.event_options.get("debounce")
     if isinstance(inst, mne.BaseEpochs):
         used = events[:, 2] > 0
         with mne.use_log_level("ERROR"):
+            # The trials that are not analysed are still the neighbours of the others.
+            write_log(inst, read_log(inst))
             inst.metadata = run.metadata
             inst.drop(~used, "IGNORED")
         inst.events, inst.event_id = events[used], present
@@ -182,6 +190,7 @@ def _precomputed(
 ) -> mne.BaseEpochs:
     """Cut and pick precomputed high gamma; subtract a baseline only if asked to."""
     given = [key for key in _VOLTAGE_ONLY if options.get(key) is not None]
+    given += ["normalize"] * (options.get("normalize") == "run")
     if given := given + ["reject"] * (options.get("reject") == "auto"):
         raise ValueError(
             f"The data are already high gamma, so {', '.join(given)} cannot apply. "
@@ -191,10 +200,12 @@ def _precomputed(
     if isinstance(inst, mne.io.BaseRaw):
         events = trials["events"], trials["event_id"], trials["metadata"]
         labels = EventOptions.from_options({"trial_labels": trials["trial_labels"]})
-        inst, table, codes, metadata = resolve_events(inst, *events, labels)
-        epochs = cut_raw(inst, table, codes, metadata, windows.raw_window(tmin, tmax))
+        found, timeline = resolve_events(inst, *events, labels)
+        inst, epochs = found.raw, cut_raw(*found, windows.raw_window(tmin, tmax))
         with mne.use_log_level("ERROR"):
             epochs.load_data()
+        onsets = epochs.events[:, 0] / inst.info["sfreq"] - inst.first_time
+        write_log(epochs, TrialLog(timeline, onsets, 0 * onsets))
     else:
         corrected = inst.baseline
         with mne.use_log_level("ERROR"):
@@ -217,7 +228,9 @@ def _precomputed(
         epochs.baseline = tuple(epochs.times[span][[0, -1]].tolist())
         if record := read_record(epochs.info):
             record["baseline"] = list(epochs.baseline)
-            write_record(epochs.info, record | {"separate_baseline": False})
+            write_record(
+                epochs.info, record | {"separate_baseline": False, "normalize": "trial"}
+            )
     return epochs
 
 
@@ -294,4 +307,5 @@ def _join(
     ).shift_time(first.tmin, relative=False)
     if all(part.baseline == first.baseline for part in parts):
         joined.baseline = first.baseline
+    write_log(joined, join_logs([read_log(part) for part in parts]))
     return joined, lost

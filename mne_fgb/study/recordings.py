@@ -18,10 +18,14 @@ from ..io.events import (
     names_in_metadata,
     retype_trigger,
     select_conditions,
+    without_conditions,
 )
+from ..io.events.conditions import matches
+from ..io.events.marks import listing
 from ..io.facts import Facts, read_facts
 from ..io.recordings import data_files, open_recording
 from ..model.design import is_query
+from ..preprocessing.trial_log import read_log
 from .digests import digest, file_digest
 from .positions import place_runs
 from .settings import Analysis
@@ -132,10 +136,31 @@ def choose_conditions(runs: Sequence[Run], analysis: Analysis) -> dict[str, int]
     asked = analysis.question.conditions
     if any(is_query(condition, event_id) for condition in asked):
         asked = []
+    # The events that trials are aligned to, or that are separated, are no trials.
+    if not (asked or analysis.reading.conditions):
+        event_id = without_conditions(event_id, analysis.other_events)
+        named = [name for name in named if name in event_id]
     for conditions in (named, analysis.reading.conditions, asked):
         if conditions:
             event_id = select_conditions(event_id, conditions)
     return event_id
+
+
+def check_other_events(runs: Sequence[Run], analysis: Analysis) -> None:
+    """Raise if ``lock`` or ``overlap`` names what no run has."""
+    columns = {str(name) for run in runs for name in run.metadata}
+    marks = {name for run in runs for name in run.names}
+    for run in runs:
+        marks.update(run.inst.annotations.description if run.inst.annotations else ())
+        if isinstance(run.inst, mne.BaseEpochs):
+            marks.update(read_log(run.inst).timeline.names)
+    for name in analysis.other_events:
+        if name not in columns and not matches(marks, name):
+            raise ValueError(
+                f"lock (--lock) or overlap (--overlap) is {name!r}, which is neither a "
+                f"column of the trials ({listing(sorted(columns))}) nor an event in "
+                f"the recording ({listing(sorted(marks))})."
+            )
 
 
 def event_array(run: Run, event_id: dict[str, int]) -> np.ndarray:

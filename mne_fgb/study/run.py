@@ -90,10 +90,10 @@ def run_study(
         - ``bads``: more channels to leave out, or a dict of them by subject.
         - ``high_gamma``: True if the data are already high gamma.
     preprocessing : dict | None
-        Arguments of :func:`compute_high_gamma`, such as ``tmin`` and ``reference``.
+        Arguments of :func:`compute_high_gamma`, such as ``normalize`` and ``lock``.
         ``picks``, ``contacts`` and ``shafts`` may be dicts by subject.
     model : dict | None
-        Further arguments of the fit, such as ``n_permutations``.
+        Further arguments of the fit, such as ``overlap`` and ``n_permutations``.
     brain : dict | None
         ``space``, ``trans``, ``subject``, ``subjects_dir``, ``snap``, ``views``,
         ``vmax`` and ``p_value`` (here ``"p_fdr"`` by default), as in

@@ -14,6 +14,7 @@ from ..io.events import EVENT_OPTIONS, EventOptions
 from ..model import design, fit
 from ..model.formula import formula_design
 from ..model.options import check_joint
+from ..model.overlap import NEIGHBORS, check_overlap
 from ..model.result import Result
 from ..preprocessing.high_gamma import compute_high_gamma
 from .digests import plain
@@ -148,6 +149,17 @@ class Analysis:
             self.preprocessing.get("baseline_epochs"), str | os.PathLike | None
         ):
             raise TypeError("In a study, baseline_epochs must be the path of a file.")
+
+    @property
+    def overlap(self) -> list[str]:
+        """The names in the model's ``overlap``."""
+        return check_overlap(self.model.get("overlap"))
+
+    @property
+    def other_events(self) -> list[str]:
+        """The columns and marks that ``lock`` and ``overlap`` name."""
+        names = [self.preprocessing.get("lock"), *self.overlap]
+        return [name for name in names if isinstance(name, str) and name != NEIGHBORS]
 
     def for_subject(self, subject: str) -> "Analysis":
         """Return the settings with this subject's own channels and events."""

@@ -20,6 +20,7 @@ from ..anatomy.implant import Implant
 from ..core.bridge.descent import compile_descent
 from ..core.checks import check_window
 from ..io.recordings import data_files
+from ..model.cautions import is_answered
 from ..model.design import add_blocks
 from ..model.hypotheses import make_hypothesis, term_index
 from ..model.result import Result, read_result
@@ -28,7 +29,13 @@ from ..preprocessing.record import read_record, write_record
 from .digests import code_digest, digest, file_digest, plain
 from .folder import set_aside
 from .power import expected_times, subject_high_gamma
-from .recordings import Run, choose_conditions, open_runs, planned_trials
+from .recordings import (
+    Run,
+    check_other_events,
+    choose_conditions,
+    open_runs,
+    planned_trials,
+)
 from .regions import StudyRegions
 from .rerun import Stamps, pattern, stamp
 from .settings import Analysis, WindowOptions
@@ -69,6 +76,7 @@ class Outcome:
     table: pd.DataFrame = None
     intervals: pd.DataFrame = None
     artifacts: pd.DataFrame = None
+    event_curves: pd.DataFrame = None
     implant: Implant | None = None
     n_trials: int = 0
     n_permutations: int = 0
@@ -114,6 +122,7 @@ def _messages(caught: list[warnings.WarningMessage]) -> list[str]:
 def _run(job: Job, outcome: Outcome, caught: list[warnings.WarningMessage]) -> None:
     analysis, test, subject = job.analysis, job.test, job.source.subject
     runs, space = open_runs(job.source, analysis)
+    check_other_events(runs, analysis)
     event_id = choose_conditions(runs, analysis)
     outcome.meaning = _check_model(planned_trials(runs, event_id), job)
     for run in runs:
@@ -132,6 +141,9 @@ def _run(job: Job, outcome: Outcome, caught: list[warnings.WarningMessage]) -> N
         logger.info(f"{subject}: {'recomputing' if job.path.exists() else 'computing'}")
         epochs, lost = subject_high_gamma(runs, event_id, analysis, job.n_jobs)
         del runs, run
+        caught[:] = [
+            w for w in caught if not is_answered(str(w.message), analysis.overlap)
+        ]
         if summary := (record := read_record(epochs.info)).get("recording"):
             summary["cautions"] = list(dict.fromkeys(_messages(caught)))
             summary["space"] = space or summary["space"]
@@ -164,6 +176,8 @@ def _run(job: Job, outcome: Outcome, caught: list[warnings.WarningMessage]) -> N
     outcome.warnings = list(result.extra.get("warnings", []))
     outcome.n_trials = result.n_trials
     outcome.artifacts = list_marks(result.settings["preprocessing"].get("quality"))
+    if result.settings.get("separated"):
+        outcome.event_curves = result.get_event_curves()
     outcome.n_permutations = result.settings["n_permutations"]
     outcome.table = result.test(
         test.window, test.alternative, test.term, n_jobs=job.n_jobs

@@ -83,7 +83,8 @@ def least_squares(result: Any, terms: Sequence[str]) -> np.ndarray:
     """Return each electrode's unsmoothed curve for its term, from the trials it has."""
     X, curves = np.asarray(result._design.X, float), []
     inverse = np.linalg.pinv(X)
-    for trials, term in zip(result._fitted.trials, terms, strict=True):
+    for channel, term in enumerate(terms):
+        trials = result._fitted.shown(channel, [result.terms.index(term)])
         kept = np.isfinite(trials).all(axis=1)
         weights = inverse if kept.all() else np.linalg.pinv(X[kept])
         curves.append(weights[result.terms.index(term)] @ trials[kept])

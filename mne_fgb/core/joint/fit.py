@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._threads import one_thread
 from .._types import Floats
-from ..electrode import Electrode, ElectrodeFit
+from ..electrode import Electrode, ElectrodeFit, regressions_of
 from ..inference.filters import make_filters
 from ..noise.least_squares import LeastSquares
 from ..parallel import map_electrodes
@@ -21,7 +21,7 @@ from .templates import Delays
 def join_fits(
     fits: list[ElectrodeFit],
     trials: Floats,
-    electrode: Callable[[int], Electrode],
+    electrodes: Callable[[int], list[Electrode]],
     settings: Settings,
     n_jobs: int | None,
 ) -> Iterator[ElectrodeFit]:
@@ -30,22 +30,22 @@ def join_fits(
     centres = fits[0].members[0].likelihood.basis.centres
     delays = Delays(centres, settings.briefest * step)
     with one_thread():
-        correlation = _noise_correlation(trials, electrode, settings.briefest)
+        correlation = _noise_correlation(trials, electrodes, settings.briefest)
         terms = zip(*(fit.members for fit in fits), strict=True)
         families = [Families(list(members), delays, correlation) for members in terms]
         borrowed = [[f.borrowed(i) for f in families] for i in range(len(fits))]
-    work = ((electrode(i), fit, borrowed[i], settings) for i, fit in enumerate(fits))
+    work = ((electrodes(i), fit, borrowed[i], settings) for i, fit in enumerate(fits))
     return map_electrodes(_mix, work, n_jobs)
 
 
 def _noise_correlation(
-    trials: Floats, electrode: Callable[[int], Electrode], briefest: int
+    trials: Floats, electrodes: Callable[[int], list[Electrode]], briefest: int
 ) -> Floats:
     """Correlate the electrodes' residuals over trials and effects of all durations."""
     filters = make_filters(trials.shape[2], 2 * briefest)
     units = np.zeros((*trials.shape[:2], len(filters.shapes)), np.float32)
     for index, target in enumerate(units):
-        own = electrode(index)
+        own = electrodes(index)[-1]
         residuals = LeastSquares(filters.binned(own.Y), own.X).residuals
         responses = residuals @ filters.shapes.T
         responses *= np.sqrt(filters.weights / (np.sum(responses**2, axis=0) + 1e-300))
@@ -55,17 +55,18 @@ def _noise_correlation(
 
 
 def _mix(
-    electrode: Electrode,
+    electrodes: list[Electrode],
     fit: ElectrodeFit,
     borrowed: list[Borrowed | None],
     settings: Settings,
 ) -> ElectrodeFit:
     """Bring borrowed curves to the electrode's height, and mix them with its own."""
     coef, se = fit.coef.copy(), fit.se.copy()
-    regression = electrode.regression(settings)
+    regressions = regressions_of(electrodes, settings)
     for term, (member, found) in enumerate(zip(fit.members, borrowed, strict=True)):
         if found is None:
             continue
+        regression = regressions[term]
         splines, ols = regression.fine_basis.values, regression.noise.ols
         gamma = found.gamma * found.kept
         size = regression.score_shares(term) @ gamma / (member.z(gamma) ** 2 + 1e-300)

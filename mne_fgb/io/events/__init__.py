@@ -2,12 +2,13 @@
 
 ``table``, ``annotations`` and ``sidecar`` read marks, ``marks`` tells trials from the
 rest, ``triggers`` decodes a channel, and ``trials`` chooses among these sources.
-``arguments`` checks what the user passed.
+``arguments`` checks what the user passed. ``timeline`` and ``latencies`` place the
+other events around each trial.
 """
 
 from .annotations import names_in_metadata
-from .arguments import read_events, resolve_events
-from .conditions import select_conditions
+from .arguments import NamedEvents, read_events, resolve_events
+from .conditions import select_conditions, without_conditions
 from .marks import warn_of_coincident_trials
 from .options import EVENT_OPTIONS, EventOptions
 from .sidecar import apply_bids_events
@@ -18,6 +19,7 @@ __all__ = [
     "EVENT_OPTIONS",
     "EventOptions",
     "FoundTrials",
+    "NamedEvents",
     "apply_bids_events",
     "find_trials",
     "names_in_metadata",
@@ -26,4 +28,5 @@ __all__ = [
     "retype_trigger",
     "select_conditions",
     "warn_of_coincident_trials",
+    "without_conditions",
 ]

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import mne
 import numpy as np
@@ -18,6 +18,7 @@ from .conditions import (
     apply_mapping,
     name_codes,
     select_conditions,
+    without_conditions,
 )
 from .marks import (
     BAD,
@@ -25,6 +26,7 @@ from .marks import (
     classify,
 )
 from .options import EventOptions
+from .timeline import Timeline
 from .trials import (
     FoundTrials,
     check_events,
@@ -114,15 +116,27 @@ def _bad_onsets(raw: mne.io.BaseRaw) -> list[float]:
     return [onset for onset, text in pairs if text.lower().startswith("bad")]
 
 
+class NamedEvents(NamedTuple):
+    """MNE's ``events`` with the ``names`` of all, also of those that are not chosen."""
+
+    events: np.ndarray
+    names: Sequence[str]
+
+
 def resolve_events(
     raw: mne.io.BaseRaw,
-    events: np.ndarray | str | os.PathLike[str] | None,
+    events: np.ndarray | NamedEvents | str | os.PathLike[str] | None,
     event_id: Mapping[str, int] | Sequence[str | int] | str | int | None,
     metadata: pd.DataFrame | None,
     options: EventOptions | None = None,
-) -> FoundTrials:
-    """Turn what the user said of the trials into arguments for ``mne.Epochs``."""
+    lock: str | None = None,
+) -> tuple[FoundTrials, Timeline]:
+    """Turn what the user said of the trials into arguments for ``mne.Epochs``.
+
+    The timeline holds the other events too. Marks named ``lock`` are no trials.
+    """
     options = options or EventOptions()
+    events, names = events if isinstance(events, NamedEvents) else (events, None)
     wanted: Wanted = event_id if isinstance(event_id, Mapping) else []
     if not isinstance(event_id, Mapping | None):
         wanted = np.atleast_1d(event_id).astype(str).tolist()
@@ -149,10 +163,15 @@ def resolve_events(
             f"metadata has {len(metadata)} rows, but there are {len(table)} events. "
             "Give one row for each event."
         )
+    metadata = found if metadata is None else metadata
+    labels = {code: name for name, code in codes.items()}
+    names = [labels[code] for code in table[:, 2]] if names is None else names
     if isinstance(event_id, Mapping):
         table, codes = apply_mapping(table, codes, event_id, named)
     elif event_id is not None:
         codes = select_conditions(codes, list(wanted))
+    elif lock is not None:
+        codes = without_conditions(codes, [lock])
 
     samples, counts = np.unique(
         table[np.isin(table[:, 2], list(codes.values())), 0], return_counts=True
@@ -166,4 +185,11 @@ def resolve_events(
             "would share one trial. Remove the duplicates, or choose the events that "
             "mark trials with event_id (--conditions)."
         )
-    return FoundTrials(raw, table, codes, found if metadata is None else metadata)
+    labels = {code: name for name, code in codes.items()}
+    timeline = Timeline.of_events(
+        table[:, 0] / raw.info["sfreq"],
+        [labels.get(code, n) for code, n in zip(table[:, 2], names, strict=True)],
+        raw.annotations,
+        raw.first_time,
+    )
+    return FoundTrials(raw, table, codes, metadata), timeline

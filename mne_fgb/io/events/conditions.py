@@ -41,6 +41,14 @@ def select_conditions(
     return {name: code for name, code in event_id.items() if name in chosen}
 
 
+def without_conditions(
+    event_id: Mapping[str, int], conditions: Sequence[str]
+) -> dict[str, int]:
+    """Return ``event_id`` without these conditions, unless they are all that it has."""
+    named = {name for condition in conditions for name in matches(event_id, condition)}
+    return {n: code for n, code in event_id.items() if n not in named} or dict(event_id)
+
+
 def name_codes(codes: np.ndarray) -> dict[str, int]:
     """Name each code by its number."""
     return {str(code): int(code) for code in np.unique(codes)}

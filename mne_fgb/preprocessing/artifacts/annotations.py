@@ -6,6 +6,8 @@ from collections.abc import Iterator, Sequence
 import mne
 import numpy as np
 
+from ...io.breaks import is_bad_by_channel
+from ..trials.reading import are_stacked, event_times
 from .rules import REASONS
 
 # An annotation of Epochs also says which epoch it is in, as their times may overlap.
@@ -29,44 +31,26 @@ def marked_spans(
         yield (*span, tuple(spans[span]))
 
 
-def is_bad(annotations: mne.Annotations) -> np.ndarray:
-    """Return which annotations MNE takes for bad."""
-    return np.array(
-        [d.lower().startswith("bad") for d in annotations.description], bool
-    )
-
-
-def is_bad_by_channel(annotations: mne.Annotations) -> np.ndarray:
-    """Return which annotations are bad, and only for the channels that they name."""
-    return is_bad(annotations) & np.array([*map(len, annotations.ch_names)], bool)
-
-
-def event_times(epochs: mne.BaseEpochs) -> np.ndarray:
-    """Return the events' times on the clock of the annotations."""
-    # Events keep the recording's rate when epochs are decimated. MNE has no public
-    # name for that rate.
-    return epochs.events[:, 0] / getattr(epochs, "_raw_sfreq", epochs.info["sfreq"])
-
-
 def annotated_trials(
     annotations: mne.Annotations | None,
     epochs: mne.BaseEpochs,
     window: tuple[float, float],
     names: Sequence[str],
+    shifts: np.ndarray | float = 0.0,
 ) -> np.ndarray:
     """Return where a channel's own BAD annotation overlaps a trial's ``window``.
 
+    The window counts from ``shifts`` seconds after each event.
     The result is boolean, (n_trials, n_channels).
     """
     found = np.zeros((len(epochs.events), len(names)), bool)
     if not annotations:
         return found
     onsets, columns = event_times(epochs), {name: i for i, name in enumerate(names)}
-    # EpochsArray numbers its events 0, 1, 2, ..., which puts all trials at one time.
-    stacked = len(onsets) > 1 and np.median(np.diff(onsets)) < np.ptp(window) / 50
+    stacked = are_stacked(onsets, np.ptp(window))
     extras = annotations.extras
     for index in np.flatnonzero(is_bad_by_channel(annotations)):
-        start = annotations.onset[index] - onsets
+        start = annotations.onset[index] - onsets - shifts
         rows = (start <= window[1]) & (start + annotations.duration[index] >= window[0])
         if stacked and (epoch := extras[index].get(EPOCH)) is not None:
             rows &= epochs.selection == epoch

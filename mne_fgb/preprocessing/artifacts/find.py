@@ -12,7 +12,8 @@ from ..._progress import progress
 from ..._threads import one_thread
 from ..contacts.channel_types import intracranial_types, resolve_picks
 from ..record import check_voltage
-from .annotations import EPOCH, event_times, marked_spans
+from ..trials.reading import event_times
+from .annotations import EPOCH, marked_spans
 from .frames import CONTEXT, FrameMeter, Frames, check_real, make_meter
 from .rules import CODES, REASONS, find_outlying_contacts, mark_frames
 

@@ -23,7 +23,7 @@ import numpy as np
 import pandas as pd
 
 from ..._warn import warn
-from ..trials.reading import Trials
+from ..trials.plan import Cut
 from .imbalance import describe_imbalance
 from .rules import CODES, REASONS, UNUSABLE
 
@@ -32,20 +32,20 @@ _BY_TRIAL = ("trials", "conditions", "samples")
 
 
 def make_quality(
-    trials: Trials,
+    cut: Cut,
     names: Sequence[str],
     marks: np.ndarray,
     reject: str,
     bads: Mapping[str, str],
 ) -> Quality:
     """Record ``marks``, which has a row for each trial that was read."""
-    epochs = trials.epochs
+    trials, epochs = cut.trials, cut.trials.epochs
     labels = {code: name for name, code in reversed(epochs.event_id.items())}
     codes = dict(zip(epochs.selection.tolist(), epochs.events[:, 2], strict=True))
-    numbers = sorted(codes := codes | trials.unread)
+    numbers = sorted(codes := {**codes, **cut.unread})
     rows = np.searchsorted(numbers, epochs.selection)
     samples = dict(zip(rows[trials.kept], epochs.events[trials.kept, 0], strict=True))
-    reasons = {numbers.index(n): epochs.drop_log[n][0] for n in trials.unread}
+    reasons = {numbers.index(n): epochs.drop_log[n][0] for n in cut.unread}
     reasons |= {int(rows[trial]): why for trial, why in trials.dropped.items()}
     table = np.zeros((len(numbers), len(names)), np.uint8)
     table[rows[trials.kept]] = marks[trials.kept]

@@ -9,7 +9,7 @@ from mne.utils import logger
 
 from ..._warn import warn
 from ..contacts.reference import Reference, Referencer
-from ..trials.reading import Trials
+from ..trials.plan import Cut
 from .marks import make_quality, warn_of_imbalance
 from .rules import CODES, REASONS, UNUSABLE
 from .screening import FEW_TRIALS, Screening
@@ -17,27 +17,35 @@ from .screening import FEW_TRIALS, Screening
 _LISTED = 6
 
 
-class Rejection:
-    """The contact-trials that are left out of ``trials``, under the reference ``plan``.
+def reject_trials(
+    cut: Cut, screening: Screening, plan: Reference, reject: str
+) -> tuple[Cut, "Rejection"]:
+    """Decide which contact-trials go, and drop the trials that no output has."""
+    rejection = Rejection(cut.trials.kept, screening, plan, reject)
+    return cut.without(rejection.dropped), rejection
 
-    Trials that are lost at every output channel are dropped from ``trials``.
+
+class Rejection:
+    """The contact-trials that are left out of those ``kept``, under a reference.
 
     Attributes
     ----------
     missing : ndarray of bool, shape (n_trials, n_inputs)
         The voltage that must not be used, for all trials and the referencer's inputs.
+    dropped : dict
+        The reason for each trial that is lost at every output channel.
     """
 
     def __init__(
-        self, trials: Trials, screening: Screening, plan: Reference, reject: str
+        self, kept: np.ndarray, screening: Screening, plan: Reference, reject: str
     ) -> None:
         referencer = Referencer(plan)
-        self._trials, self._reject, self._inputs = trials, reject, referencer.inputs
+        self._reject, self._inputs = reject, referencer.inputs
         columns = screening.columns(referencer.inputs)
         self._marks = screening.marks[:, columns]
         self._serious = screening.serious[:, columns]
         self.missing = self._marks >= (1 if reject == "auto" else UNUSABLE)
-        self._screened = trials.kept
+        self._screened = kept
 
         lost = referencer.lost(self.missing)
         self._by_output = {}
@@ -45,21 +53,20 @@ class Rejection:
             marks = screening.marks[:, screening.columns(plan.sites(name))].max(axis=1)
             through = own & (marks < (1 if reject == "auto" else UNUSABLE))
             self._by_output[name] = np.where(through, CODES["reference"], marks)
-        gone = trials.kept[lost[trials.kept].all(axis=1)]
-        if len(gone) == len(trials.kept):
+        gone = kept[lost[kept].all(axis=1)]
+        if len(gone) == len(kept):
             raise ValueError(
                 "No trial is left: each is marked at every channel or its reference "
                 f"({self._listing(self.missing)}). Check the BAD annotations, "
                 "reference (--reference) and reject (--reject)."
             )
-        for trial in gone:
-            reason = REASONS[
-                np.bincount(self._marks[trial, self.missing[trial]]).argmax()
-            ]
-            trials.drop(np.array([trial]), f"BAD_{reason}")
+        self.dropped = {}
+        for trial in gone.tolist():
+            code = np.bincount(self._marks[trial, self.missing[trial]]).argmax()
+            self.dropped[trial] = f"BAD_{REASONS[code]}"
 
     def report(
-        self, names: Sequence[str], suspects: Mapping[str, str]
+        self, cut: Cut, names: Sequence[str], suspects: Mapping[str, str]
     ) -> dict[str, Any]:
         """Log or warn, and return the quality record of the outputs ``names``."""
         if (where := self._marks == CODES["NaN"])[self._screened].any():
@@ -71,7 +78,7 @@ class Rejection:
             logger.info(f"Left out {self._listing(where)}")
         alarming = self._reject == "warn" and self._warn_of_artefacts(suspects)
         marks = np.array([self._by_output[name] for name in names]).T
-        quality = make_quality(self._trials, names, marks, self._reject, suspects)
+        quality = make_quality(cut, names, marks, self._reject, suspects)
         if alarming or self.missing.any() or quality["dropped"]:
             warn_of_imbalance(quality)
         return quality

@@ -1,17 +1,21 @@
 """A first pass over the trials, for what is missing, broken or artefact."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
 from ..._warn import warn
+from ..contacts.choice import KEEP, Channels
+from ..trials.plan import Cut
 from ..trials.reading import Trials
 from .annotations import annotated_trials
 from .frames import Frames, check_real, find_faults, make_meter
 from .rules import CODES, UNUSABLE, find_outlying_contacts, mark_frames
 
 REJECT = ("warn", "auto", "ignore")
+_FLAT = " To lose only those trials there, use reject='auto' (--reject auto)."
 FEW_TRIALS = 4  # Marks in no more than these say nothing about a contact.
 
 
@@ -28,21 +32,21 @@ def check_reject(reject: str | None) -> str:
     return reject
 
 
-@dataclass
+@dataclass(frozen=True)
 class Screening:
-    """What was found in the trials of one source.
+    """What was found in the trials.
 
     Attributes
     ----------
     names : list of str
         The channels.
     marks : ndarray of uint8, shape (n_trials, n_channels)
-        Each contact-trial's index in ``artifacts.rules.REASONS``. Dropped trials keep
+        Each contact-trial's index in ``rules.REASONS``. Dropped trials keep
         their rows.
     serious : ndarray of bool, shape (n_trials, n_channels)
         Where the detectors found more than a faint spike.
     levels : ndarray, shape (2, n_channels)
-        As in ``artifacts.rules.Findings``; NaN if the detectors did not run.
+        As in ``rules.Findings``; NaN if the detectors did not run.
     """
 
     names: list[str]
@@ -55,11 +59,27 @@ class Screening:
         index = {name: column for column, name in enumerate(self.names)}
         return np.array([index[name] for name in names])
 
-    def include(self, rows: np.ndarray, other: "Screening", theirs: np.ndarray) -> None:
-        """Add to the trials ``rows`` the marks of the rows ``theirs`` of ``other``."""
-        ours = np.ix_(rows, self.columns(other.names))
-        self.marks[ours] = np.maximum(self.marks[ours], other.marks[theirs])
-        self.serious[ours] |= other.serious[theirs]
+    def including(self, other: "Screening") -> "Screening":
+        """Add the marks of other stretches of the same trials, at as many channels."""
+        marks, serious, ours = (
+            self.marks.copy(),
+            self.serious.copy(),
+            self.columns(other.names),
+        )
+        marks[:, ours] = np.maximum(marks[:, ours], other.marks)
+        serious[:, ours] |= other.serious
+        return replace(self, marks=marks, serious=serious)
+
+    def judge(
+        self, channels: Channels, cut: Cut, reject: str
+    ) -> tuple[Channels, dict[str, str]]:
+        """Return the channels that ``reject`` keeps, and the contacts that look bad."""
+        found = self._suspects(cut.trials.kept, channels.contacts)
+        declared = channels.request.declared
+        suspects = {name: why for name, why in found.items() if name not in declared}
+        return channels.without(
+            suspects if reject == "auto" else {}, remedy=KEEP
+        ), suspects
 
     def broken(self, kept: np.ndarray, reject: str) -> dict[str, str]:
         """Return the channels to leave out for NaN, flat or annotated trials."""
@@ -78,7 +98,7 @@ class Screening:
         """Return whether ``reject="auto"`` would save a channel that is broken."""
         return self.broken(kept, reject).keys() > self.broken(kept, "auto").keys()
 
-    def suspects(self, kept: np.ndarray, types: Mapping[str, str]) -> dict[str, str]:
+    def _suspects(self, kept: np.ndarray, types: Mapping[str, str]) -> dict[str, str]:
         """Return those of the contacts ``types`` that are noisy or mostly marked."""
         names, columns = list(types), self.columns(list(types))
         odd = find_outlying_contacts(self.levels[:, columns], list(types.values()))
@@ -93,10 +113,24 @@ class Screening:
         return {names[row]: odd[row] for row in sorted(odd)}
 
 
-def screen(
+def screen_cut(
+    cut: Cut, channels: Channels, reject: str, n_jobs: int | None
+) -> tuple[Cut, Channels, Screening]:
+    """Mark each contact-trial, and leave out the trials and channels without data."""
+    screenings = []
+    for index in range(len(cut.parts)):
+        found = _screen(cut.parts[index], channels.usable, reject, n_jobs)
+        cut = cut.without(_gaps(cut.trials.kept, found.marks))
+        kept = cut.trials.kept
+        remedy = _FLAT if found.is_flat_at_times(kept, reject) else ""
+        channels = channels.without(found.broken(kept, reject), remedy=remedy)
+        screenings.append(found)
+    return cut, channels, reduce(Screening.including, screenings)
+
+
+def _screen(
     trials: Trials, names: Sequence[str], reject: str, n_jobs: int | None
 ) -> Screening:
-    """Mark each contact-trial, and drop the trials in which no channel has data."""
     check_real(trials.read(trials.kept[:1], names[:1]))
     _warn_of_projectors(trials, names)
     sfreq, shape = trials.info["sfreq"], (len(trials.extents), len(names))
@@ -131,9 +165,10 @@ def screen(
         np.maximum(marks, found.marks.max(axis=2).T, out=marks)
         serious = ((found.marks > 0) & ~found.faint).any(axis=2).T & (marks < UNUSABLE)
         levels = found.levels
-    annotated = annotated_trials(trials.annotations, trials.epochs, trials.reach, names)
+    annotated = annotated_trials(
+        trials.annotations, trials.epochs, trials.reach, names, trials.shifts / sfreq
+    )[trials.rows]
     marks[annotated], serious[annotated] = CODES["annotation"], False
-    _drop_gaps(trials, marks[trials.kept])
     return Screening(list(names), marks, serious, levels)
 
 
@@ -150,7 +185,9 @@ def _warn_of_projectors(trials: Trials, names: Sequence[str]) -> None:
         )
 
 
-def _drop_gaps(trials: Trials, marks: np.ndarray) -> None:
+def _gaps(kept: np.ndarray, marks: np.ndarray) -> dict[int, str]:
+    """Return the trials in which no channel has data, with a warning."""
+    marks = marks[kept]
     gaps = ((marks == CODES["flat"]) | (marks == CODES["NaN"])).all(axis=1)
     if gaps.all():
         fault = "has NaN or infinite values" if CODES["NaN"] in marks else "is flat"
@@ -161,6 +198,6 @@ def _drop_gaps(trials: Trials, marks: np.ndarray) -> None:
     if gaps.any():
         warn(
             f"Dropped {gaps.sum()} of {len(gaps)} trials in which every channel is "
-            f"flat or NaN (trials {', '.join(map(str, trials.kept[gaps]))})."
+            f"flat or NaN (trials {', '.join(map(str, kept[gaps]))})."
         )
-        trials.drop(trials.kept[gaps], "NO_SIGNAL")
+    return dict.fromkeys(kept[gaps].tolist(), "NO_SIGNAL")

@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 
 from ..._warn import warn
+from .choice import KEEP, Channels, describe_reasons
 from .survey import FEWEST_TRIALS, Survey
 
 # Amplitudes, against the other contacts'. The 394 contacts of MNE's sample implant lie
@@ -20,7 +21,68 @@ _TWO_LEVEL = 0.95
 _COPY = 0.999
 
 
-def find_other_signals(survey: Survey) -> dict[str, str]:
+def judge_by_signal(channels: Channels, survey: Survey) -> Channels:
+    """Leave out the channels whose signal is no contact's."""
+    request = channels.request
+    protected = {*request.declared, *request.named}
+    types = {
+        name: channels.types[name] for name in survey.names if name in channels.types
+    }
+    found = _find_other_signals(survey)
+    # A copy of a named reference cancels, and is reported for that.
+    for copy, original in _find_copies(survey, channels.positions).items():
+        if original not in request.named:
+            found.setdefault(copy, f"a copy of {original}")
+    found = {name: why for name, why in found.items() if name not in protected}
+    doubted = {name for series in channels.input_series for name in series}
+    peers = [name for name in types if name not in doubted and name not in found]
+    for series in channels.input_series:
+        if not (peers and (alive := [name for name in series if name in types])):
+            continue
+        inputs, confirmed = _find_analog_inputs(survey, alive, peers)
+        if 2 * len(alive) < len(series):
+            inputs = alive
+        found |= dict.fromkeys(inputs, "an analog input by name and signal")
+        kept = [n for n in alive if n not in found and n in channels.usable]
+        if kept and channels.facts.untyped and not confirmed:
+            warn(
+                f"{', '.join(kept)} are named like analog inputs, but were taken "
+                "for a shaft, as their signal is like the contacts'. Settle it "
+                "with contacts (--contacts) or bads (--bads)."
+            )
+    types = {name: kind for name, kind in types.items() if name not in found}
+    outliers = _find_outlying_gains(survey, types)
+    outliers = {n: why for n, why in outliers.items() if n not in request.declared}
+    # Decibels do not depend on the gain, so it harms only through a reference.
+    if request.mixes_contacts:
+        found |= outliers
+    elif odd := {
+        name: why for name, why in outliers.items() if name in channels.usable
+    }:
+        warn(
+            f"Kept {describe_reasons(odd)}, which may be no contact. Settle it with "
+            "contacts (--contacts) or bads (--bads)."
+        )
+    channels = channels.without(found, remedy=KEEP)
+    _warn_of_unnumbered(channels)
+    if not request.named and request.scheme in ("auto", "average"):
+        _warn_of_unequal_types(survey, channels.contacts)
+    return channels
+
+
+def _warn_of_unnumbered(channels: Channels) -> None:
+    """Doubt the few channels without a number, if all were given one type."""
+    known = {*channels.request.declared, *channels.positions}
+    bare = [n for n in channels.contacts if not any(map(str.isdigit, n))]
+    odd = [name for name in bare if name not in known]
+    if channels.facts.untyped and odd and 2 * len(bare) < len(channels.contacts):
+        warn(
+            f"Kept {', '.join(odd)}, though the other contacts' names have "
+            "numbers. Settle it with contacts (--contacts) or bads (--bads)."
+        )
+
+
+def _find_other_signals(survey: Survey) -> dict[str, str]:
     """Return the triggers and ECGs among the channels, with the reason."""
     found: dict[str, str] = {}
     steps = np.mean(survey.two_level > _TWO_LEVEL, axis=0) >= 1 / 3
@@ -34,7 +96,7 @@ def find_other_signals(survey: Survey) -> dict[str, str]:
     return found
 
 
-def find_copies(survey: Survey, placed: Collection[str]) -> dict[str, str]:
+def _find_copies(survey: Survey, placed: Collection[str]) -> dict[str, str]:
     """Return the channel that each copy repeats, at any positive gain.
 
     An inverse is no copy: two contacts referenced to their mean are each other's.
@@ -50,7 +112,7 @@ def find_copies(survey: Survey, placed: Collection[str]) -> dict[str, str]:
     return found
 
 
-def find_outlying_gains(survey: Survey, types: Mapping[str, str]) -> dict[str, str]:
+def _find_outlying_gains(survey: Survey, types: Mapping[str, str]) -> dict[str, str]:
     """Return the contacts that are far louder or quieter than others of their type."""
     rows = {name: survey.names.index(name) for name in types if name in survey.names}
     found = {}
@@ -74,7 +136,7 @@ def find_outlying_gains(survey: Survey, types: Mapping[str, str]) -> dict[str, s
     return found
 
 
-def warn_of_unequal_types(survey: Survey, types: Mapping[str, str]) -> None:
+def _warn_of_unequal_types(survey: Survey, types: Mapping[str, str]) -> None:
     """Warn if one type of contact would take over the common average."""
     levels = {
         kind: np.median(
@@ -91,7 +153,7 @@ def warn_of_unequal_types(survey: Survey, types: Mapping[str, str]) -> None:
         )
 
 
-def find_analog_inputs(
+def _find_analog_inputs(
     survey: Survey, series: Sequence[str], contacts: Sequence[str]
 ) -> tuple[list[str], bool]:
     """Compare a series of channels named like inputs with the undoubted ``contacts``.

@@ -1,4 +1,4 @@
-"""The summed log power of neighbouring Morlet wavelets, from a segment's spectrum.
+"""The pooled power of neighbouring Morlet wavelets, from a segment's spectrum.
 
 A Morlet wavelet is a narrow Gaussian in frequency, and neighbouring wavelets overlap
 almost wholly. So a group of them shares one short inverse FFT, of the bins under a
@@ -35,7 +35,8 @@ class _Design:
 
     The slow signal holds the ``n_slow`` bins from ``origin`` on, times a Gaussian of
     ``mean`` and ``variance`` (in bins). ``taps`` is (n_taps, n_wavelets, step): each
-    wavelet has a filter for each of the output samples in a slow one.
+    wavelet has a filter for each of the output samples in a slow one. ``members`` are
+    the wavelets' positions among all.
     """
 
     origin: int
@@ -43,6 +44,7 @@ class _Design:
     mean: float
     variance: float
     taps: np.ndarray
+    members: np.ndarray
 
 
 @lru_cache(maxsize=16)
@@ -58,7 +60,7 @@ def design_banks(
     n_samples : int
         Samples of the output in one period of the FFT.
     """
-    wavelets = np.array(sorted(zip(freqs, widths, strict=True)))
+    wavelets = np.array(sorted(zip(freqs, widths, range(len(freqs)), strict=True)))
     gaps = np.diff(wavelets[:, 0]) > 0.5 * wavelets[1:, 1]
     groups = [
         group
@@ -68,17 +70,16 @@ def design_banks(
     designs, tolerance = [], min(_TOLERANCE * len(freqs), _MOST_ERROR)
     while groups:
         group = groups.pop()
-        if design := _design(group[:, 0], group[:, 1], n_samples, tolerance):
+        if design := _design(group, n_samples, tolerance):
             designs.append(design)
         else:  # This ends: a lone wavelet at the full rate is one exact tap.
             groups += np.array_split(group, 2)
     return designs
 
 
-def _design(
-    freqs: np.ndarray, widths: np.ndarray, n_samples: int, tolerance: float
-) -> _Design | None:
+def _design(group: np.ndarray, n_samples: int, tolerance: float) -> _Design | None:
     """Return filters on the slowest signal that serves, or None if none does."""
+    freqs, widths, members = group[:, 0], group[:, 1], group[:, 2].astype(int)
     reach = widths * np.sqrt(-2 * np.log(tolerance))
     low, high = np.min(freqs - reach), np.max(freqs + reach)
     if len(freqs) > 1 and high - low > n_samples:
@@ -100,7 +101,9 @@ def _design(
         for variance in variances:
             window = _gaussian(bins, freqs.mean(), variance)
             if (taps := _fit(window, grid, target, tolerance)).size:
-                designs.append(_Design(origin, n_slow, freqs.mean(), variance, taps))
+                designs.append(
+                    _Design(origin, n_slow, freqs.mean(), variance, taps, members)
+                )
         if designs:
             return min(designs, key=lambda design: len(design.taps))
     return None
@@ -141,6 +144,7 @@ class FilterBank:
     def __init__(self, design: _Design, n_bins: int, wanted: slice) -> None:
         origin, self._n_slow = design.origin, design.n_slow
         _, self._n_wavelets, self._step = design.taps.shape
+        self._members = design.members
         self.bins = slice(max(origin, 0), min(origin + self._n_slow, n_bins))
         self._place = slice(self.bins.start - origin, self.bins.stop - origin)
         bins = np.arange(self.bins.start, self.bins.stop)
@@ -159,8 +163,27 @@ class FilterBank:
         skipped = first * self._step
         self._wanted = slice(wanted.start - skipped, wanted.stop - skipped)
 
-    def __call__(self, spectra: np.ndarray) -> np.ndarray:
+    def sum_of_logs(self, spectra: np.ndarray) -> np.ndarray:
         """Return the sum of log power, (n_times, n_rows), from (bins used, n_rows)."""
+        windows = self._windows(spectra)
+        with np.errstate(over="ignore", invalid="ignore"):
+            total = self._reduce(windows, partial(np.multiply.reduce, axis=0))
+        # One logarithm of the product saves most of them, if the product is in range.
+        if total.min() >= _TINY and total.max() < np.inf:
+            return np.log(total, out=total)
+        return self._reduce(windows, _sum_of_logs)
+
+    def sum(self, spectra: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Return the sum of power, with ``weights`` of shape (all wavelets, n_rows)."""
+        own = weights[self._members, None, None]
+
+        def combine(power: np.ndarray, out: np.ndarray) -> None:
+            np.add.reduce(np.multiply(power, own, out=power), axis=0, out=out)
+
+        return self._reduce(self._windows(spectra), combine)
+
+    def _windows(self, spectra: np.ndarray) -> np.ndarray:
+        """Return the slow signal under the taps, at each of its samples."""
         n_rows, depth = spectra.shape[1], self._matrix.shape[1]
         slow = np.zeros((self._n_slow, n_rows), np.complex64)
         weighted = slow[self._place].view(np.float32)
@@ -170,16 +193,7 @@ class FilterBank:
         planes[:, 0], planes[:, 1] = slow.real, slow.imag
         # Each window of taps, without a copy
         shape = (len(slow) - depth // 2 + 1, depth, n_rows)
-        windows = np.ndarray(shape, np.float32, planes, strides=planes.strides)
-
-        with np.errstate(over="ignore", invalid="ignore"):
-            total = self._reduce(windows, partial(np.multiply.reduce, axis=0))
-        # One logarithm of the product saves most of them, if the product is in range.
-        if total.min() >= _TINY and total.max() < np.inf:
-            np.log(total, out=total)
-        else:
-            total = self._reduce(windows, _sum_of_logs)
-        return total.reshape(-1, n_rows)[self._wanted]
+        return np.ndarray(shape, np.float32, planes, strides=planes.strides)
 
     def _reduce(self, windows: np.ndarray, combine: Callable[..., Any]) -> np.ndarray:
         """Combine the wavelets' power, a few windows at a time to stay in the cache."""
@@ -195,7 +209,7 @@ class FilterBank:
             power = np.add(parts[:half], parts[half:], out=parts[:half])
             power = power.reshape(self._n_wavelets, self._step, -1, n_rows)
             combine(power, out=total[start : start + size].swapaxes(0, 1))
-        return total
+        return total.reshape(-1, n_rows)[self._wanted]
 
 
 def _sum_of_logs(power: np.ndarray, out: np.ndarray) -> None:

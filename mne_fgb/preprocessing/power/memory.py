@@ -1,7 +1,9 @@
 """Refusing a request that would not fit in memory."""
 
-from ..contacts.choice import ChannelChoice
-from .wavelets import Wavelets
+import mne
+
+from ..contacts.choice import Channels
+from ..trials.windows import Timing, grid_limits
 
 _MAX_OUTPUT_BYTES = 16e9
 _MAX_TRIAL_BYTES = 4e9
@@ -9,14 +11,15 @@ _MAX_TRIAL_BYTES = 4e9
 
 def check_size(
     n_trials: int,
-    choice: ChannelChoice,
-    n_times: int,
-    sfreq: float,
-    input_sfreq: float,
-    wavelets: Wavelets,
+    channels: Channels,
+    limits: tuple[float, float],
+    timing: Timing,
+    info: mne.Info,
 ) -> None:
     """Raise if the output, or one trial's working arrays, would be too large."""
-    n_channels = len(choice.wanted)
+    sfreq, input_sfreq, wavelets = timing.sfreq, info["sfreq"], timing.wavelets
+    first, last = grid_limits(*limits, sfreq)
+    n_channels, n_times = len(channels.wanted), last - first + 1
     output = 8.0 * n_trials * n_channels * n_times
     if output > _MAX_OUTPUT_BYTES:
         raise ValueError(
@@ -27,11 +30,12 @@ def check_size(
         )
     duration = n_times / sfreq + 2 * wavelets.padding(sfreq)
     inner_rate = min(wavelets.inner_rate(sfreq), input_sfreq)
-    per_second = len(choice.usable) * input_sfreq + len(wavelets.freqs) * inner_rate
+    per_second = len(channels.usable) * input_sfreq + len(wavelets.freqs) * inner_rate
     if (working := 24 * duration * per_second) > _MAX_TRIAL_BYTES:
         raise ValueError(
-            f"One padded trial of {duration:.0f} s, with {len(choice.usable)} channels "
-            f"and {len(wavelets.freqs)} frequencies, would take {working / 1e9:.0f} GB "
-            f"of memory; the limit is {_MAX_TRIAL_BYTES / 1e9:.0f} GB. Shorten tmin to "
-            "tmax (in seconds), or use fewer freqs."
+            f"One padded trial of {duration:.0f} s, with {len(channels.usable)} "
+            f"channels and {len(wavelets.freqs)} frequencies, would take "
+            f"{working / 1e9:.0f} GB of memory; the limit is "
+            f"{_MAX_TRIAL_BYTES / 1e9:.0f} GB. Shorten tmin to tmax (in seconds), or "
+            "use fewer freqs."
         )

@@ -9,7 +9,7 @@ from mne.utils import logger
 
 from ..._warn import warn
 from ...io.facts import Facts
-from ..contacts.choice import ChannelChoice
+from ..contacts.choice import Channels
 from ..contacts.survey import Survey
 from ..trials.reading import Trials
 from .line_noise import detect_line_freq
@@ -25,22 +25,22 @@ _SPECTRUM_TRIALS = 24
 
 def check_spectrum(
     trials: Trials,
-    choice: ChannelChoice,
-    facts: Facts,
+    channels: Channels,
+    survey: Survey,
     band: tuple[float, float],
     line_freq: float | None,
     notch: bool,
 ) -> float | None:
     """Warn of what contradicts the metadata; return the line frequency to remove."""
-    info, survey = trials.info, choice.survey
-    _check_band(info, facts, choice.usable, survey, band)
+    info, facts = trials.info, channels.facts
+    _check_band(info, facts, channels.usable, survey, band)
     declared = line_freq or info["line_freq"] or facts.line_freq
     _check_rate(survey, info["sfreq"], declared)
     if not notch:
         return None
     if declared:
         return _check_mains(survey, declared, given=line_freq is not None)
-    return _find_line_freq(trials, choice.usable)
+    return _find_line_freq(trials, channels.usable)
 
 
 def _find_line_freq(trials: Trials, names: Sequence[str]) -> float:

@@ -1,34 +1,74 @@
 """Band power of all the trials, a batch at a time."""
 
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from ..._arrays import centre
-from ..contacts.reference import Referencer
+from ..contacts.reference import Reference, Referencer
+from ..trials.plan import Cut
 from ..trials.reading import Trials
-from .wavelets import BandPower, Wavelets
+from ..trials.windows import Timing, Window
+from .wavelets import BandPower
 
 _SPECTRUM_TRIALS = 4
+_WEIGHT_TRIALS = 16  # whose baselines give each wavelet's weight to within about 12%
+
+
+def transform_cut(
+    cut: Cut,
+    missing: np.ndarray,
+    reference: Reference,
+    timing: Timing,
+    line_freq: float | None,
+    pooled: bool,
+    n_jobs: int | None,
+) -> tuple[list[np.ndarray], np.ndarray, dict[str, Any]]:
+    """Return each part's dB, the channels that the reference cancels, and a spectrum.
+
+    If ``pooled``, power is averaged over frequencies before its logarithm is taken,
+    which is more precise. Each wavelet is first divided by its usual baseline power.
+    """
+    job = missing, Referencer(reference), timing, line_freq
+    weights = None
+    if pooled:
+        weights = TrialPower(_baselines(cut, timing), *job).weights()
+        weights *= timing.wavelets.precise_weights()
+    powers = [TrialPower(part, *job) for part in cut.parts]
+    parts, flags = zip(
+        *(power.compute(weights, n_jobs) for power in powers), strict=True
+    )
+    cancelled = np.any(flags, axis=0)
+    spectrum = {} if cancelled.all() else powers[0].spectrum(~cancelled)
+    return list(parts), cancelled, spectrum
+
+
+def _baselines(cut: Cut, timing: Timing) -> Trials:
+    """Return the trials narrowed to their baselines, with the wavelets' margin."""
+    trials = cut.parts[-1]
+    times = trials.times[cut.baseline]
+    window = Window((times[0], times[-1]), times, timing.wavelets.margin)
+    extents = np.clip(window.extent(trials.info["sfreq"]), *trials.extents.T[..., None])
+    return replace(trials, extents=extents, times=times)
 
 
 class TrialPower:
-    """The power at ``times`` of the kept trials, without the inputs ``missing``."""
+    """The power of the kept trials, without the inputs ``missing``."""
 
     def __init__(
         self,
         trials: Trials,
         missing: np.ndarray,
-        times: np.ndarray,
         referencer: Referencer,
-        wavelets: Wavelets,
-        sfreq: float,
+        timing: Timing,
         line_freq: float | None,
     ) -> None:
         self._trials, self._missing, self._referencer = trials, missing, referencer
         self._present = ~referencer.lost(missing)
-        self._n_times = len(times)
+        times, wavelets, sfreq = trials.times, timing.wavelets, timing.sfreq
+        self._n_times, self._n_wavelets = len(times), len(wavelets.freqs)
         self._has_notch = bool(wavelets.harmonics(line_freq, trials.info["sfreq"]))
 
         @lru_cache(maxsize=4)
@@ -38,7 +78,9 @@ class TrialPower:
 
         self._transform = transform
 
-    def compute(self, n_jobs: int | None) -> tuple[np.ndarray, np.ndarray]:
+    def compute(
+        self, weights: np.ndarray | None, n_jobs: int | None
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Return dB, NaN where it is lost, and which channels the reference cancels."""
         trials = self._trials
         data = np.empty((len(trials.kept), self._referencer.n_outputs, self._n_times))
@@ -54,12 +96,34 @@ class TrialPower:
             if present.any():
                 rows = voltage.reshape(-1, voltage.shape[-1])
                 transform = self._transform(*trials.extents[batch[0]])
-                power[present] = transform(rows if present.all() else voltage[present])
+                own = None if weights is None else weights[np.nonzero(present)[1]]
+                power[present] = transform(
+                    rows if present.all() else voltage[present], own
+                )
             return cancelled
 
         n_inputs = len(self._referencer.inputs)
         cancelled = trials.map_batches(process, n_inputs, n_jobs, "High gamma")
         return data, np.any(cancelled, axis=0)
+
+    def weights(self) -> np.ndarray:
+        """Return each channel's weight for each wavelet, the inverse of its power.
+
+        They come from a few trials, and their geometric mean is 1 at each channel.
+        """
+        kept = self._trials.kept
+        logs = np.zeros((self._referencer.n_outputs, self._n_wavelets))
+        counts = np.zeros(len(logs))
+        # Trials are taken from all over the recording, until each channel has enough.
+        for trial in np.random.default_rng(0).permutation(kept):
+            wanted = self._present[trial] & (counts < _WEIGHT_TRIALS)
+            if wanted.any():
+                voltage = self._read(np.array([trial]))[0][0, wanted]
+                transform = self._transform(*self._trials.extents[trial])
+                logs[wanted] += np.log(transform.mean_power(voltage) + 1e-300)
+                counts += wanted
+        logs /= np.maximum(counts, 1)[:, None]
+        return np.exp(logs.mean(axis=1, keepdims=True) - logs)
 
     def spectrum(self, outputs: np.ndarray) -> dict[str, Any]:
         """Return the mean spectrum of ``outputs`` before and after the notch.

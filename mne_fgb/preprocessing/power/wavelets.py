@@ -1,8 +1,9 @@
-"""Mean log Morlet power of segments, without the time-frequency array.
+"""Morlet power of segments in a band, without the time-frequency array.
 
 One real FFT of a segment is cleared of line noise and goes through filter banks, which
-sample each wavelet's power at a low rate. Logs are averaged over frequencies at that
-rate, then low-pass filtered onto the output times.
+sample each wavelet's power at a low rate. Power is pooled over frequencies at that
+rate, as the mean of its logs or as the log of its weighted mean. The result is low-pass
+filtered onto the output times.
 
 The wavelets are those of Tallon-Baudry et al. (1997), Journal of Neuroscience
 17(2):722-734, with the cycles of RAVE: Magnotti et al. (2020), NeuroImage 223:117341.
@@ -13,7 +14,7 @@ from functools import reduce
 from operator import iadd
 
 import numpy as np
-from scipy import fft, signal, sparse, special
+from scipy import fft, optimize, signal, sparse, special
 
 from .filter_bank import FilterBank, design_banks
 from .line_noise import LineRemover
@@ -21,6 +22,7 @@ from .line_noise import LineRemover
 _TAPER = 0.04  # seconds; keeps slow waves from leaking into the band at a cut
 _SPECTRAL_SIGMAS = 5.5  # beyond this a Gaussian is below single precision
 _LOWPASS_SAMPLES = 6  # half-length of the anti-aliasing filter, in output samples
+_RIDGE = 1e-3  # keeps the weights of nearly equal wavelets well defined
 _TINY = np.finfo(np.float32).tiny
 _DB = 10 / np.log(10)
 
@@ -31,6 +33,11 @@ class Wavelets:
 
     freqs: np.ndarray
     n_cycles: np.ndarray
+
+    @property
+    def band(self) -> tuple[float, float]:
+        """The lowest and the highest frequency."""
+        return float(self.freqs.min()), float(self.freqs.max())
 
     @property
     def sigmas(self) -> np.ndarray:
@@ -51,6 +58,22 @@ class Wavelets:
     def margin(self) -> float:
         """Seconds from a cut in the data within which power is affected by it."""
         return float(np.ceil(100 * (4 * self.sigmas.max() + _TAPER)) / 100)
+
+    def precise_weights(self) -> np.ndarray:
+        """Return the weights, of mean 1, whose mean of the power varies least in noise.
+
+        Neighbouring wavelets share most of their noise, and those at the ends of the
+        band share the least. So these weights count each frequency about equally.
+        """
+        variances = (self.freqs / self.n_cycles) ** 2 / 2  # of the response in power
+        sums = variances + variances[:, None]
+        shared = np.exp(-((self.freqs - self.freqs[:, None]) ** 2) / (2 * sums))
+        covariance = shared / np.sqrt(sums)
+        covariance += _RIDGE * np.diag(np.diag(covariance))
+        root = np.linalg.cholesky(covariance)
+        target = np.linalg.solve(root, np.ones(len(root)))
+        weights = optimize.nnls(root.T, target, maxiter=50 * len(root))[0]
+        return weights / weights.mean()
 
     def padding(self, out_sfreq: float) -> float:
         """Return the seconds of voltage worth reading on each side of the output."""
@@ -120,7 +143,7 @@ class BandPower:
     Parameters
     ----------
     wavelets : Wavelets
-        The wavelets whose log power is averaged.
+        The wavelets whose power is pooled.
     sfreq : float
         Sampling rate of the voltage.
     extent : tuple of int
@@ -182,24 +205,42 @@ class BandPower:
         peaks = 4 * np.sqrt(np.pi) * wavelets.sigmas * sfreq / n_fft**2
         loss = _edge_loss(taper, wavelets.sigmas * sfreq, n_inner)[: len(inside)]
         self._gain = _DB * np.log(peaks).mean() - lowpass @ loss
+        self._wavelets = wavelets
 
-    def __call__(self, segments: np.ndarray) -> np.ndarray:
-        """Return mean log power, (n_segments, n_times), of centred voltage."""
-        spectra = self._spectra(segments)
-        for line in self._lines:
-            line.subtract(spectra)
+    def __call__(
+        self, segments: np.ndarray, weights: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Return the power of centred voltage in dB, shape (n_segments, n_times).
+
+        Without ``weights``, this is the mean of each wavelet's dB. With them, of shape
+        (n_segments, n_wavelets), it is the dB of the weighted mean of their power.
+        """
+        spectra = self._clean_spectra(segments)
         # Powers of about 1 can be multiplied together, which saves most logs.
         scale = np.abs(spectra[:, ::4]).mean(axis=1) * self._n_bins_under**0.5 + _TINY
         columns = np.ascontiguousarray(spectra.T)
         columns.view(np.float32)[:] *= np.repeat(1 / scale, 2)
         first = self._bins.start
-        logs = (
-            bank(columns[bank.bins.start - first : bank.bins.stop - first])
+        parts = [
+            (bank, columns[bank.bins.start - first : bank.bins.stop - first])
             for bank in self._banks
-        )
-        total = reduce(iadd, logs)
+        ]
+        if weights is None:
+            total = reduce(iadd, (bank.sum_of_logs(part) for bank, part in parts))
+        else:
+            size = len(self._wavelets.freqs)
+            shares = np.ascontiguousarray(weights.T / size, np.float32)
+            total = reduce(iadd, (bank.sum(part, shares) for bank, part in parts))
+            total = size * np.log(total + _TINY)
         level = 2 * _DB * np.log(scale, dtype=float)
         return (self._lowpass @ total).T + (level[:, None] + self._gain)
+
+    def mean_power(self, segments: np.ndarray) -> np.ndarray:
+        """Return each wavelet's power over whole segments, up to a common factor."""
+        spectra, wavelets = self._clean_spectra(segments), self._wavelets
+        freqs = (self._bins.start + np.arange(spectra.shape[1])) / self._period
+        distances = (freqs[:, None] / wavelets.freqs - 1) * wavelets.n_cycles
+        return np.square(np.abs(spectra), dtype=float) @ np.exp(-(distances**2))
 
     def notch_spectra(self, segments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return frequencies, and the segments' power before and after the notch.
@@ -213,6 +254,12 @@ class BandPower:
         power = np.square([before, np.abs(spectra)], dtype=float)
         freqs = (self._bins.start + np.arange(spectra.shape[1])) / self._period
         return freqs, power * 2 * self._period / self._n_fft / np.sum(self._taper**2)
+
+    def _clean_spectra(self, segments: np.ndarray) -> np.ndarray:
+        spectra = self._spectra(segments)
+        for line in self._lines:
+            line.subtract(spectra)
+        return spectra
 
     def _spectra(self, segments: np.ndarray) -> np.ndarray:
         n_rows, n_samples = segments.shape

@@ -1,43 +1,24 @@
-"""Baselines that come from other epochs than the trials."""
+"""Pairing trials with baselines that are cut apart from them."""
 
 import mne
 import numpy as np
 
 from ..._warn import warn
-from ..power.wavelets import Wavelets
-from . import windows
-from .reading import Trials, trials_of_epochs
-from .windows import Interval
+from .reading import Trials
 
 
-def baseline_trials(
-    epochs: mne.BaseEpochs, baseline: Interval | None, wavelets: Wavelets, sfreq: float
-) -> tuple[Trials, np.ndarray]:
-    """Return the separate baseline trials and the times to average over."""
-    if baseline is None:
+def match_baselines(trials: Trials, baselines: Trials) -> list[Trials]:
+    """Return both in the order of ``trials``, without those that lack either."""
+    matched = baselines.take(_match_trials(trials.epochs, baselines.epochs))
+    alone = np.setdiff1d(trials.kept, matched.kept)
+    if len(alone) == len(trials.kept):
         raise ValueError(
-            "baseline_epochs needs a baseline: (None, None) uses their whole length."
+            "No trial has a baseline epoch. Check their drop logs, and that baseline "
+            "(--baseline) is in seconds."
         )
-    what = "baseline epochs"
-    limits = windows.epochs_window(epochs.times, (None, None), baseline, wavelets, what)
-    first, last = windows.grid_limits(*limits, sfreq)
-    times = np.arange(first, last + 1) / sfreq
-    times = times[windows.baseline_mask(baseline, times, limits)]
-    window = (times[0], times[-1])
-    windows.warn_of_edges(epochs.times, window, wavelets.margin, what)
-    return trials_of_epochs(epochs, window, wavelets.padding(sfreq)), times
-
-
-def pair_with_baselines(trials: Trials, others: Trials) -> np.ndarray:
-    """Drop trials without a baseline; return each trial's index among the baselines."""
-    partners = _match_trials(trials.epochs, others.epochs)
-    alone = ~np.isin(partners[trials.kept], others.kept)
-    if alone.all():
-        raise ValueError("No trial has a baseline epoch. Check their drop logs.")
-    if alone.any():
-        warn(f"Dropped {alone.sum()} trials that have no baseline epoch.")
-        trials.drop(trials.kept[alone], "NO_BASELINE")
-    return partners
+    if len(alone):
+        warn(f"Dropped {len(alone)} trials that have no baseline epoch.")
+    return [trials.without(matched.dropped), matched.without(trials.dropped)]
 
 
 def _match_trials(epochs: mne.BaseEpochs, others: mne.BaseEpochs) -> np.ndarray:

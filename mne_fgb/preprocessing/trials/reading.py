@@ -1,8 +1,9 @@
 """Reading padded trials, a few at a time, from Raw or Epochs."""
 
-import copy
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, TypeVar
 
 import mne
@@ -11,9 +12,6 @@ from joblib import Parallel, delayed
 
 from ..._progress import progress
 from ..._threads import one_thread
-from ..._warn import warn
-from ...io.breaks import find_broken_epochs
-from ..artifacts.annotations import is_bad, is_bad_by_channel
 
 _T = TypeVar("_T")
 _BATCH_SAMPLES = 2**19
@@ -21,48 +19,69 @@ _BATCH_SAMPLES = 2**19
 _BUFFER = 1024
 
 
+@dataclass(frozen=True)
 class Trials:
-    """The trials of a recording, with the voltage around each.
+    """One stretch of voltage for each trial of a recording.
 
     Attributes
     ----------
     epochs : mne.Epochs
         Holds the events, metadata and drop log. It may be the user's: never change it.
+    raw : mne.io.Raw | None
+        The recording, if the voltage is read from that and not from ``epochs``.
+    rows : ndarray of int, shape (n_trials,)
+        Each trial's position in ``epochs``.
+    shifts : ndarray of int, shape (n_epochs,)
+        The samples from each epoch's event to the time zero of its stretch.
     extents : ndarray, shape (n_trials, 2)
-        The start and stop of each trial's usable voltage, in samples from its event.
+        The start and stop of each trial's usable voltage, in samples from time zero.
+    times : ndarray
+        The times at which power is wanted.
     reach : tuple of float
-        The seconds around each event within which an artefact would reach the output.
-    annotations : mne.Annotations | None
-        Those of the recording.
-    unread : dict
-        The code of each event, by its row, that MNE dropped when cutting the Raw.
-    kept : ndarray of int
-        The trials still in use.
+        The seconds around time zero within which an artefact would reach the output.
     dropped : dict
-        The reason for each trial that is not.
+        The reason for each trial that is no longer in use.
     """
 
-    def __init__(
-        self,
-        epochs: mne.BaseEpochs,
-        extents: np.ndarray,
-        reach: tuple[float, float],
-        raw: mne.io.BaseRaw = None,
-    ) -> None:
-        self.epochs, self.extents, self.reach, self._raw = epochs, extents, reach, raw
-        self.annotations = (epochs if raw is None else raw).annotations
-        self.unread: dict[int, int] = {}
-        self._loaded = epochs.get_data(copy=False) if epochs.preload else None
-        self.info = epochs.info if raw is None else raw.info
-        self.kept = np.arange(len(extents))
-        self.dropped: dict[int, str] = {}
-        # MNE's readers are not documented as safe for threads.
-        self._lock = threading.Lock()
+    epochs: mne.BaseEpochs
+    raw: mne.io.BaseRaw | None
+    rows: np.ndarray
+    shifts: np.ndarray
+    extents: np.ndarray
+    times: np.ndarray
+    reach: tuple[float, float]
+    dropped: Mapping[int, str] = field(default_factory=dict)
+    # MNE's readers are not documented as safe for threads.
+    _mutex: Any = field(default_factory=threading.Lock)
 
-    def drop(self, trials: np.ndarray, reason: str) -> None:
-        """Stop using ``trials``."""
-        self.dropped.update(dict.fromkeys(trials.tolist(), reason))
-        self.kept = self.kept[~np.isin(self.kept, trials)]
+    @property
+    def info(self) -> mne.Info:
+        """The measurement info of the voltage."""
+        return (self.epochs if self.raw is None else self.raw).info
+
+    @property
+    def annotations(self) -> mne.Annotations | None:
+        """The annotations of the recording."""
+        return (self.epochs if self.raw is None else self.raw).annotations
+
+    @cached_property
+    def kept(self) -> np.ndarray:
+        """The trials that are still in use."""
+        return np.delete(np.arange(len(self.rows)), list(self.dropped))
+
+    def without(self, reasons: Mapping[int, str]) -> "Trials":
+        """Return these trials with more dropped; a trial keeps its first reason."""
+        return replace(self, dropped={**reasons, **self.dropped})
+
+    def take(self, trials: np.ndarray) -> "Trials":
+        """Return the trials in another order, in which -1 stands for a missing one."""
+        gone = np.flatnonzero(~np.isin(trials, self.kept)).tolist()
+        return replace(
+            self,
+            rows=self.rows[trials],
+            extents=self.extents[trials],
+            dropped=dict.fromkeys(gone, "NO_BASELINE"),
+        )
 
     def map_batches(
         self,
@@ -84,12 +103,17 @@ class Trials:
                 delayed(run)(batch) for batch in progress(batches, len(batches), stage)
             )
 
+    @cached_property
+    def _loaded(self) -> np.ndarray:
+        return self.epochs.get_data(copy=False)
+
     def _batches(self, n_channels: int) -> Iterator[np.ndarray]:
         """Split the kept trials into small batches that share an extent."""
-        extents = self.extents[self.kept]
+        kept = self.kept
+        extents = self.extents[kept]
         size = max(1, _BATCH_SAMPLES // (n_channels * int(np.diff(extents).max())))
         changes = np.flatnonzero(np.diff(extents, axis=0).any(axis=1)) + 1
-        for alike in np.split(self.kept, changes):
+        for alike in np.split(kept, changes):
             yield from np.split(alike, np.arange(size, len(alike), size))
 
     def read(
@@ -102,141 +126,43 @@ class Trials:
         index = {name: row for row, name in enumerate(self.info["ch_names"])}
         picks = np.array([index[name] for name in names])
         start, stop = self.extents[batch[0]]
-        with self._lock:
-            if self._raw is not None:
-                onsets = self.epochs.events[batch, 0] - self._raw.first_samp
+        rows, shifts = self.rows[batch], self.shifts[self.rows[batch]]
+        with self._mutex:
+            if self.raw is not None:
+                zeros = self.epochs.events[rows, 0] + shifts - self.raw.first_samp
                 trials = [
-                    self._raw.get_data(picks, int(onset + start), int(onset + stop))
-                    for onset in onsets
+                    self.raw.get_data(picks, int(zero + start), int(zero + stop))
+                    for zero in zeros
                 ]
                 return trials[0][None] if len(trials) == 1 else np.stack(trials)
-            if self._loaded is not None:
-                data, rows = self._loaded, batch
+            if self.epochs.preload:
+                data = self._loaded
             else:
                 with mne.use_log_level("WARNING"):
-                    data = self.epochs.get_data(item=batch)
+                    data = self.epochs.get_data(item=rows)
                 rows = np.arange(len(batch))
-        first = round(self.epochs.times[0] * self.info["sfreq"])
-        data = data[..., start - first : stop - first]
+        zeros = shifts - round(self.epochs.times[0] * self.info["sfreq"])
+        if np.ptp(zeros):
+            pairs = zip(rows, zeros, strict=True)
+            return np.stack(
+                [data[row, picks, z + start : z + stop] for row, z in pairs]
+            )
+        data = data[..., zeros[0] + start : zeros[0] + stop]
         if not copy and np.all(np.diff(rows) == 1) and np.all(np.diff(picks) == 1):
             return data[rows[0] : rows[-1] + 1, picks[0] : picks[-1] + 1]
         return data[rows[:, None], picks]
 
 
-def _reach(window: tuple[float, float], padding: float) -> tuple[float, float]:
-    """Widen ``window`` by half the padding, beyond which a wavelet has little left."""
-    return window[0] - padding / 2, window[1] + padding / 2
+def event_times(epochs: mne.BaseEpochs) -> np.ndarray:
+    """Return the events' times on the clock of the annotations."""
+    # Events keep the recording's rate when epochs are decimated. MNE has no public
+    # name for that rate.
+    return epochs.events[:, 0] / getattr(epochs, "_raw_sfreq", epochs.info["sfreq"])
 
 
-def _extent(window: tuple[float, float], padding: float, sfreq: float) -> list[int]:
-    tmin, tmax = window
-    return [round((tmin - padding) * sfreq), round((tmax + padding) * sfreq) + 1]
+def are_stacked(times: np.ndarray, duration: float) -> bool:
+    """Return whether the events of trials of this duration hold no real times.
 
-
-def trials_of_epochs(
-    epochs: mne.BaseEpochs, window: tuple[float, float], padding: float
-) -> Trials:
-    """Take the trials of Epochs, with as much of the padding as they have."""
-    if not epochs.preload:
-        epochs = epochs.copy().drop_bad(verbose="error")
-    _check_any_left(epochs)
-    sfreq = epochs.info["sfreq"]
-    first = round(epochs.times[0] * sfreq)
-    extent = np.clip(_extent(window, padding, sfreq), first, first + len(epochs.times))
-    trials = Trials(epochs, np.tile(extent, (len(epochs), 1)), _reach(window, padding))
-    if (broken := find_broken_epochs(epochs, window)).any():
-        message = (
-            f"{broken.sum()} of {len(broken)} epochs span a cut in the recording, by "
-            "their annotations"
-        )
-        remedy = "If the marks are no cuts, remove them with set_annotations(None)."
-        if broken.all():
-            raise ValueError(f"{message}. {remedy}")
-        warn(f"{message}, and were dropped. {remedy}")
-        trials.drop(np.flatnonzero(broken), "BAD_boundary")
-    return trials
-
-
-def cut_raw(
-    raw: mne.io.BaseRaw,
-    events: np.ndarray,
-    event_id: dict[str, int],
-    metadata: Any,
-    window: tuple[float, float],
-    picks: Any = None,
-) -> mne.Epochs:
-    """Return unloaded epochs without the bad ones; ``metadata`` has a row per event.
-
-    A BAD annotation that names its channels drops no trial, whereas in MNE it does.
+    EpochsArray numbers its events 0, 1, 2, ..., which puts all trials at one time.
     """
-    if (by_channel := is_bad_by_channel(raw.annotations)).any():
-        general = raw.annotations[~by_channel]
-        raw = copy.copy(raw).set_annotations(None)  # shares the signal
-        raw.annotations.append(general.onset, general.duration, general.description)
-    epochs = mne.Epochs(
-        raw,
-        events,
-        event_id,
-        *window,
-        baseline=None,
-        picks=picks,
-        proj=False,
-        on_missing="ignore",
-        verbose="error",
-    ).drop_bad(verbose="error")
-    _check_any_left(epochs)
-    # Given to the constructor with only some events chosen, MNE 1.13 keeps the first
-    # rows rather than those events' rows.
-    if metadata is not None:
-        with mne.use_log_level("WARNING"):
-            epochs.metadata = metadata.iloc[epochs.selection]
-    return epochs
-
-
-def trials_of_raw(
-    raw: mne.io.BaseRaw,
-    events: np.ndarray,
-    event_id: dict[str, int],
-    metadata: Any,
-    window: tuple[float, float],
-    padding: float,
-) -> Trials:
-    """Cut trials from Raw, dropping those that are bad at all channels as MNE does.
-
-    The padding stops short of BAD annotations and of the ends of the recording.
-    """
-    # One channel shows which trials are bad, but MNE refuses to project just one.
-    picks = None if raw.info["projs"] else [0]
-    epochs = cut_raw(raw, events, event_id, metadata, window, picks)
-
-    sfreq, annotations = raw.info["sfreq"], raw.annotations
-    bad = is_bad(annotations) & ~is_bad_by_channel(annotations)
-    starts = (annotations.onset[bad] - raw.first_time) * sfreq
-    stops = starts + annotations.duration[bad] * sfreq
-    starts = np.sort(np.r_[np.round(starts), raw.n_times]).astype(int)
-    stops = np.sort(np.r_[0, np.round(stops)]).astype(int)
-
-    onsets = epochs.events[:, 0] - raw.first_samp
-    first = onsets + round(epochs.times[0] * sfreq)
-    end = first + len(epochs.times)
-    earliest = stops[np.searchsorted(stops, first, side="right") - 1]
-    latest = starts[np.searchsorted(starts, end)]
-    start, stop = _extent(window, padding, sfreq)
-    extents = np.c_[
-        np.maximum(start, earliest - onsets), np.minimum(stop, latest - onsets)
-    ]
-    trials = Trials(epochs, extents, _reach(window, padding), raw)
-    for row, entry in enumerate(epochs.drop_log):
-        if entry not in ((), ("IGNORED",)):
-            trials.unread[row] = int(events[row, 2])
-    return trials
-
-
-def _check_any_left(epochs: mne.BaseEpochs) -> None:
-    if not len(epochs.events):
-        reasons = sorted({reason for entry in epochs.drop_log for reason in entry})
-        raise ValueError(
-            f"No trial is left: all were dropped ({', '.join(reasons)}). Check that "
-            f"tmin and tmax ({epochs.tmin:g} and {epochs.tmax:g}) are in seconds, that "
-            "the events lie within the recording, and the BAD annotations."
-        )
+    return len(times) > 1 and bool(np.median(np.diff(np.sort(times))) < duration / 50)

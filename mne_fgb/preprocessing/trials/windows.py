@@ -1,4 +1,7 @@
-"""The output's time grid and its baseline."""
+"""The times of the output and of its baseline."""
+
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +13,125 @@ Interval = tuple[float | None, float | None]
 # Beyond these lie mistaken units, and fits that would take hours.
 _MAX_SECONDS, _MAX_TIMES = 100, 10_000
 _MAX_CYCLES = 1000
+
+
+@dataclass(frozen=True)
+class Window:
+    """A stretch of each trial in which power is wanted.
+
+    Attributes
+    ----------
+    limits : tuple of float
+        Its start and stop, in seconds.
+    times : ndarray
+        The output's times within them.
+    padding : float
+        The seconds of voltage that are worth reading on each side.
+    """
+
+    limits: tuple[float, float]
+    times: np.ndarray
+    padding: float
+
+    @property
+    def reach(self) -> tuple[float, float]:
+        """The limits widened by half the padding, beyond which a wavelet is faint."""
+        return self.limits[0] - self.padding / 2, self.limits[1] + self.padding / 2
+
+    def extent(self, sfreq: float) -> list[int]:
+        """Return the start and stop of the padded voltage, in samples."""
+        tmin, tmax = self.limits[0] - self.padding, self.limits[1] + self.padding
+        return [round(tmin * sfreq), round(tmax * sfreq) + 1]
+
+
+@dataclass(frozen=True)
+class Timing:
+    """When power is wanted, as :func:`compute_high_gamma` was told."""
+
+    tmin: float | None
+    tmax: float | None
+    baseline: Interval | None
+    baseline_epochs: Any
+    lock: str | None
+    wavelets: Wavelets
+    sfreq: float
+
+    @property
+    def own_baseline(self) -> Interval | None:
+        """The baseline, if it counts from the same event as the output's times."""
+        apart = self.baseline_epochs is not None or self.lock is not None
+        return None if apart else self.baseline
+
+    def limits(
+        self, times: np.ndarray | None, latencies: np.ndarray | None = None
+    ) -> tuple[float, float]:
+        """Return the output's limits, for epochs with these ``times`` or for Raw.
+
+        ``latencies`` are those of the event that the trials are locked to.
+        """
+        if times is None:
+            return raw_window(self.tmin, self.tmax)
+        if latencies is None:
+            window = self.tmin, self.tmax
+            return epochs_window(times, window, self.own_baseline, self.wavelets)
+        start, stop = epochs_window(times, (None, None), None, self.wavelets)
+        return (
+            start - np.nanmin(latencies) if self.tmin is None else self.tmin,
+            stop - np.nanmax(latencies) if self.tmax is None else self.tmax,
+        )
+
+    def window(self, limits: tuple[float, float]) -> Window:
+        """Return the stretch with the multiples of ``1 / sfreq`` within ``limits``."""
+        first, last = grid_limits(*limits, self.sfreq)
+        times = np.arange(first, last + 1) / self.sfreq
+        return Window(limits, times, self.wavelets.padding(self.sfreq))
+
+
+def baseline_window(
+    times: np.ndarray | None, timing: Timing, what: str = "epochs"
+) -> Window:
+    """Return a baseline that is cut apart, from epochs with these times or from Raw.
+
+    With ``lock``, a baseline without a stop ends at the trial's own event.
+    """
+    start, stop = timing.baseline or (None, None)
+    if stop is None and timing.baseline_epochs is None:
+        stop = 0.0
+    if times is None:
+        limits = raw_window(start, stop)
+        if limits[0] >= limits[1]:
+            raise ValueError(
+                f"The baseline ({limits[0]:g} to {limits[1]:g} s) is empty. With lock "
+                "(--lock) it counts from the trial's own event. Change baseline "
+                "(--baseline)."
+            )
+    else:
+        limits = epochs_window(
+            times, (None, None), (start, stop), timing.wavelets, what
+        )
+    whole = timing.window(limits)
+    inside = whole.times[baseline_span((start, stop), whole.times, limits)]
+    return Window((inside[0], inside[-1]), inside, whole.padding)
+
+
+def beyond_epochs(
+    times: np.ndarray, limits: tuple[float, float], latencies: np.ndarray
+) -> np.ndarray:
+    """Return, with a warning, the epochs that lack ``limits`` after their latency."""
+    slack = times[1] - times[0]
+    start, stop = limits[0] + latencies, limits[1] + latencies
+    beyond = (start < times[0] - slack) | (stop > times[-1] + slack)
+    if beyond.any():
+        message = (
+            f"With lock (--lock), tmin to tmax ({limits[0]:g} to {limits[1]:g} s) "
+            f"reaches beyond the epochs ({times[0]:g} to {times[-1]:g} s) in "
+            f"{beyond.sum()} of {len(beyond)} trials"
+        )
+        remedy = "Narrow tmin and tmax (--tmin, --tmax), or pass the Raw."
+        if beyond.sum() == np.isfinite(latencies).sum():
+            raise ValueError(f"{message}. {remedy}")
+        warn(f"{message}, which were dropped. {remedy}")
+    return beyond
 
 
 def check_length(n_times: int, sfreq: float) -> None:
@@ -117,17 +239,17 @@ def warn_of_edges(
         )
 
 
-def baseline_mask(
+def baseline_span(
     baseline: Interval, times: np.ndarray, window: tuple[float, float]
-) -> np.ndarray:
-    """Return which ``times`` are in the baseline, which must lie in ``window``."""
+) -> slice:
+    """Return the ``times`` that are in the baseline, which must lie in ``window``."""
     start = window[0] if baseline[0] is None else baseline[0]
     stop = window[1] if baseline[1] is None else baseline[1]
-    mask = (times >= start - 1e-9) & (times <= stop + 1e-9)
-    if not (window[0] - 1e-9 <= start < stop <= window[1] + 1e-9 and mask.any()):
+    inside = np.flatnonzero((times >= start - 1e-9) & (times <= stop + 1e-9))
+    if not (window[0] - 1e-9 <= start < stop <= window[1] + 1e-9 and len(inside)):
         raise ValueError(
             f"The baseline ({start:g} to {stop:g} s) is empty or outside the epoch "
             f"({window[0]:g} to {window[1]:g} s). Change baseline (--baseline), or "
             "tmin and tmax (--tmin, --tmax)."
         )
-    return mask
+    return slice(int(inside[0]), int(inside[-1]) + 1)

@@ -1,6 +1,7 @@
 """One electrode's figures, from plain arrays. Nothing here imports the model."""
 
 from .electrode import plot_curves
+from .events import plot_event_curves, plot_raster
 from .tuning import plot_tuning
 
-__all__ = ["plot_curves", "plot_tuning"]
+__all__ = ["plot_event_curves", "plot_raster", "plot_curves", "plot_tuning"]

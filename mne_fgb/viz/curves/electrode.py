@@ -30,6 +30,7 @@ def plot_curves(
     intervals: pd.DataFrame,
     phases: Sequence[float],
     show: bool,
+    xlabel: str = "Time (s)",
 ) -> Figure:
     """Draw a panel of trials for each group, above the term's curve.
 
@@ -53,7 +54,7 @@ def plot_curves(
             label = "Phase boundary" if axes is ax and not number else None
             axes.axvline(bound, color="0.35", lw=0.7, ls=(0, (4, 3)), label=label)
         axes.axhline(0, color="0.6", lw=0.5, zorder=1)
-        axes.set(xlim=times[[0, -1]], xlabel="Time (s)")
+        axes.set(xlim=times[[0, -1]], xlabel=xlabel)
         axes.spines[["top", "right"]].set_visible(False)
     figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize=8)
     plt_show(show)

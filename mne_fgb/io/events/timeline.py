@@ -1,0 +1,136 @@
+"""Every event of a recording, whether or not it is a trial that is analysed."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import mne
+import numpy as np
+import pandas as pd
+
+from .annotations import annotation_marks
+from .conditions import matches
+from .marks import DEBOUNCE, REPEATED, TRIAL, classify
+from .options import EventOptions
+
+OTHER = "other"
+# A kind of event belongs to the trials if most of them have one on the same side,
+# closer than trials are to each other, and if it seldom follows its own kind directly.
+_MOST, _SELDOM, _CLOSER = 0.7, 0.2, 0.75
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """The ``times`` of events in seconds, rising, and their ``names``."""
+
+    times: np.ndarray
+    names: np.ndarray
+
+    @classmethod
+    def of_events(
+        cls,
+        times: np.ndarray,
+        names: Sequence[str],
+        annotations: mne.Annotations | None,
+        start: float = 0.0,
+    ) -> "Timeline":
+        """Join events with the annotations that repeat, on a clock from ``start``.
+
+        An event that is named by its code takes the name of an annotation at its time.
+        Names that do not repeat are not kept, as they are often remarks on the patient.
+        """
+        events = pd.DataFrame(
+            {"onset": times - start, "name": pd.Series(names, None, object)}
+        )
+        events = events.sort_values("onset", kind="stable", ignore_index=True)
+        if annotations:
+            marks = annotation_marks(annotations, start, "")
+            kinds = classify(marks, (), EventOptions(), quietly=True)
+            rows = marks.rows[kinds == TRIAL].sort_values("onset")
+            rows = rows[rows["name"].map(rows["name"].value_counts()) >= REPEATED]
+            onsets, texts = rows["onset"].to_numpy(), rows["name"].to_numpy(object)
+            twins, distances = nearest(events["onset"].to_numpy(), onsets)
+            same = np.abs(distances) <= DEBOUNCE
+            unnamed = same & events["name"].str.isdecimal().to_numpy(bool)[twins]
+            events.loc[twins[unnamed], "name"] = texts[unnamed]
+            events = pd.concat(
+                [events, rows.loc[~same, ["onset", "name"]]], ignore_index=True
+            )
+        events = events.sort_values("onset", kind="stable")
+        # A rare name, such as "noun/house", can still have a first tag that repeats.
+        kept = events["name"]
+        for shorter in (kept.str.split("/").str[0], OTHER):
+            kept = kept.where(kept.map(kept.value_counts()) >= REPEATED, shorter)
+        return cls(events["onset"].to_numpy(float), kept.to_numpy(object))
+
+    def named(self, name: str) -> np.ndarray:
+        """Return which events have all the tags of ``name``."""
+        return np.isin(self.names, matches(set(self.names), name))
+
+    def at(self, times: np.ndarray) -> np.ndarray:
+        """Return which events are those at ``times``."""
+        return np.abs(nearest(np.sort(times), self.times)[1]) < 1e-4
+
+    def starts_a_trial(self, trials: np.ndarray) -> np.ndarray:
+        """Return which events start a trial, given the times of some that do.
+
+        The others, such as cues and responses, belong to a trial.
+        """
+        trials = np.sort(trials)
+        found = np.isin(self.names, self.names[self.at(trials)])
+        shortest = np.quantile(np.diff(trials), 0.05) if len(trials) > 1 else np.inf
+        reach, repeats = (
+            _CLOSER * shortest,
+            np.r_[False, self.names[1:] == self.names[:-1]],
+        )
+        for name in set(self.names[~found]):
+            own = self.names == name
+            counts = np.searchsorted(
+                self.times[own], trials + np.c_[[-reach, 0, reach]]
+            )
+            share = np.mean(np.diff(counts, axis=0) > 0, axis=1).max()
+            found[own] = share < _MOST or repeats[own].mean() > _SELDOM
+        return found
+
+    def latencies(self, name: str, trials: np.ndarray) -> np.ndarray:
+        """Return the time from each trial to its event ``name``, or NaN without one.
+
+        That is the first such event before the next trial starts. Events such as cues,
+        which keep time with the following trial rather than the last, come before it.
+        """
+        marked = self.named(name)
+        marks, starts = (
+            self.times[marked],
+            self.times[self.starts_a_trial(trials) & ~marked],
+        )
+        starts = np.union1d(
+            starts[np.abs(nearest(np.sort(trials), starts)[1]) > 1e-4], trials
+        )
+        after = _first_after(marks, trials, starts)
+        before = -_first_after(-marks[::-1], -trials, -starts[::-1])
+        early, late = _spread(before), _spread(after)
+        leads = marks[0] < starts[0] and marks[-1] < starts[-1]
+        return before if 2 * early < late or (leads and early <= 2 * late) else after
+
+
+def nearest(times: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the nearest of rising ``times`` to each target, and the lag from it."""
+    index = np.searchsorted((times[1:] + times[:-1]) / 2, targets)
+    return index, targets - times[index]
+
+
+def _first_after(
+    marks: np.ndarray, trials: np.ndarray, starts: np.ndarray
+) -> np.ndarray:
+    following, end = (
+        np.r_[times, np.inf][np.searchsorted(times, trials, "right")]
+        for times in (marks, starts)
+    )
+    return np.where(following < end, following - trials, np.nan)
+
+
+def _spread(values: np.ndarray) -> float:
+    """Return the interquartile range, plus a little for the rounding of times."""
+    known = values[np.isfinite(values)]
+    if len(known) < 2:
+        return np.inf
+    return float(np.ptp(np.quantile(known, [0.25, 0.75]))) + DEBOUNCE

@@ -1,0 +1,23 @@
+"""Lines of JSON in ``info["description"]``, each after a mark that names it."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+
+def read_note(info: Mapping[str, Any], mark: str) -> dict[str, Any]:
+    """Return the note after ``mark``, or an empty one if it is missing or damaged."""
+    _, found, text = (info.get("description") or "").rpartition(mark)
+    try:
+        note, _ = json.JSONDecoder().raw_decode(text if found else "{}")
+    except json.JSONDecodeError:
+        return {}
+    return note if isinstance(note, dict) else {}
+
+
+def write_note(info: Any, mark: str, note: Mapping[str, Any]) -> None:
+    """Put ``note`` after the user's own text, in place of any with the same mark."""
+    lines = (info["description"] or "").splitlines()
+    kept = [line.partition(mark)[0] for line in lines if not line.startswith(mark)]
+    line = mark + json.dumps(note, separators=(",", ":"))
+    info["description"] = "\n".join([*kept, line])
