@@ -9,6 +9,10 @@ def _cell(name: str, value: float) -> str:
     name = name.lower()
     if name.endswith("set"):
         return f"{value:.0f} ms" if value < float("inf") else "missed"
+    if name == "correlation":
+        return f"{value:.4f}"
+    if name.startswith(("db ", "t, ")):
+        return f"{value:.1f}"
     if any(word in name for word in _DECIMALS):
         return f"{value:.2f}"
     return f"{value:.1%}" if isinstance(value, float) else str(value)

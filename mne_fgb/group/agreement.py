@@ -39,6 +39,8 @@ class Agreement:
             "term": term,
             "terms": sorted(result.terms),
             "band": record.get("band") and list(record["band"]),
+            "lock": record.get("lock") or "the trial's own event",
+            "overlap": ", ".join(sorted(settings.get("overlap", ()))) or "nothing",
         }
         if not self._facts:
             self.times, self.phases = times, settings["phases"]
@@ -66,6 +68,10 @@ class Agreement:
             "terms": "The models have different terms ({}), so the effect may be "
             "adjusted for other things, or measured from another reference level.",
             "band": "The frequency bands differ ({}).",
+            "lock": "The trials are aligned to different events ({}), so their times "
+            "may not mean the same.",
+            "overlap": "The fits separate different events ({}), so their curves may "
+            "not mean the same.",
         }
         for key, message in advice.items():
             owners = {str(f[key]): who for who, f in self._facts.items() if f[key]}

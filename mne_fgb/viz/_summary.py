@@ -11,7 +11,7 @@ import pandas as pd
 from .._warn import warn
 from ..core.checks import check_window
 from ..model.collection import iter_results, list_results
-from ..model.description import describe_unit
+from ..model.description import describe_time, describe_unit
 from ..model.hypotheses import expand_term
 
 _TIME_TOLERANCE = 0.02  # seconds: epochs at different rates end up to a sample apart
@@ -59,7 +59,15 @@ class Summary:
     @property
     def when(self) -> str:
         """The window, in words."""
-        return f"{self.window[0]:g} to {self.window[1]:g} s"
+        lock = self.subjects[0].settings["preprocessing"].get("lock")
+        return f"{self.window[0]:g} to {self.window[1]:g} s" + f" from {lock}" * bool(
+            lock
+        )
+
+    @property
+    def time_label(self) -> str:
+        """The label of a time axis."""
+        return describe_time(self.subjects[0].settings)
 
     @property
     def tested(self) -> str:

@@ -63,6 +63,8 @@ def add_signal(sidecar, target, condition, seconds):
          "Other"),
     ],
 )  # fmt: skip
+# Two of these experiments are rapid, and the signal that is added has no such overlap.
+@pytest.mark.filterwarnings("ignore:Other events reach the baseline")
 def test_published_sidecars(
     shared_data, tmp_path, name, subject, task, picks, contrast, seconds, space
 ):

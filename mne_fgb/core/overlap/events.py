@@ -12,14 +12,13 @@ from .._types import Floats, Ints
 from ..bridge.basis import make_basis
 
 _BASELINE_POINTS = 64  # at which a kernel is averaged over a baseline
-_BINS_PER_KNOT = 1.5  # of the trials, while the kernels are estimated
 _KEPT_CONTRASTS = 16
 # Knots are 50 ms apart, the width of the wavelets of high gamma, unless that gives an
 # epoch fewer or more intervals than these.
 _SPACING, _INTERVALS = 0.05, (60, 120)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Events:
     """A list of events, with one entry for each trial and kernel that an event adds to.
 
@@ -112,16 +111,19 @@ class Events:
         ``times`` is one row of times for all trials, or a row for each.
         """
         times = np.broadcast_to(times, (self.n_trials, times.shape[-1]))
-        rows, blocks = np.arange(times.size).reshape(times.shape), []
-        for kernel in range(len(self.supports)):
+        rows = np.arange(times.size).reshape(times.shape)
+        design = sparse.csr_array((times.size, self.n_coefficients))
+        for kernel in np.unique(self.kernel[entries]):
             chosen = entries & (self.kernel == kernel)
             lags = times[self.trial[chosen]] - self.latency[chosen, None]
-            weights = np.repeat(self.weight[chosen], times.shape[1])
-            places = rows[self.trial[chosen]].ravel(), np.arange(lags.size)
-            total = sparse.csr_array((weights, places), shape=(times.size, lags.size))
-            # One lag is added, as SciPy evaluates no spline at an empty array.
-            blocks.append(total @ self.splines(kernel, np.r_[lags.ravel(), 0])[:-1])
-        return sparse.hstack(blocks, format="csr")
+            part = self.splines(kernel, lags.ravel()).tocoo()
+            values = part.data * self.weight[chosen][part.row // times.shape[1]]
+            places = (
+                rows[self.trial[chosen]].ravel()[part.row],
+                part.col + self.slices[kernel].start,
+            )
+            design += sparse.csr_array((values, places), shape=design.shape)
+        return design
 
     def removed(self, coef: Floats) -> tuple[Floats, Floats]:
         """Return the other events' part of each trial, and of each one's baseline."""
@@ -148,9 +150,9 @@ class Events:
 
     @cached_property
     def binning(self) -> Floats:
-        """The matrix that averages samples in bins, shape (n_bins, n_times)."""
+        """The matrix that averages each knot interval, shape (n_bins, n_times)."""
         step = self.times[1] - self.times[0]
-        width = max(round(self.spacing / _BINS_PER_KNOT / step), 1)
+        width = max(round(self.spacing / step), 1)
         bins = np.arange(len(self.times)) // width
         members = bins == np.arange(bins[-1] + 1)[:, None]
         return members / members.sum(axis=1, keepdims=True)

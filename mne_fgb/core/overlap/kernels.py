@@ -1,6 +1,7 @@
 """One electrode's kernels, averaged over their priors."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -50,32 +51,49 @@ def fit_kernels(Y: Floats, X: Floats, events: Events, slices: list[slice]) -> Ke
     """
     present = ~np.isnan(Y[:, 0])
     rows = slice(None) if present.all() else present
-    design, curves = events.binned[rows], Y[rows] @ events.binning.T
+    curves = Y[rows] @ events.binning.T
     curves -= curves.mean(axis=1, keepdims=True)
-    n_free = 0 if events.own.any() else X.shape[1]
+    free = X[:, : 0 if events.own.any() else None]
 
     # A first fit gives the residuals from which the noise is estimated.
-    centred = _without(X[:, :n_free], design - design.mean(axis=1, keepdims=True))
-    flat = centred.reshape(curves.size, -1)
-    gram = flat.T @ flat
-    gram += (_RIDGE * np.mean(np.diag(gram)) + 1e-9) * np.eye(len(gram))
-    residuals = curves - centred @ np.linalg.solve(gram, flat.T @ curves.ravel())
+    design, inverse = _first_fit(events, present.tobytes(), free.tobytes())
+    flat = design.reshape(curves.size, -1)
+    residuals = curves - design @ (inverse @ (curves.ravel() @ flat))
     root = np.sqrt(outlier_weights(residuals, X))[:, None]
     residuals = _without(root * X, root * residuals)
     dof = max(len(X) - X.shape[1] - 1, 1)
     whitener = _innovations(residuals, dof, events, slices)
 
     weights = root * events.counted_bins[rows, 1:]
-    free = root * X[:, :n_free]
-    white = _without(free, weights[..., None] * (whitener @ design))
-    target = _without(free, weights * (curves @ whitener.T))
+    white, target = whitener @ design, weights * (curves @ whitener.T)
+    if np.any(weights != 1):
+        white *= weights[..., None]
     flat = white.reshape(target.size, -1)
-    information, score = flat.T @ flat, flat.T @ target.ravel()
+    # The design is free of those columns but for the weights, so little is subtracted.
+    axes = np.linalg.qr(root * free)[0].T
+    taken = (axes @ white.reshape(len(X), -1)).reshape(-1, flat.shape[1])
+    information = flat.T @ flat - taken.T @ taken
+    score = target.ravel() @ flat - (axes @ target).ravel() @ taken
 
     least = _LEAST_SCALE * np.sqrt(np.mean(residuals**2))
     doublings = np.log2(np.ptp(np.quantile(curves, [0.01, 0.99])) / least + 1)
     scales = least * 2.0 ** np.arange(np.ceil(doublings) + 1)
     return _average(information, score, _weigh(information, score, events, scales))
+
+
+@lru_cache(maxsize=1)
+def _first_fit(events: Events, present: bytes, free: bytes) -> tuple[Floats, Floats]:
+    """Return the binned design less what is free, and its regularised inverse Gram.
+
+    The arguments are bytes, so that electrodes with the same trials can share this.
+    """
+    design = events.binned[np.frombuffer(present, bool)]
+    design -= design.mean(axis=1, keepdims=True)
+    design = _without(np.frombuffer(free).reshape(len(design), -1), design)
+    flat = design.reshape(-1, design.shape[2])
+    gram = flat.T @ flat
+    gram += (_RIDGE * np.mean(np.diag(gram)) + 1e-9) * np.eye(len(gram))
+    return design, np.linalg.inv(gram).astype(float)
 
 
 def _without(columns: Floats, values: Floats) -> Floats:
@@ -139,7 +157,7 @@ def _average(information: Floats, score: Floats, priors: list[Posterior]) -> Ker
     choices, counts = np.unique(np.transpose(draws), axis=0, return_counts=True)
     shares = counts / _N_DRAWS
     for choice, share in zip(choices, shares, strict=True):
-        factor = linalg.block_diag(*map(Posterior.factor, priors, choice))
+        factor = _block_diagonal([*map(Posterior.factor, priors, choice)])
         precision = factor.T @ information @ factor + np.eye(factor.shape[1])
         lower = np.linalg.cholesky(precision)
         root = linalg.solve_triangular(lower, factor.T, lower=True, check_finite=False)
@@ -148,3 +166,14 @@ def _average(information: Floats, score: Floats, priors: list[Posterior]) -> Ker
     mean = shares @ np.array(means)
     root = np.vstack([*roots, np.sqrt(shares)[:, None] * (means - mean)])
     return Kernels(mean, root.T @ root)
+
+
+def _block_diagonal(blocks: list[Floats]) -> Floats:
+    """Return what ``scipy.linalg.block_diag`` does, without its slow checks."""
+    corners = np.cumsum([(0, 0), *(block.shape for block in blocks)], axis=0).tolist()
+    matrix = np.zeros(corners[-1])
+    for block, ((top, left), (bottom, right)) in zip(
+        blocks, pairwise(corners), strict=True
+    ):
+        matrix[top:bottom, left:right] = block
+    return matrix

@@ -22,7 +22,7 @@ _WIDTHS = (1.4, 2, 2.8, 4, 8, 16, 32)
 _CENTRES = (-1, 0, 1)
 # Correlation lengths in the same unit: nearly the envelope itself, and a few lobes.
 _LENGTHS = (8, 1)
-_NEGLIGIBLE = 1e-4  # a share of the largest eigenvalue
+_NEGLIGIBLE = 1e-3  # a share of the largest eigenvalue
 
 
 @dataclass(frozen=True)

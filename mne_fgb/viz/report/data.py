@@ -20,7 +20,7 @@ from ..brain.views import MAX_OCCLUSION, spacing
 from .parts import to_base64
 
 # With plotly.js and the cortex, and a third more as text, these come to under 30 MB.
-_TRIAL_BYTES, _CURVE_BYTES = 9e6, 5e6
+_TRIAL_BYTES, _CURVE_BYTES, _EVENT_BYTES = 9e6, 5e6, 2e6
 # However many electrodes there are, none is drawn coarser than this.
 _MIN_COLUMNS, _MIN_ROWS, _MIN_TIMES = 50, 24, 100
 _MAX_TIMES = 800  # about the pixels across a panel
@@ -66,6 +66,7 @@ def page_data(summary: Summary, scene: Scene | None) -> dict[str, Any]:
         "isFactor": summary.is_factor,
         "window": summary.window,
         "windowText": minus(summary.when),
+        "timeLabel": summary.time_label,
         "alternative": summary.alternative,
         "timeDecimals": 2 + any(s.info["sfreq"] > 101 for s in summary.subjects),
         "colors": _color_scales(),
@@ -147,16 +148,23 @@ def _signals(
     group's mean and its standard error. ``n_electrodes`` share the page's size.
     """
     result, times, terms = load_result(item.source), item.times, set(item.terms)
-    groups = {term: _groups(result, term) for term in terms}
+    groups = {term: result._groups(term) for term in terms}
+    latencies = result._fitted.latencies
     bands = {term: result.get_band(term=term) for term in terms}
     n_curves = 4 + 2 * max(map(len, groups.values()))
     room = _CURVE_BYTES / (2 * n_curves * n_electrodes)
     stride = ceil(len(times) / np.clip(room, _MIN_TIMES, _MAX_TIMES))
     tall, wide = _block(item.n_trials, len(times), _TRIAL_BYTES / n_electrodes)
+    if tall > 1 and latencies:  # The page cannot sort trials that were averaged.
+        first = next(iter(latencies.values()))
+        for named in groups.values():
+            named.update(
+                {k: rows[np.argsort(first[rows])] for k, rows in named.items()}
+            )
     raw, signals = least_squares(result, item.terms), []
-    for i, (term, trials) in enumerate(
-        zip(item.terms, result._fitted.trials, strict=True)
-    ):
+    event_axes, event_curves = _event_curves(result, n_electrodes)
+    for i, term in enumerate(item.terms):
+        trials = result._fitted.shown(i, [result.terms.index(term)])
         kept = np.isfinite(trials).all(axis=1)
         curves = [item.coef[i], raw[i], *(limit[i] for limit in bands[term])]
         members = list(groups[term].values())
@@ -171,6 +179,7 @@ def _signals(
                 "counts": [kept[rows].sum() for rows in members],
                 **_pack_curves(np.array(curves)[:, ::stride]),
                 **_pack_image(np.vstack(image)),
+                **event_curves[i],
             }
         )
     step = times[1] - times[0]
@@ -186,16 +195,57 @@ def _signals(
             term: [{"name": k, "rows": ceil(len(v) / tall)} for k, v in named.items()]
             for term, named in groups.items()
         },
+        "latencies": [
+            {
+                "name": name,
+                "rows": {t: _row_times(own, g, tall) for t, g in groups.items()},
+            }
+            for name, own in list(latencies.items())[: 1 if tall > 1 else None]
+        ],
+        "isSorted": tall > 1,
+        "eventCurves": event_axes,
         "thinning": _describe_thinning(tall, wide, stride),
     }
     return subject, signals
 
 
-def _groups(result: Any, term: str) -> dict[str, np.ndarray]:
-    """Return the trials of each condition, or of each group that a term makes."""
-    labels = np.array(result._design.groups[term])
-    order = list(result.settings["conditions"]) or sorted(set(labels.tolist()))
-    return {name: np.flatnonzero(labels == name) for name in order}
+def _event_curves(
+    result: Any, n_electrodes: int
+) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
+    """Return the axes of the separated responses, and each electrode's curves.
+
+    Each condition of each event has three: the estimate and its band's limits.
+    """
+    if not result.settings.get("separated"):
+        return [], [{}] * len(result.ch_names)
+    table, axes, curves = result.get_event_curves(), [], []
+    each = table.groupby(["event", "condition"], sort=False)
+    room = _EVENT_BYTES / (6 * len(each) * n_electrodes)
+    for (event, condition), rows in each:
+        values = rows[["time", "coef", "lower", "upper"]].to_numpy()
+        values = values.reshape(len(result.ch_names), -1, 4)
+        values = values[
+            :, :: ceil(values.shape[1] / np.clip(room, _MIN_COLUMNS, _MAX_TIMES))
+        ]
+        axes.append({"event": event, "condition": condition, "times": values[0, :, 0]})
+        curves.append(values[..., 1:].transpose(0, 2, 1))
+    packed = [
+        [_pack_curves(own) for own in channel] for channel in zip(*curves, strict=True)
+    ]
+    return axes, [{"events": own} for own in packed]
+
+
+def _row_times(
+    values: np.ndarray, groups: dict[str, np.ndarray], tall: int
+) -> list[Any]:
+    """Return an event's mean time in each row of the image, or None without one."""
+    rows = [
+        _block_means(values[r, None], np.isfinite(values[r]), tall, 1)
+        for r in groups.values()
+    ]
+    return [
+        None if np.isnan(t) else round(t, 3) for t in np.vstack(rows)[:, 0].tolist()
+    ]
 
 
 def _block(n_trials: int, n_times: int, room: float) -> tuple[int, int]:

@@ -55,8 +55,6 @@ def _preprocessing(record: Mapping[str, Any]) -> str:
         )
     notch = ", ".join(f"{f:g}" for f in record["notch"] or ())
     cycles = span([round(n, 1) for n in record["n_cycles"]])
-    when = f" from {span(record['baseline'])} s" if record["baseline"] else ""
-    where = " of its separate baseline epoch" * record["separate_baseline"]
     return " ".join(
         [
             f"Signals were sampled at {record['input_sfreq']:g} Hz.",
@@ -68,15 +66,44 @@ def _preprocessing(record: Mapping[str, Any]) -> str:
             else f"Signals were re-referenced to {record['reference']}.",
             f"Power was estimated with Morlet wavelets of {cycles} cycles at "
             f"{count(len(record['freqs']), 'frequency', 'frequencies')} "
-            f"({span(record['freqs'])} Hz), and converted to decibels.",
-            f"At each frequency, each trial's mean{when}{where} was subtracted."
-            if when or where
-            else "No baseline was subtracted.",
-            "Values were averaged over frequencies, low-pass filtered and resampled to "
-            f"{record['sfreq']:g} Hz.",
+            f"({span(record['freqs'])} Hz).",
+            *_decibels(record),
+            f"Curves were low-pass filtered and resampled to {record['sfreq']:g} Hz.",
             quality.describe_quality(record),
         ]
     ).strip()
+
+
+def _decibels(record: Mapping[str, Any]) -> list[str]:
+    """Describe the alignment, the baseline and the mean over frequencies."""
+    when = f" from {span(record['baseline'])} s" if record["baseline"] else ""
+    aligned = []
+    if lock := record.get("lock"):
+        aligned = [
+            f"Trials were aligned to the event {lock!r}, and those without it were "
+            "dropped."
+        ]
+    if record["separate_baseline"]:
+        when += " of its separate baseline epoch"
+    elif lock and when:
+        when += " relative to the trial's onset"
+    if record.get("normalize") == "run":
+        return [
+            *aligned,
+            "Each frequency was divided by its typical baseline power. A weighted mean "
+            "over frequencies, which counted all parts of the band equally, was then "
+            "converted to decibels.",
+            f"Each trial's baseline was its mean{when}. A random-walk model of these "
+            "baselines over the run, which allowed for drift, was subtracted.",
+        ]
+    return [
+        *aligned,
+        "Power was converted to decibels.",
+        f"At each frequency, each trial's mean{when} was subtracted."
+        if when
+        else "No baseline was subtracted.",
+        "Values were averaged over frequencies.",
+    ]
 
 
 def _question(summary: Summary) -> str:

@@ -2,8 +2,9 @@
 
 import html
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -13,6 +14,7 @@ import numpy as np
 from ..._warn import record_warnings
 from ...anatomy.regions import label_electrodes
 from ...model.collection import load_result
+from ...model.overlap import NEIGHBORS
 from .. import _colors
 from .._answer import describe_answer
 from .._style import LEVEL
@@ -187,6 +189,18 @@ def _electrodes(summary: Summary) -> str:
     ) + parts.table(titles, [(*row[1:], lines[row[0]]) for row in rows.itertuples()])
 
 
+def _images(result: Any, ch_name: str, term: str, title: str) -> Iterator[str]:
+    """Yield an electrode's figure, and those of the other events in its trials."""
+    separated = result.settings.get("separated", [])
+    plots = [partial(result.plot, term=term)]
+    if result.settings["preprocessing"].get("lock") or set(separated) - {NEIGHBORS}:
+        plots.append(partial(result.plot_trials, term=term))
+    for plot in [*plots, *(partial(result.plot_event, event=e) for e in separated)]:
+        figure = plot(ch_name, show=False)
+        yield parts.image(figure, title, 110)
+        plt.close(figure)
+
+
 def _curves(summary: Summary, max_curves: int | None) -> dict[str, str]:
     """Return the sections with full figures of some electrodes and panels of all."""
     chosen, n = summary.ranked.index[:max_curves], len(summary.table)
@@ -208,12 +222,10 @@ def _curves(summary: Summary, max_curves: int | None) -> dict[str, str]:
                 f"<div>{caption}{static.panel(*curves, summary.window)}</div>"
             )
             if row.Index in chosen:
-                figure = result.plot(row.ch_name, term=term, show=False)
+                images = "".join(_images(result, row.ch_name, term, name))
                 figures[row.Index] = (
-                    f"<figure><figcaption>{caption}</figcaption>"
-                    f"{parts.image(figure, name, 110)}</figure>"
+                    f"<figure><figcaption>{caption}</figcaption>{images}</figure>"
                 )
-                plt.close(figure)
         del result
     text = (
         f"The {len(chosen)} of {n} electrodes with the smallest p. For any other, use "

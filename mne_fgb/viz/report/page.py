@@ -22,7 +22,7 @@ _POLICY = (
 )
 _SCRIPTS = (
     *("common", "cortex", "colors", "contacts", "brain", "slider", "table", "lists"),
-    *("verdict", "electrode", "parts", "start"),
+    *("verdict", "events", "electrode", "parts", "start"),
 )
 
 

@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from .. import _colors
-from .._style import LEVEL
+from .._style import LEVEL, PLAIN
 from .._summary import SubjectSummary, Summary
 from .parts import Markup
 
@@ -110,7 +110,8 @@ def plot_map(summary: Summary) -> Figure:
         )
         ax.axhline(top, color="0.3", linewidth=0.6)
     spans = np.array([_time_edges(subject) for subject in subjects])
-    ax.set(xlim=(spans.min(), spans.max()), xlabel="Time (s)")
+    ax.set(xlim=(spans.min(), spans.max()))
+    ax.set_xlabel(summary.time_label, **PLAIN)
     if np.ptp(spans, axis=0).any():
         ax.patch.set(hatch="///", edgecolor="0.8")  # beyond a subject's epoch
     start, stop = summary.window

@@ -51,7 +51,7 @@ function meanTraces(e, curves) {
 
 const conditionColor = (k) => data.colors.conditions[k % data.colors.conditions.length];
 
-function trialTrace(e) {
+function trialTrace(e, order) {
   const { columns } = subjectOf(e),
     bytes = decode(e.image, Uint8Array),
     [low, high] = e.range;
@@ -68,7 +68,7 @@ function trialTrace(e) {
     type: "heatmap",
     name: "Trials",
     x: columns,
-    z,
+    z: order.map((row) => z[row]),
     yaxis: "y2",
     zmin: low,
     zmax: high,
@@ -161,6 +161,7 @@ function keyLines(entries, width) {
 const groupName = (e, k) => `${subjectOf(e).groups[e.term][k].name} (${e.counts[k]} trials)`;
 
 function electrodeFigure(e, width) {
+  const { order, dots } = sortedTrials(e);
   const subject = subjectOf(e),
     curves = curvesOf(e),
     groups = subject.groups[e.term];
@@ -242,7 +243,8 @@ function electrodeFigure(e, width) {
   return {
     data: [
       ...meanTraces(e, curves.slice(4)),
-      trialTrace(e),
+      trialTrace(e, order),
+      ...dots,
       ...estimateTraces(e, curves),
       ...intervalTraces(e),
     ],
@@ -256,7 +258,7 @@ function electrodeFigure(e, width) {
       xaxis: {
         ...AXIS,
         anchor: "y4",
-        title: title("Time (s)"),
+        title: title(data.timeLabel),
         range: [subject.times[0], subject.times.at(-1)],
         hoverformat: ".3~f",
       },
@@ -305,6 +307,7 @@ function startElectrode() {
     const e = state.chosen,
       subject = subjectOf(e);
     byId("electrode-name").textContent = fullName(e);
+    offerSorting(subject);
     byId("electrode-place").textContent = describePlace(e);
     byId("electrode-tests").replaceChildren(...listTests(e));
     const why = explainTests(e);
@@ -316,6 +319,7 @@ function startElectrode() {
       e.intervals.length && "Whiskers are the 95% limits of each onset and offset.",
       "The tested window is shaded. The band holds for all times at once. Drag to zoom, and double-click to return.",
       lostTrials(e) && "Grey rows are trials that this electrode lacks.",
+      subject.latencies.length && "Dots mark the time of the event by which the trials can be sorted.",
       subject.supplied && "The responses were supplied, and keep their unit even if it is not dB.",
       subject.thinning,
     ]
@@ -328,6 +332,8 @@ function startElectrode() {
   }
 
   listen(["chosen"], draw);
+  byId("sort").onchange = draw;
+  startEvents();
   listen(["time", "mode"], placeCursor);
   offerToSave("electrode", () => {
     const e = state.chosen,

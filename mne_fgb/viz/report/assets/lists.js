@@ -92,7 +92,7 @@ function mapFigure(rows, height) {
         ...AXIS,
         range: [...epoch],
         side: "top",
-        title: { text: "Time (s)", standoff: 6, font: { size: 11 } },
+        title: { text: plain(data.timeLabel), standoff: 6, font: { size: 11 } },
       },
       yaxis: {
         ...AXIS,
