@@ -30,12 +30,13 @@ epochs = mne.Epochs(raw, tmin=-1.5, tmax=2.5, baseline=None, preload=True)
 # High gamma
 # ----------
 # One call removes line noise, takes the average reference, and turns each trial into
-# 70-150 Hz power in dB from its own baseline. The reference is taken over all good
-# electrodes, although we keep only those on the superior temporal gyrus.
+# 70-150 Hz power in dB from baseline. With ``normalize="run"`` the trials share their
+# baseline, which is more precise than giving each its own. The reference is taken over
+# all good electrodes, although we keep only those on the superior temporal gyrus.
 
 temporal = [name for name in epochs.ch_names if name.startswith("STG")]
 hg = fgb.compute_high_gamma(
-    epochs, tmin=-1, tmax=2, baseline=(-1, -0.3), picks=temporal
+    epochs, tmin=-1, tmax=2, baseline=(-1, -0.3), normalize="run", picks=temporal
 )
 
 # %%

@@ -23,7 +23,7 @@ mne.set_log_level("WARNING")
 raw, truth = fgb.simulation.simulate_speech(n_electrodes=3, sfreq=1000, rng=0)
 site = truth.iloc[-1]
 hg = fgb.compute_high_gamma(
-    raw, tmin=-1, tmax=2, baseline=(-1, -0.3), picks=[site.ch_name]
+    raw, tmin=-1, tmax=2, baseline=(-1, -0.3), normalize="run", picks=[site.ch_name]
 )
 print(f"Planted: {site.peak:.1f} dB, {site.onset:.2f} to {site.offset:.2f} s")
 

@@ -73,13 +73,13 @@ truth = pd.concat(truths, names=["subject"]).reset_index("subject")
 #
 #     mne-fgb run bids --formula "condition + loudness" --term condition \
 #         --window 0 0.5 --alternative less --phases -0.3 0 --blocks run \
-#         --tmax 1 --picks STG1 STG2 STG3 --out results
+#         --tmax 1 --normalize run --picks STG1 STG2 STG3 --out results
 
 settings = {
     "formula": "condition + loudness",
     "phases": [-0.3, 0],
     "blocks": "run",
-    "preprocessing": {"tmax": 1, "picks": ["STG1", "STG2", "STG3"]},
+    "preprocessing": {"tmax": 1, "normalize": "run", "picks": ["STG1", "STG2", "STG3"]},
     "window": (0, 0.5),
 }
 study = fgb.run_study(root, out, term="condition", alternative="less", **settings)

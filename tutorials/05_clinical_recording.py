@@ -83,7 +83,7 @@ axes[0].set_ylabel("Voltage (µV)")
 # The default warns, and drops nothing
 # ------------------------------------
 
-options = {"tmin": -1, "tmax": 1.5, "picks": ["STG1", "STG2", "STG3"]}
+options = {"tmax": 1.5, "normalize": "run", "picks": ["STG1", "STG2", "STG3"]}
 kept = fgb.compute_high_gamma(raw, **options)
 
 # %%

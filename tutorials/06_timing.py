@@ -29,7 +29,9 @@ def analyse(suppression, n_trials):
         16, n_trials=n_trials, n_other=0, suppression=suppression, sfreq=500, rng=0
     )
     planted = truth.query("suppressed")
-    hg = fgb.compute_high_gamma(raw, -1, 1.5, picks=list(planted["ch_name"]))
+    hg = fgb.compute_high_gamma(
+        raw, -1, 1.5, normalize="run", picks=list(planted["ch_name"])
+    )
     result = fgb.fit_contrast(hg, "AV", "A", phases=[-0.3, 0], rng=0)
     dips = result.intervals().query("p < 0.05 and peak < 0")
     dips = dips.sort_values("peak").drop_duplicates("ch_name")

@@ -28,7 +28,9 @@ for seed, suppression in enumerate([3, 4, 0, 2, 3, 3, 0, 4]):
     raw, truths[subject] = fgb.simulation.simulate_speech(
         3 + seed % 3, n_other=8, suppression=suppression, sfreq=500, rng=seed
     )
-    hg = fgb.compute_high_gamma(raw, -1, 1.5, picks=list(truths[subject]["ch_name"]))
+    hg = fgb.compute_high_gamma(
+        raw, -1, 1.5, normalize="run", picks=list(truths[subject]["ch_name"])
+    )
     results[subject] = fgb.fit_contrast(hg, "AV", "A", phases=[-0.3, 0], rng=0)
 
 question = {"window": (0, 0.5), "alternative": "less"}

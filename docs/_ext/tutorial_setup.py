@@ -6,7 +6,10 @@ from typing import Any
 import mne
 
 # The warnings that a tutorial is there to show. Any other one fails the build.
-_SHOWN = {"05_clinical_recording.py": "Found artefacts|Left out FP4"}
+_SHOWN = {
+    "05_clinical_recording.py": "Found artefacts|Left out FP4",
+    "08_responses.py": "The response times",
+}
 
 
 def reset(gallery_conf: dict[str, Any], fname: str | None) -> None:

@@ -139,7 +139,7 @@ def _add_study(run: argparse.ArgumentParser, *, writes: bool) -> None:
 def _add_question(group: Any) -> None:
     add = group.add_argument
     add("--contrast", nargs=2, metavar=("COND", "REF"), help="COND minus REF")
-    add("--formula", help="a regression on the trials' columns: 'condition + rt'")
+    add("--formula", help="a regression on the trials' columns: 'condition + size'")
     add("--term", help="the formula's term to test, if it has several")
     add(
         "--response",

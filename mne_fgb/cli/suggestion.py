@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from ..io.events.timeline import is_response_mark
 from ..study.inspection import Inspection
 
 
@@ -13,15 +14,7 @@ def suggest_command(options: Mapping[str, Any], found: Sequence[Inspection]) -> 
     words, notes = ["mne-fgb", "run", *options["words"]], []
     opened = [each for each in found if each.summary is not None]
     if not any(key in options for key in ("contrast", "formula", "response")):
-        counts: Counter[str] = Counter()
-        for each in opened:
-            counts.update((each.summary or {})["conditions"])
-        pair = [name for name, _ in counts.most_common(2)]
-        words += (
-            ["--response"]
-            if len(pair) == 1
-            else ["--contrast", *(pair or ["COND", "REF"])]
-        )
+        words += _example_question(opened)
         notes.append("Put your own question in it.")
     given = options["preprocessing"]
     has_baseline = given.get("baseline", True) is not None
@@ -37,3 +30,17 @@ def suggest_command(options: Mapping[str, Any], found: Sequence[Inspection]) -> 
         " ".join(["This is the suggested command.", *notes])
         + f"\n  {shlex.join(words)}"
     )
+
+
+def _example_question(opened: Sequence[Inspection]) -> list[str]:
+    """Return the options that compare the two commonest conditions, by first tag."""
+    counts: Counter[str] = Counter()
+    for each in opened:
+        counts.update((each.summary or {})["conditions"])
+    stimuli = [name for name in counts if not is_response_mark(name)] or list(counts)
+    tags = Counter(
+        name.partition("/")[0] for name in stimuli for _ in range(counts[name])
+    )
+    commonest = tags if len(tags) > 1 else Counter({n: counts[n] for n in stimuli})
+    pair = [name for name, _ in commonest.most_common(2)] or ["COND", "REF"]
+    return ["--contrast" if len(pair) == 2 else "--response", *pair]

@@ -112,7 +112,7 @@ def choose_own_baselines(
         )
     elif slow:
         logger.info(
-            f"Each trial's own baseline is subtracted for {slow}, as only conditions "
-            "that are interleaved can share one."
+            f"The term {slow} uses each trial's own baseline, as only a comparison of "
+            "interleaved conditions can share one."
         )
     return own

@@ -34,7 +34,10 @@ def is_answered(caution: str, overlap: Sequence[str]) -> bool:
     if not caution.startswith(CROWDED):
         return False
     causes = caution.partition(" trials: ")[2].partition(". A response")[0]
-    return {NEIGHBORS, *re.findall(r"'(.*?)'", causes)} <= set(overlap)
+    return "count as trials" not in causes and {
+        NEIGHBORS,
+        *re.findall(r"'(.*?)'", causes),
+    } <= set(overlap)
 
 
 def warn_of_trials(trials: np.ndarray, settings: Mapping[str, Any]) -> None:

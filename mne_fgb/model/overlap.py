@@ -12,7 +12,7 @@ from .._warn import warn
 from ..core.overlap.events import Events, EventsBuilder
 from ..core.overlap.separability import separable_share
 from ..io.events.marks import listing
-from ..io.events.timeline import OTHER, nearest
+from ..io.events.timeline import OTHER, is_response_mark, nearest
 from ..preprocessing.trials.reading import are_stacked
 from .design import Design
 from .hypotheses import main_terms
@@ -24,7 +24,8 @@ _FLAG = "overlap (--overlap)"
 LEAD = 0.3
 # The prior probability that the response to another event differs between conditions.
 # Faint differences cannot be told from the trial's own effect, and count as that.
-_DIFFERS = 0.02
+# But conditions often differ in the event that starts their trials.
+_DIFFERS, _ONSET_DIFFERS = 0.02, 0.5
 _MOST_KINDS = 3  # of other trials with a response of their own; the rest share one
 # Below this share of a response, too little is left to estimate it by. Latencies with a
 # standard deviation of about 25 ms leave so much.
@@ -69,8 +70,11 @@ def named_latencies(names: Sequence[str], timing: TrialTiming) -> dict[str, np.n
     """Return the time in each trial of the events that ``overlap`` names."""
     found = dict(timing.latencies(name, _FLAG) for name in names if name != NEIGHBORS)
     for name, latencies in found.items():
-        if absent := np.count_nonzero(np.isnan(latencies)):
-            logger.info(f"{absent} trials have no {name!r}, and are kept without it.")
+        absent = np.count_nonzero(np.isnan(latencies))
+        logger.info(
+            f"Separating {name!r}, typically at {np.nanmedian(latencies):+.2f} s"
+            + f"; {absent} trials lack it, and are kept" * bool(absent)
+        )
     return found
 
 
@@ -100,10 +104,7 @@ def plan_overlap(
     ends = (baselines[:, 1] + timing.zeros)[np.isfinite(baselines[:, 1])]
     start = min(np.median(ends) if len(ends) else -LEAD, -2 * builder.spacing)
     kernels, log = {}, timing.log
-    # An event that has a kernel by its name is no neighbour as well.
-    named = np.concatenate([zeros, *(zeros + own for own in latencies.values())])
-    others = log.timeline.starts_a_trial(log.onsets) & ~log.timeline.at(log.onsets)
-    others &= ~log.timeline.at(named[np.isfinite(named)])
+    others = _other_trials(timing, latencies) if neighbors else np.empty(0, int)
     starts = np.sort(np.r_[log.onsets, log.timeline.times[others]])
     if neighbors := neighbors and _are_near(starts, times, baselines):
         support = start - max(np.median(timing.zeros), 0), times[-1]
@@ -113,7 +114,8 @@ def plan_overlap(
     for name, own in latencies.items():
         since = max(np.nanmedian(own + timing.zeros), 0)
         support = start - since, max(times[-1] - np.nanmin(own), start)
-        presence = [1, *[_DIFFERS] * (factors.shape[1] - 1)]
+        differs = _ONSET_DIFFERS if name == TRIAL_ONSET else _DIFFERS
+        presence = [1, *[differs] * (factors.shape[1] - 1)]
         kernels[name] = builder.add(zeros + own, factors, support, presence, neighbors)
     if not kernels:
         return None
@@ -138,6 +140,29 @@ def _factors(X: np.ndarray) -> np.ndarray:
     varying = sizes > 1e-9 * np.linalg.norm(X, axis=0)
     axes, values, _ = np.linalg.svd(centred[:, varying] / sizes[varying], False)
     return np.c_[np.ones(len(X)), axes[:, values > 1e-7] * np.sqrt(len(X))]
+
+
+def _other_trials(
+    timing: TrialTiming, latencies: Mapping[str, np.ndarray]
+) -> np.ndarray:
+    """Return which events of the timeline are trials, but not those of the model."""
+    timeline, onsets = timing.log.timeline, timing.log.onsets
+    zeros = onsets + timing.zeros
+    # An event that has a kernel by its name is no neighbour as well.
+    named = np.concatenate(
+        [onsets, zeros, *(zeros + own for own in latencies.values())]
+    )
+    free = ~timeline.at(named[np.isfinite(named)])
+    conditions = [name for name in timing.conditions if not is_response_mark(name)]
+    starts = timeline.starts_a_trial(onsets) | np.isin(timeline.names, conditions)
+    if within := sorted(
+        set(timeline.names[free & ~starts]) - {*latencies, timing.lock}
+    ):
+        logger.info(
+            f"The events {listing(within)} were taken to be parts of the trials, and "
+            f"not neighbours. To separate them too, name them in {_FLAG}."
+        )
+    return starts & free
 
 
 def _are_near(starts: np.ndarray, times: np.ndarray, baselines: np.ndarray) -> bool:
@@ -213,9 +238,9 @@ def _warn_of_little_variation(
                 warn(
                     f"The latencies of {event!r} vary too little within conditions to "
                     "separate the responses to the two events. How they are divided "
-                    "then rests on assumptions, and effects at that time are easily "
-                    f"missed. Add trials with other latencies, or leave {event!r} out "
-                    f"of {_FLAG}."
+                    "then rests on assumptions, so an effect near that time may be "
+                    "missed, or may belong to the other event. Do not interpret it "
+                    "without trials whose latencies vary more."
                 )
         elif any(
             separable_share(events, index, design.X, term) < _SEPARABLE

@@ -79,7 +79,7 @@ def _log_of_events(epochs: mne.BaseEpochs) -> TrialLog:
     if are_stacked(onsets, np.ptp(epochs.times)):
         column = pd.DataFrame(epochs.metadata).get("onset", [np.nan])
         listed, annotations = np.array(pd.to_numeric(column, "coerce"), float), None
-        onsets = listed if np.all(np.diff(listed, prepend=-np.inf) > 0) else onsets
+        onsets = listed if np.isfinite(listed).all() else onsets
     return TrialLog(Timeline.of_events(onsets, names, annotations), onsets, 0 * onsets)
 
 

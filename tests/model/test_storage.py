@@ -74,6 +74,25 @@ def test_version_2_opens_whole():
     assert len(result.plot_tuning("E2", show=False).axes) == 2
 
 
+def test_version_3_opens_whole():
+    """Simulated: "b" has 6 dB over 0.1-0.4 s at LA1, and each press has 5 dB."""
+    path = VERSION_1.with_name("version-3-fgb.h5")
+    result = fgb.read_result(path)
+    with h5py.File(path) as file:
+        assert file.attrs["format_version"] == 3
+        np.testing.assert_array_equal(result.get_coef("condition"), file["coef"][1])
+        np.testing.assert_array_equal(result._fitted.offsets, file["offsets"])
+    assert result.settings["shared_baseline"] == ["condition[T.b]"]
+    (found,) = result.intervals().query("p < 0.01").itertuples()
+    np.testing.assert_allclose([found.onset, found.offset], [0.1, 0.4], atol=0.08)
+    peaks = result.get_event_curves().query("time == 0")["coef"]
+    np.testing.assert_allclose(peaks, 5, atol=1)
+    assert (
+        len(result.plot_trials("LA1", "rt", show=False).axes[0].lines[-1].get_xdata())
+        == 32
+    )
+
+
 def test_nothing_is_overwritten_or_half_written(result, saved, monkeypatch):
     before = saved.read_bytes()
     with pytest.raises(FileExistsError, match="overwrite=True"):

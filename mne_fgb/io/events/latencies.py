@@ -9,14 +9,13 @@ import pandas as pd
 from ..._warn import record_warnings, warn
 from .._numbers import readings
 from .marks import listing
-from .timeline import OTHER, Timeline
+from .timeline import OTHER, Timeline, is_response_mark
 
 _MILLISECONDS = re.compile(r"(?i)(?:^|[\W_])(ms|msec|milliseconds)\W*$|[a-z]Ms$")
 _RESPONSE_TIME = re.compile(
     r"(?i)(?:^|[\W_])(rts?|(resp(onse)?|reaction|press|speech)[\W_]*"
     r"(times?|latency|onset))(?:$|[\W_])"
 )
-_RESPONSE_MARK = re.compile(r"(?i)(rt|resp(onse)?|button|key ?press|press)(?:$|[\W_])")
 # A typical latency is shorter than the time between trials. Whatever that is, one below
 # the first of these numbers of seconds is believed, and one above the second is not.
 _LONGEST = (10, 60)
@@ -88,7 +87,7 @@ def find_response_times(
     columns = [n for n in pd.DataFrame(metadata) if _RESPONSE_TIME.search(str(n))]
     tags = {name.partition("/")[0] for name in timeline.names}
     found = {}
-    for name in columns or sorted(filter(_RESPONSE_MARK.match, tags)):
+    for name in columns or sorted(filter(is_response_mark, tags)):
         with suppress(ValueError), record_warnings():
             latencies = find_latencies(name, metadata, times, timeline, "", origins)
             if np.nanmin(latencies) > 0:

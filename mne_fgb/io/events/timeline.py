@@ -1,5 +1,6 @@
 """Every event of a recording, whether or not it is a trial that is analysed."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -16,6 +17,10 @@ OTHER = "other"
 # A kind of event belongs to the trials if most of them have one on the same side,
 # closer than trials are to each other, and if it seldom follows its own kind directly.
 _MOST, _SELDOM, _CLOSER = 0.7, 0.2, 0.75
+# A mark comes before its trial if its lags on that side vary this many times less, in
+# at least this many trials. By chance that happens in under 1% of experiments.
+_STEADIER, _FEWEST = 4, 10
+_RESPONSE_MARK = re.compile(r"(?i)(rt|resp(onse)?|button|key ?press|press)(?:$|[\W_])")
 
 
 @dataclass(frozen=True)
@@ -98,18 +103,27 @@ class Timeline:
         which keep time with the following trial rather than the last, come before it.
         """
         marked = self.named(name)
-        marks, starts = (
-            self.times[marked],
-            self.times[self.starts_a_trial(trials) & ~marked],
-        )
-        starts = np.union1d(
-            starts[np.abs(nearest(np.sort(trials), starts)[1]) > 1e-4], trials
-        )
+        marks, starting = self.times[marked], self.starts_a_trial(trials) & ~marked
+        # In a fixed order, another condition looks like a part of the trial. But it
+        # comes after the trial's mark, and is followed by a mark of its own.
+        for other in set(self.names[~starting & ~marked]):
+            own = self.names == other
+            first = _first_after(marks, trials, np.union1d(self.times[own], trials))
+            followed = np.r_[marked[1:], False][own]
+            starting[own] = min(np.isfinite(first).mean(), followed.mean()) > 0.5
+        starts = np.union1d(self.times[starting & ~self.at(trials)], trials)
         after = _first_after(marks, trials, starts)
         before = -_first_after(-marks[::-1], -trials, -starts[::-1])
         early, late = _spread(before), _spread(after)
+        # With even spacing, only the ends of the recording show which comes first.
         leads = marks[0] < starts[0] and marks[-1] < starts[-1]
-        return before if 2 * early < late or (leads and early <= 2 * late) else after
+        is_cue = _STEADIER * early < late or (leads and not _STEADIER * late < early)
+        return before if is_cue and not is_response_mark(name) else after
+
+
+def is_response_mark(name: str) -> bool:
+    """Return whether the name of an event says that it is a response."""
+    return bool(_RESPONSE_MARK.match(name))
 
 
 def nearest(times: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -129,8 +143,8 @@ def _first_after(
 
 
 def _spread(values: np.ndarray) -> float:
-    """Return the interquartile range, plus a little for the rounding of times."""
+    """Return the interquartile range plus the rounding of times, or NaN for too few."""
     known = values[np.isfinite(values)]
-    if len(known) < 2:
-        return np.inf
+    if len(known) < _FEWEST:
+        return np.nan
     return float(np.ptp(np.quantile(known, [0.25, 0.75]))) + DEBOUNCE

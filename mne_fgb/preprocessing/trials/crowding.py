@@ -8,6 +8,7 @@ import numpy as np
 from ..._warn import warn
 from ...io.events.latencies import find_response_times
 from ...io.events.marks import REPEATED, listing
+from ...io.events.timeline import is_response_mark
 from .plan import Cut
 from .reading import are_stacked
 from .source import Source
@@ -48,7 +49,15 @@ def warn_of_crowded_baselines(source: Source, cut: Cut, timing: Timing) -> None:
     affected = np.any([after_trials, *(reached[name] for name in names)], axis=0)
     if affected.mean() <= _SHARE or affected.sum() < REPEATED:
         return
-    if after_trials.mean() > _SHARE or not names:
+    chosen = set(timeline.names[timeline.at(all_trials)])
+    pressed = sorted(filter(is_response_mark, chosen))
+    if 0 < len(pressed) < len(chosen):
+        cause = f"the stimulus, as the responses {listing(pressed)} count as trials"
+        remedy = (
+            "choose the trials with event_id (--conditions), and align them to the "
+            "response with lock (--lock) if you wish"
+        )
+    elif after_trials.mean() > _SHARE or not names:
         gap = np.median(np.diff(timeline.times[is_trial]))
         cause = f"the previous trial (trials are typically {gap:.2g} s apart)"
         remedy = "separate the trials with overlap='neighbors' (--overlap neighbors)"

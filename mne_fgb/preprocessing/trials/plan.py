@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import mne
 import numpy as np
 import pandas as pd
+from mne.utils import logger
 
 from ..._warn import warn
 from ...io.events import EventOptions, warn_of_coincident_trials
@@ -101,7 +102,8 @@ def _response(source: Source, window: Window, timing: Timing) -> Trials:
     if source.latencies is None:
         return _cut(source, window, timing)
     latencies, lock = source.latencies, timing.lock
-    absent = np.isnan(latencies)
+    absent, typical = np.isnan(latencies), np.nanmedian(latencies)
+    logger.info(f"Aligning the trials to {lock!r}, typically at {typical:+.2f} s")
     if n_absent := np.count_nonzero(absent & source.chosen):
         warn(
             f"Dropped {n_absent} of {source.chosen.sum()} trials that have no "

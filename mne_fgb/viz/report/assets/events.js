@@ -62,7 +62,7 @@ function eventFigure(e, event) {
       ...LAYOUT,
       margin: { ...MARGIN, t: 28 },
       hovermode: "x unified",
-      legend: { orientation: "h", x: 0.5, xanchor: "center", y: 1, yanchor: "bottom" },
+      legend: { traceorder: "normal", orientation: "h", x: 0.5, xanchor: "center", y: 1, yanchor: "bottom" },
       xaxis: { ...axis(`Time from ${eventName(event)} (s)`), hoverformat: ".3~f" },
       yaxis: axis(`Response (${data.responseUnit})`),
     },
