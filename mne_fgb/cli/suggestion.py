@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ..io.events.timeline import is_response_mark
 from ..study.inspection import Inspection
 
 
@@ -37,7 +36,8 @@ def _example_question(opened: Sequence[Inspection]) -> list[str]:
     counts: Counter[str] = Counter()
     for each in opened:
         counts.update((each.summary or {})["conditions"])
-    stimuli = [name for name in counts if not is_response_mark(name)] or list(counts)
+    responses = {name for each in opened for name in each.responses}
+    stimuli = [name for name in counts if name not in responses] or list(counts)
     tags = Counter(
         name.partition("/")[0] for name in stimuli for _ in range(counts[name])
     )

@@ -14,6 +14,7 @@ from .hypotheses import main_terms
 from .timing import TRIAL_ONSET, TrialTiming
 
 _LEVEL = 0.005  # the chance that a sound experiment gets either warning
+_LEAST_DB = 0.1  # A smaller difference between baselines changes no conclusion.
 _LISTED = 6
 
 
@@ -28,6 +29,7 @@ def warn_of_baselines(
     for term in terms:
         index = design.terms.index(term)
         effects, p = level_differences(levels.T, onsets, design.X, index)
+        p[np.abs(effects) < _LEAST_DB] = 1
         found = np.argsort(p)[: np.sum(p * len(p) * len(terms) < _LEVEL)]
         if not len(found):
             continue

@@ -59,9 +59,9 @@ def check_overlap(overlap: Any) -> list[str]:
         isinstance(n, str) for n in names
     ):
         raise TypeError(
-            f"{_FLAG} must be the name of a column or of a mark, 'neighbors', or a "
-            f"list of those, got {type(overlap).__name__}. Put latencies in a column "
-            "of the metadata."
+            f"{_FLAG} must be a name, such as 'rt', '9' or 'neighbors', or a list of "
+            f"names, got {type(overlap).__name__}. Latencies belong in a column of the "
+            "metadata."
         )
     return list(dict.fromkeys(NEIGHBORS if n == "neighbours" else n for n in names))
 

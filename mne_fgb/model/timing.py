@@ -8,6 +8,7 @@ import mne
 import numpy as np
 import pandas as pd
 
+from .._warn import record_warnings
 from ..io.events.conditions import matches
 from ..io.events.latencies import find_latencies, find_response_times
 from ..preprocessing.trial_log import TrialLog, read_log
@@ -51,7 +52,7 @@ class TrialTiming:
         return name, _find(name, self.metadata, self.log, flag) - self.zeros
 
     def responses(self) -> dict[str, np.ndarray]:
-        """Return the times of the events whose names say that they are responses."""
+        """Return the times of the events that look like the responses."""
         log, found = self.log, {TRIAL_ONSET: -self.zeros} if self.lock else {}
         named = find_response_times(
             self.metadata, log.onsets, log.timeline, log.origins
@@ -67,14 +68,15 @@ def trial_timing(
     """Return the timing of the trials ``rows``."""
     log = read_log(epochs).take(rows)
     metadata = pd.DataFrame(epochs.metadata).reset_index(drop=True).reindex(rows)
-    lock, zeros = record.get("lock"), np.zeros(len(rows))
-    if lock is not None:
+    lock, zeros = record.get("lock"), log.zeros
+    if lock is not None and not zeros.any():  # The log was lost, as in concatenation.
         if lock not in metadata:
             raise ValueError(
                 f"These trials are aligned to {lock!r}, but their metadata no longer "
                 "have that column, which places their baselines. Put it back."
             )
-        zeros = _find(lock, metadata, log, "lock")
+        with record_warnings():
+            zeros = _find(lock, metadata, log, "lock")
     return TrialTiming(log, metadata, list(map(str, epochs.event_id)), lock, zeros)
 
 

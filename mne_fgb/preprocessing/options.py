@@ -58,8 +58,8 @@ def check_options(
         )
     if not isinstance(lock, str | None):
         raise TypeError(
-            "lock must be the name of a column or of a mark, such as 'rt', got "
-            f"{type(lock).__name__}. Put the latencies in a column of the metadata."
+            "lock must be a column or a mark by its name, such as 'rt' or '9', got "
+            f"{type(lock).__name__}. Latencies belong in a column of the metadata."
         )
     timing = Timing(tmin, tmax, baseline, baseline_epochs, lock, wavelets, sfreq)
     return PowerOptions(timing, normalize, line_freq, notch, check_reject(reject))

@@ -32,9 +32,10 @@ def make_epochs(
     # Anonymising erases the record, but not MNE's own note of the baseline.
     if len(cut.parts) == 1 and cut.baseline_limits:
         epochs.baseline = tuple(cut.baseline_limits)
-    onsets = cut.onsets[cut.trials.kept]
+    onsets, zeros = cut.onsets[cut.trials.kept], cut.zeros[cut.trials.kept]
+    origins = source.origins(len(onsets))
     table = None if levels is None else pd.DataFrame(levels, columns=epochs.ch_names)
-    write_log(epochs, TrialLog(source.timeline, onsets, 0 * onsets, table))
+    write_log(epochs, TrialLog(source.timeline, onsets, origins, zeros, table))
     return epochs
 
 

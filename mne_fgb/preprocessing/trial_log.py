@@ -17,6 +17,7 @@ from .notes import read_note, write_note
 from .trials.reading import are_stacked, event_times
 
 _MARK = "mne_fgb trials: "
+_BY_TRIAL = ("onsets", "origins", "zeros")
 _BETWEEN_RUNS = 1000.0  # seconds that are put between runs, so that nothing spans two
 
 
@@ -28,8 +29,12 @@ class TrialLog:
     ----------
     timeline : Timeline
         Every event, also those that are not among the trials.
-    onsets, origins : ndarray, shape (n_trials,)
-        The time of each trial's own event, and of the start of its recording.
+    onsets : ndarray, shape (n_trials,)
+        The time of each trial's own event.
+    origins : ndarray, shape (n_trials, 2)
+        The times of the first sample of its recording, and of sample 0.
+    zeros : ndarray, shape (n_trials,)
+        The seconds from its event to its time zero, which ``lock`` moves.
     levels : pandas.DataFrame | None
         For each trial and channel, the level of the baseline as in ``Power``.
     """
@@ -37,12 +42,22 @@ class TrialLog:
     timeline: Timeline
     onsets: np.ndarray
     origins: np.ndarray
+    zeros: np.ndarray
     levels: pd.DataFrame | None = None
+
+    @classmethod
+    def unlocked(
+        cls, timeline: Timeline, onsets: np.ndarray, start: float = 0
+    ) -> "TrialLog":
+        """Return the log of plain trials, from a recording that begins at ``start``."""
+        origins = np.tile([0.0, -start], (len(onsets), 1))
+        return cls(timeline, onsets, origins, np.zeros(len(onsets)))
 
     def take(self, rows: np.ndarray) -> "TrialLog":
         """Return the log of some of the trials."""
         levels = None if self.levels is None else self.levels.iloc[rows]
-        return TrialLog(self.timeline, self.onsets[rows], self.origins[rows], levels)
+        times = self.onsets[rows], self.origins[rows], self.zeros[rows]
+        return TrialLog(self.timeline, *times, levels)
 
     def levels_at(self, names: Sequence[str]) -> np.ndarray | None:
         """Return the levels at some channels, or None unless all are known."""
@@ -67,8 +82,9 @@ def read_log(epochs: mne.BaseEpochs) -> TrialLog:
         table = values.reshape(-1, len(note["channels"]))[rows].astype(float)
         levels = pd.DataFrame(table, columns=note["channels"])
     names = np.array(note["names"], object)[note["codes"]]
-    onsets, origins = (np.array(note[key])[rows] for key in ("onsets", "origins"))
-    return TrialLog(Timeline(np.array(note["times"]), names), onsets, origins, levels)
+    onsets, origins, zeros = (np.array(note[key])[rows] for key in _BY_TRIAL)
+    timeline = Timeline(np.array(note["times"]), names)
+    return TrialLog(timeline, onsets, origins, zeros, levels)
 
 
 def _log_of_events(epochs: mne.BaseEpochs) -> TrialLog:
@@ -80,7 +96,7 @@ def _log_of_events(epochs: mne.BaseEpochs) -> TrialLog:
         column = pd.DataFrame(epochs.metadata).get("onset", [np.nan])
         listed, annotations = np.array(pd.to_numeric(column, "coerce"), float), None
         onsets = listed if np.isfinite(listed).all() else onsets
-    return TrialLog(Timeline.of_events(onsets, names, annotations), onsets, 0 * onsets)
+    return TrialLog.unlocked(Timeline.of_events(onsets, names, annotations), onsets)
 
 
 def write_log(epochs: mne.BaseEpochs, log: TrialLog) -> None:
@@ -89,8 +105,7 @@ def write_log(epochs: mne.BaseEpochs, log: TrialLog) -> None:
     levels = pd.DataFrame(log.levels)
     note = {
         "samples": epochs.events[:, 0].tolist(),
-        "onsets": log.onsets.round(6).tolist(),
-        "origins": log.origins.round(6).tolist(),
+        **{key: getattr(log, key).round(6).tolist() for key in _BY_TRIAL},
         "times": log.timeline.times.round(6).tolist(),
         "codes": codes.tolist(),
         "names": names.tolist(),
@@ -113,6 +128,7 @@ def join_logs(logs: Sequence[TrialLog]) -> TrialLog:
         timeline,
         np.concatenate([log.onsets + start for log, start in runs]),
         np.concatenate([log.origins + start for log, start in runs]),
+        np.concatenate([log.zeros for log in logs]),
         pd.concat(tables, join="inner", ignore_index=True)
         if len(tables) == len(logs)
         else None,

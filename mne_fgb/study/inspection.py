@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .._warn import record_warnings, warn
+from ..io.events import without_conditions
 from ..io.facts import Facts, read_facts
 from ..model.cautions import is_answered
 from ..model.confounds import warn_of_baselines, warn_of_response_times
@@ -26,6 +27,7 @@ from ..preprocessing.recording_summary import (
     join_summaries,
     summarise,
 )
+from ..preprocessing.trial_log import read_log
 from ..preprocessing.trials.crowding import CROWDED
 from .positions import place_runs
 from .power import (
@@ -61,6 +63,8 @@ class Inspection:
         The errors at which a run would stop.
     is_voltage : bool
         False if the data are high gamma already.
+    responses : list of str
+        The conditions that look like responses to the others.
     overlap : list of str
         The events that a run should separate, and that were not named.
     """
@@ -71,6 +75,7 @@ class Inspection:
     cautions: list[str] = field(default_factory=list)
     errors: list[str] = field(default_factory=list)
     is_voltage: bool = True
+    responses: list[str] = field(default_factory=list)
     overlap: list[str] = field(default_factory=list)
 
 
@@ -165,7 +170,10 @@ def _inspect_trials(found: Inspection, analysis: Analysis) -> None:
     epochs = _inspect_runs(found, runs, event_id, space, analysis)
     check_other_events(runs, analysis)
     if epochs is not None:
-        found.overlap = _inspect_design(epochs, analysis)
+        found.responses = read_log(epochs).timeline.responses(epochs.event_id)
+        stimuli = list(without_conditions(epochs.event_id, found.responses).values())
+        chosen = epochs[np.isin(epochs.events[:, 2], stimuli)]
+        found.overlap = _inspect_design(chosen, analysis)
 
 
 def _inspect_design(epochs: mne.BaseEpochs, analysis: Analysis) -> list[str]:

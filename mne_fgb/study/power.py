@@ -205,7 +205,7 @@ def _precomputed(
         with mne.use_log_level("ERROR"):
             epochs.load_data()
         onsets = epochs.events[:, 0] / inst.info["sfreq"] - inst.first_time
-        write_log(epochs, TrialLog(timeline, onsets, 0 * onsets))
+        write_log(epochs, TrialLog.unlocked(timeline, onsets, inst.first_time))
     else:
         corrected = inst.baseline
         with mne.use_log_level("ERROR"):

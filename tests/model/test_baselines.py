@@ -2,6 +2,7 @@
 
 import mne
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -111,6 +112,19 @@ def test_response_time_as_a_covariate_is_still_warned_of():
     with pytest.warns(RuntimeWarning, match=r"condition\[T.b\]: \+1\d\d ms"):
         fgb.fit_regression(hg, "condition * center(rt)", **FIT)
     fgb.fit_regression(hg, "rt", **FIT)
+
+
+@pytest.mark.parametrize("name", ["respRT", "Stim.RT", "9"])
+def test_response_times_are_found_in_milliseconds_and_as_marks(name):
+    raw = record(Task(slower=0.15), 1)
+    rt = np.array([extra["rt"] for extra in raw.annotations.extras])
+    table = pd.DataFrame({name: 1000 * rt})
+    if name == "9":  # beside a column that is filled only in the responses' rows
+        raw.annotations.append(raw.annotations.onset + rt, 0, name)
+        table = pd.DataFrame({"response_time": np.full(128, np.nan)})
+    hg = high_gamma(raw, event_id=["a", "b"], metadata=table)
+    with pytest.warns(RuntimeWarning, match=rf"times in '{name}' .* \+1\d\d ms"):
+        fgb.fit_contrast(hg, "b", "a", **FIT)
 
 
 @pytest.mark.parametrize("name", GUARDS)

@@ -17,7 +17,7 @@ LOCKED = dict(tmin=-0.6, tmax=0.5, baseline=(-1, -0.3), reference=None, notch=Fa
 
 @pytest.fixture
 def raw(make_raw):
-    return make_raw(8, 2, first_samp=250)
+    return make_raw(8, 2, first_samp=500)
 
 
 @pytest.fixture
@@ -90,6 +90,39 @@ def test_a_trial_does_not_take_the_mark_of_another_condition(raw):
     with pytest.warns(RuntimeWarning, match="Dropped 1 of 4"):
         hg = compute_high_gamma(raw, lock="word", event_id="A", **LOCKED)
     assert_allclose(hg.metadata["word"], RT[[0, 4, 6]])
+
+
+def test_in_a_self_paced_task_a_mark_still_follows_its_trial(make_raw):
+    raw, rt = make_raw(14, 1), np.random.default_rng(0).uniform(0.5, 1.5, 12).round(2)
+    onsets = 2 + np.r_[0, np.cumsum(rt + 3)[:-1]]
+    names = ["A"] * 12 + ["word"] * 12
+    raw.set_annotations(mne.Annotations(np.r_[onsets, onsets + rt], 0, names))
+    assert_allclose(compute_high_gamma(raw, lock="word", **LOCKED).metadata["word"], rt)
+    raw.annotations.delete(23)
+    with pytest.warns(RuntimeWarning) as caught:
+        hg = compute_high_gamma(raw, lock="word", **LOCKED)
+    assert "self-paced" in str(caught[0].message)
+    assert_allclose(hg.metadata["word"], rt[:-1])
+
+
+def test_a_mark_among_the_chosen_events_or_beside_a_column_of_codes(raw, expected):
+    raw.annotations.append(raw.first_time + (ONSETS + RT)[HAS], 0, "key")
+    events, codes = mne.events_from_annotations(raw)
+    table = pd.DataFrame({"key": np.arange(15) % 2 + 1})
+    hg = locked(raw, "key", events=events, event_id=codes, metadata=table)
+    assert_allclose(hg.get_data(), expected, atol=1e-3)
+    epochs = mne.Epochs(raw, events, codes, -1.5, 1.9, baseline=None)
+    assert_allclose(locked(epochs, "key").get_data(), expected, atol=1e-3)
+
+
+def test_onsets_from_before_a_crop(raw, expected):
+    table = pd.DataFrame({"key": ONSETS + RT + raw.first_time})
+    with pytest.warns(RuntimeWarning, match="starts 1 s after its sample 0"):
+        locked(raw, "key", metadata=table)
+    later = mne.io.RawArray(raw.get_data(), raw.info, first_samp=5000)
+    later.set_annotations(mne.Annotations(ONSETS, 0, list("AB") * 4))
+    hg = locked(later, "key", metadata=table + 9)
+    assert_allclose(hg.get_data(), expected, atol=1e-3)
 
 
 def test_a_cue_belongs_to_the_trial_after_it(raw):

@@ -3,6 +3,7 @@
 import shlex
 from dataclasses import replace
 
+import mne
 import numpy as np
 import pandas as pd
 import pytest
@@ -57,6 +58,19 @@ def test_a_mark_aligns_the_trials_and_is_no_trial(tmp_path, capsys):
     assert result.n_trials == 30
     peaks = result.times[result.get_coef().argmax(axis=1)]
     assert np.abs(peaks).max() < 0.06
+
+
+def test_a_response_code_is_suggested_for_overlap_and_not_as_a_condition(
+    tmp_path, capsys
+):
+    raw = replace(TASK, stimulus=TASK.stimulus[:2]).record(1, np.random.default_rng(0))
+    marks = raw.annotations
+    presses = marks.onset + [extra["rt"] for extra in marks.extras]
+    names = [*marks.description, *["9"] * len(presses)]
+    raw.set_annotations(mne.Annotations(np.r_[marks.onset, presses], 0, names))
+    assert main(["inspect", str(raw.save(tmp_path / "a_raw.fif")[0]), *PLAIN]) == 0
+    line = capsys.readouterr().out.splitlines()[-1]
+    assert line.endswith("--contrast a b --normalize run --overlap 9 --out results")
 
 
 def test_the_suggested_command_answers_the_cautions(tmp_path, capsys, monkeypatch):

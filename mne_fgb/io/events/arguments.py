@@ -170,7 +170,7 @@ def resolve_events(
         table, codes = apply_mapping(table, codes, event_id, named)
     elif event_id is not None:
         codes = select_conditions(codes, list(wanted))
-    elif lock is not None:
+    if lock is not None:
         codes = without_conditions(codes, [lock])
 
     samples, counts = np.unique(

@@ -1,13 +1,14 @@
 """Every event of a recording, whether or not it is a trial that is analysed."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import mne
 import numpy as np
 import pandas as pd
 
+from ..._warn import warn
 from .annotations import annotation_marks
 from .conditions import matches
 from .marks import DEBOUNCE, REPEATED, TRIAL, classify
@@ -17,10 +18,13 @@ OTHER = "other"
 # A kind of event belongs to the trials if most of them have one on the same side,
 # closer than trials are to each other, and if it seldom follows its own kind directly.
 _MOST, _SELDOM, _CLOSER = 0.7, 0.2, 0.75
-# A mark comes before its trial if its lags on that side vary this many times less, in
-# at least this many trials. By chance that happens in under 1% of experiments.
+# A mark keeps time with the next trial if its lags to that vary this many times less,
+# in at least this many trials.
 _STEADIER, _FEWEST = 4, 10
 _RESPONSE_MARK = re.compile(r"(?i)(rt|resp(onse)?|button|key ?press|press)(?:$|[\W_])")
+_REST_MARK = re.compile(
+    r"(?i)fix|cross|base ?line|blank|rest\b|i[ts]i\b|start|end\b|off"
+)
 
 
 @dataclass(frozen=True)
@@ -100,7 +104,7 @@ class Timeline:
         """Return the time from each trial to its event ``name``, or NaN without one.
 
         That is the first such event before the next trial starts. Events such as cues,
-        which keep time with the following trial rather than the last, come before it.
+        of which one precedes the first trial and none follows the last, come before it.
         """
         marked = self.named(name)
         marks, starting = self.times[marked], self.starts_a_trial(trials) & ~marked
@@ -114,16 +118,44 @@ class Timeline:
         starts = np.union1d(self.times[starting & ~self.at(trials)], trials)
         after = _first_after(marks, trials, starts)
         before = -_first_after(-marks[::-1], -trials, -starts[::-1])
-        early, late = _spread(before), _spread(after)
-        # With even spacing, only the ends of the recording show which comes first.
-        leads = marks[0] < starts[0] and marks[-1] < starts[-1]
-        is_cue = _STEADIER * early < late or (leads and not _STEADIER * late < early)
-        return before if is_cue and not is_response_mark(name) else after
+        if is_response_mark(name) or (marks[0] > starts[0] and marks[-1] > starts[-1]):
+            return after
+        if marks[0] < starts[0] and marks[-1] < starts[-1]:
+            return before
+        if _STEADIER * _spread(before) < _spread(after):
+            warn(
+                f"Each {name!r} was paired with the trial before it, although it keeps "
+                "time with the trial after it. That is right for the responses in a "
+                "self-paced task. If it is a cue, give its latencies as a column."
+            )
+        return after
+
+    def responses(self, names: Collection[str]) -> list[str]:
+        """Return those of ``names`` that look like responses to the others.
+
+        They are named so, or they come in the first third of the gaps between others.
+        """
+        chosen = np.isin(self.names, list(names))
+        kinds, gaps = self.names[chosen], np.diff(self.times[chosen])
+        found = []
+        for name in sorted(set(kinds)):
+            inner = np.flatnonzero(kinds[1:-1] == name)
+            soon = (2 * gaps[inner] < gaps[inner + 1]) & (kinds[inner] != name)
+            if is_response_mark(name) or (
+                len(soon) >= REPEATED and soon.mean() > _MOST
+            ):
+                found.append(name)
+        return found if len(found) < len(set(kinds)) else []
 
 
 def is_response_mark(name: str) -> bool:
     """Return whether the name of an event says that it is a response."""
     return bool(_RESPONSE_MARK.match(name))
+
+
+def is_rest_mark(name: str) -> bool:
+    """Return whether an event's name says that it marks the rest between trials."""
+    return bool(_REST_MARK.search(name))
 
 
 def nearest(times: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,6 +1,5 @@
 """Warning when the responses to other events lie in the trials' baselines."""
 
-import re
 import shlex
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from ..._warn import warn
 from ...io.events.latencies import find_response_times
 from ...io.events.marks import REPEATED, listing
-from ...io.events.timeline import is_response_mark
+from ...io.events.timeline import is_rest_mark
 from .plan import Cut
 from .reading import are_stacked
 from .source import Source
@@ -20,8 +19,6 @@ CROWDED = "Other events reach the baseline"
 # such as a button press, is taken to last.
 _TRIAL_LASTS, _EVENT_LASTS = 1.0, 0.5
 _SHARE = 0.2  # of the trials, from which the mean of the baselines is affected
-# These mark the rest itself, which the baseline is meant to measure.
-_REST = re.compile(r"(?i)fix|cross|base ?line|blank|rest\b|i[ts]i\b|start|end\b|off")
 
 
 def warn_of_crowded_baselines(source: Source, cut: Cut, timing: Timing) -> None:
@@ -36,9 +33,11 @@ def warn_of_crowded_baselines(source: Source, cut: Cut, timing: Timing) -> None:
     others = {
         name: timeline.times[timeline.names == name]
         for name in sorted(set(timeline.names[~is_trial]))
-        if not _REST.search(name)
+        if not is_rest_mark(name)  # which is what the baseline is to measure
     }
-    responses = find_response_times(cut.metadata, cut.onsets, timeline)
+    responses = find_response_times(
+        cut.metadata, cut.onsets, timeline, source.origins(len(cut.onsets))
+    )
     others |= {name: np.sort(cut.onsets + own) for name, own in responses.items()}
     start, stop = onsets + limits[0], onsets + limits[1]
     after_trials = _holds(timeline.times[is_trial], start - _TRIAL_LASTS, stop, onsets)
@@ -49,13 +48,11 @@ def warn_of_crowded_baselines(source: Source, cut: Cut, timing: Timing) -> None:
     affected = np.any([after_trials, *(reached[name] for name in names)], axis=0)
     if affected.mean() <= _SHARE or affected.sum() < REPEATED:
         return
-    chosen = set(timeline.names[timeline.at(all_trials)])
-    pressed = sorted(filter(is_response_mark, chosen))
-    if 0 < len(pressed) < len(chosen):
-        cause = f"the stimulus, as the responses {listing(pressed)} count as trials"
+    if pressed := timeline.responses(set(timeline.names[timeline.at(all_trials)])):
+        cause = f"the event before, as the marks {listing(pressed)} count as trials"
         remedy = (
-            "choose the trials with event_id (--conditions), and align them to the "
-            "response with lock (--lock) if you wish"
+            "choose the trials with event_id (--conditions), and align them to a later "
+            "event with lock (--lock) if you wish"
         )
     elif after_trials.mean() > _SHARE or not names:
         gap = np.median(np.diff(timeline.times[is_trial]))

@@ -33,6 +33,8 @@ class Cut:
         The baseline's times among those of the last part.
     onsets : ndarray, shape (n_trials,)
         The time of each trial's own event, on the clock of the source's timeline.
+    zeros : ndarray, shape (n_trials,)
+        The seconds from that event to the trial's time zero.
     metadata : pandas.DataFrame | None
         A row for each trial.
     unread : dict
@@ -42,6 +44,7 @@ class Cut:
     parts: tuple[Trials, ...]
     baseline: slice | None
     onsets: np.ndarray
+    zeros: np.ndarray
     metadata: pd.DataFrame | None
     unread: Mapping[int, int]
 
@@ -94,7 +97,8 @@ def cut_trials(
             match_baselines(trials, _baselines(source, timing)),
             slice(None),
         )
-    return Cut(tuple(parts), baseline, source.onsets[rows], metadata, unread)
+    zeros = np.zeros(len(rows)) if source.latencies is None else source.latencies[rows]
+    return Cut(tuple(parts), baseline, source.onsets[rows], zeros, metadata, unread)
 
 
 def _response(source: Source, window: Window, timing: Timing) -> Trials:

@@ -1,13 +1,13 @@
 """The trials that were asked for, among all the events of a Raw or of Epochs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import mne
 import numpy as np
 import pandas as pd
 
-from ...io.events import EventOptions, FoundTrials, resolve_events
+from ...io.events import EventOptions, FoundTrials, resolve_events, without_conditions
 from ...io.events.latencies import find_latencies
 from ...io.events.timeline import Timeline
 from ..trial_log import read_log
@@ -42,6 +42,11 @@ class Source:
     chosen: np.ndarray
     latencies: np.ndarray | None
 
+    def origins(self, n_trials: int) -> np.ndarray:
+        """Return, for some trials, the times of the first sample and of sample 0."""
+        start = 0 if self.found is None else self.inst.first_time
+        return np.tile([0.0, -start], (n_trials, 1))
+
 
 def find_source(
     inst: mne.io.BaseRaw | mne.BaseEpochs,
@@ -60,8 +65,14 @@ def find_source(
                 "events, event_id and metadata are for Raw: Epochs have their own."
             )
         inst = without_bad_epochs(inst)
-        log, metadata = read_log(inst), inst.metadata
-        onsets, timeline = log.onsets, log.timeline
+        log, stimuli = (
+            read_log(inst),
+            without_conditions(inst.event_id, [lock] if lock else []),
+        )
+        if len(stimuli) < len(inst.event_id):
+            rows = np.flatnonzero(np.isin(inst.events[:, 2], list(stimuli.values())))
+            inst, log = inst[rows], log.take(rows)
+        onsets, timeline, metadata = log.onsets, log.timeline, inst.metadata
         chosen = np.ones(len(onsets), bool)
     else:
         found, timeline = resolve_events(
@@ -70,12 +81,15 @@ def find_source(
         inst, metadata = found.raw, found.metadata
         onsets = found.events[:, 0] / inst.info["sfreq"] - inst.first_time
         chosen = np.isin(found.events[:, 2], list(found.event_id.values()))
-    latencies = None
-    if lock is not None and chosen.any():
-        latencies = np.full(len(onsets), np.nan)
-        table = None if metadata is None else metadata[chosen]
-        latencies[chosen] = find_latencies(lock, table, onsets[chosen], timeline, LOCK)
-    return Source(inst, found, timeline, onsets, chosen, latencies)
+    source = Source(inst, found, timeline, onsets, chosen, None)
+    if lock is None or not chosen.any():
+        return source
+    latencies, origins = np.full(len(onsets), np.nan), source.origins(chosen.sum())
+    table = None if metadata is None else metadata[chosen]
+    latencies[chosen] = find_latencies(
+        lock, table, onsets[chosen], timeline, LOCK, origins
+    )
+    return replace(source, latencies=latencies)
 
 
 def without_bad_epochs(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
