@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._warn import record_warnings
 from ..io.events.conditions import matches
-from ..io.events.latencies import find_latencies, find_response_times
+from ..io.events.latencies import find_column, find_latencies, find_response_times
 from ..preprocessing.trial_log import TrialLog, read_log
 
 # What figures and tables call a trial's own event, once trials are locked to another.
@@ -47,6 +47,8 @@ class TrialTiming:
         For locked trials, the other event of ``lock`` is the one that started them.
         """
         is_trial = matches(self.conditions, name) and name not in self.metadata
+        if not self.log.timeline.named(name).any():
+            name = find_column(name, self.metadata)
         if self.lock and (name == self.lock or is_trial):
             return TRIAL_ONSET, -self.zeros
         return name, _find(name, self.metadata, self.log, flag) - self.zeros
@@ -69,6 +71,7 @@ def trial_timing(
     log = read_log(epochs).take(rows)
     metadata = pd.DataFrame(epochs.metadata).reset_index(drop=True).reindex(rows)
     lock, zeros = record.get("lock"), log.zeros
+    lock = lock and find_column(lock, metadata)
     if lock is not None and not zeros.any():  # The log was lost, as in concatenation.
         if lock not in metadata:
             raise ValueError(

@@ -21,6 +21,7 @@ from ..io.events import (
     without_conditions,
 )
 from ..io.events.conditions import matches
+from ..io.events.latencies import find_column
 from ..io.events.marks import listing
 from ..io.facts import Facts, read_facts
 from ..io.recordings import data_files, open_recording
@@ -155,7 +156,7 @@ def check_other_events(runs: Sequence[Run], analysis: Analysis) -> None:
         if isinstance(run.inst, mne.BaseEpochs):
             marks.update(read_log(run.inst).timeline.names)
     for name in analysis.other_events:
-        if name not in columns and not matches(marks, name):
+        if find_column(name, columns) not in columns and not matches(marks, name):
             raise ValueError(
                 f"lock (--lock) or overlap (--overlap) is {name!r}, which is neither a "
                 f"column of the trials ({listing(sorted(columns))}) nor an event in "

@@ -94,7 +94,7 @@ def test_neither_order_nor_unit_nor_saving_changes_the_answer(separated, tmp_pat
     epochs, result = separated
     mixed = epochs[np.random.default_rng(0).permutation(80)]
     mixed._data *= 1000
-    again = fgb.fit_contrast(mixed, "b", "a", [0], overlap=["rt"], **FIT)
+    again = fgb.fit_contrast(mixed, "b", "a", [0], overlap=["RT"], **FIT)
     assert_allclose(again.get_coef() / 1000, result.get_coef(), atol=1e-3)
     result.save(tmp_path / "a-fgb.h5")
     opened = fgb.read_result(tmp_path / "a-fgb.h5")
@@ -201,7 +201,10 @@ def test_too_little_variation_is_told(slower):
 
 @pytest.mark.parametrize(
     ("overlap", "error", "message"),
-    [("RT", ValueError, "neither a column .* 'rt'"), (np.ones(80), TypeError, "name")],
+    [
+        ("press", ValueError, "neither a column .* 'rt'"),
+        (np.ones(80), TypeError, "name"),
+    ],
 )
 def test_a_wrong_name_is_refused(separated, overlap, error, message):
     with pytest.raises(error, match=message):

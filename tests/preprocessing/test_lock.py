@@ -61,6 +61,12 @@ def test_a_column_of_latencies_or_of_onsets(raw, expected, name, column):
     assert (record["lock"], record["n_dropped_trials"]) == (name, 1)
 
 
+def test_a_heading_in_another_case(raw, expected):
+    hg = locked(raw, metadata=pd.DataFrame({"RT": RT}))
+    assert list(hg.metadata) == ["RT"]
+    assert_allclose(hg.get_data(), expected, atol=1e-3)
+
+
 @pytest.mark.parametrize("code", [0, -1, 999])
 def test_a_code_for_no_response_is_no_time(raw, expected, code):
     with pytest.warns(RuntimeWarning, match=f"holds {code} in 1 trials"):

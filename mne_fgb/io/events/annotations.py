@@ -111,6 +111,8 @@ def with_stretches(
     ``remove`` marks the annotations to forget. The input is never changed: if
     anything differs, the result is a second Raw that shares its signal.
     """
+    if not (remove.any() or kinds.isin([BAD, CUT]).any()):
+        return raw
     own = annotation_marks(raw.annotations, raw.first_time, "").rows
     inside = marks.rows["onset"].between(1.5 / raw.info["sfreq"], raw.duration)
     new = marks.rows[(kinds == BAD) | ((kinds == CUT) & inside)].copy()

@@ -1,14 +1,17 @@
 """When another event, such as the response, happens in each trial."""
 
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 from itertools import filterfalse
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..._warn import record_warnings, warn
 from .._numbers import readings
+from ..tables import heading_key
 from .marks import listing
 from .timeline import OTHER, Timeline, is_response_mark, is_rest_mark
 
@@ -56,6 +59,7 @@ def find_latencies(
     table = pd.DataFrame(metadata)
     marks = sorted(set(timeline.names[~timeline.at(times)]) - {OTHER})
     marked = timeline.named(name) & ~timeline.at(times)
+    name = name if marked.any() else find_column(name, table)
     # In a table with a row for each event, a column with the mark's name may be empty
     # in the trials' rows, or say which button was pressed.
     if name in table and (not marked.any() or _may_be_times(table[name])):
@@ -76,6 +80,12 @@ def find_latencies(
             f"one of the other events in the recording ({listing(marks) or 'none'})."
         )
     return latencies
+
+
+def find_column(name: str, columns: Iterable[Any]) -> str:
+    """Return the one column that is ``name`` but for case and spacing, or ``name``."""
+    alike = [c for c in map(str, columns) if heading_key(c) == heading_key(name)]
+    return alike[0] if len(alike) == 1 else name
 
 
 def find_response_times(

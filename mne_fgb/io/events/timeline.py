@@ -1,12 +1,12 @@
 """Every event of a recording, whether or not it is a trial that is analysed."""
 
 import re
+from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import mne
 import numpy as np
-import pandas as pd
 
 from ..._warn import warn
 from .annotations import annotation_marks
@@ -47,29 +47,33 @@ class Timeline:
         An event that is named by its code takes the name of an annotation at its time.
         Names that do not repeat are not kept, as they are often remarks on the patient.
         """
-        events = pd.DataFrame(
-            {"onset": times - start, "name": pd.Series(names, None, object)}
-        )
-        events = events.sort_values("onset", kind="stable", ignore_index=True)
+        order = np.argsort(times, kind="stable")
+        times, kept = times[order] - start, np.array(names, object)[order]
         if annotations:
-            marks = annotation_marks(annotations, start, "")
-            kinds = classify(marks, (), EventOptions(), quietly=True)
-            rows = marks.rows[kinds == TRIAL].sort_values("onset")
-            rows = rows[rows["name"].map(rows["name"].value_counts()) >= REPEATED]
-            onsets, texts = rows["onset"].to_numpy(), rows["name"].to_numpy(object)
-            twins, distances = nearest(events["onset"].to_numpy(), onsets)
-            same = np.abs(distances) <= DEBOUNCE
-            unnamed = same & events["name"].str.isdecimal().to_numpy(bool)[twins]
-            events.loc[twins[unnamed], "name"] = texts[unnamed]
-            events = pd.concat(
-                [events, rows.loc[~same, ["onset", "name"]]], ignore_index=True
+            onsets, texts = (
+                annotations.onset - start,
+                np.array(annotations.description.tolist(), object),
             )
-        events = events.sort_values("onset", kind="stable")
+            twins, distances = nearest(times, onsets)
+            same = np.abs(distances) <= DEBOUNCE
+            unnamed = np.array([name.isdecimal() for name in kept[twins]])
+            if (used := _repeat(texts) & (~same | unnamed)).any():
+                marks = annotation_marks(annotations, start, "")
+                used &= (
+                    classify(marks, (), EventOptions(), quietly=True).to_numpy()
+                    == TRIAL
+                )
+            kept[twins[used & same]] = texts[used & same]
+            times, kept = (
+                np.r_[times, onsets[used & ~same]],
+                np.r_[kept, texts[used & ~same]],
+            )
         # A rare name, such as "noun/house", can still have a first tag that repeats.
-        kept = events["name"]
-        for shorter in (kept.str.split("/").str[0], OTHER):
-            kept = kept.where(kept.map(kept.value_counts()) >= REPEATED, shorter)
-        return cls(events["onset"].to_numpy(float), kept.to_numpy(object))
+        kept = np.where(
+            _repeat(kept), kept, np.array([n.split("/")[0] for n in kept], object)
+        )
+        order = np.argsort(times, kind="stable")
+        return cls(times[order], np.where(_repeat(kept), kept, OTHER)[order])
 
     def named(self, name: str) -> np.ndarray:
         """Return which events have all the tags of ``name``."""
@@ -162,6 +166,12 @@ def nearest(times: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, np.ndar
     """Return the nearest of rising ``times`` to each target, and the lag from it."""
     index = np.searchsorted((times[1:] + times[:-1]) / 2, targets)
     return index, targets - times[index]
+
+
+def _repeat(names: np.ndarray) -> np.ndarray:
+    """Return which of ``names`` occur often enough to be a kind of event."""
+    counts = Counter(names)
+    return np.array([counts[name] >= REPEATED for name in names], bool)
 
 
 def _first_after(

@@ -175,10 +175,10 @@ class FilterBank:
 
     def sum(self, spectra: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Return the sum of power, with ``weights`` of shape (all wavelets, n_rows)."""
-        own = weights[self._members, None, None]
+        own = weights[self._members]
 
         def combine(power: np.ndarray, out: np.ndarray) -> None:
-            np.add.reduce(np.multiply(power, own, out=power), axis=0, out=out)
+            np.einsum("wstr,wr->str", power, own, out=out)
 
         return self._reduce(self._windows(spectra), combine)
 

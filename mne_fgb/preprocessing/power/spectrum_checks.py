@@ -7,6 +7,7 @@ import mne
 import numpy as np
 from mne.utils import logger
 
+from ..._arrays import median
 from ..._warn import warn
 from ...io.facts import Facts
 from ..contacts.choice import Channels
@@ -166,5 +167,5 @@ def _peak_ratio(survey: Survey, freq: float) -> float:
     if not (flanks.any() and (distance <= width).any()):
         return 0.0
     # One trial of noise reaches 10 times its median in one bin of a thousand.
-    floor = np.median(survey.power[flanks]) * (1 + 4 / len(survey.conditions))
+    floor = median(survey.power[flanks]) * (1 + 4 / len(survey.conditions))
     return float(survey.power[distance <= width].max() / floor) if floor > 0 else 0.0

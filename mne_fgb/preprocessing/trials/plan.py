@@ -10,6 +10,7 @@ from mne.utils import logger
 
 from ..._warn import warn
 from ...io.events import EventOptions, warn_of_coincident_trials
+from ...io.events.latencies import find_column
 from . import windows
 from .baselines import match_baselines
 from .cutting import trials_of_epochs, trials_of_raw
@@ -83,9 +84,11 @@ def cut_trials(
             if entry not in ((), ("IGNORED",)):
                 unread[row] = int(source.found.events[row, 2])
     metadata = epochs.metadata
-    if source.latencies is not None and timing.lock not in pd.DataFrame(
-        metadata
-    ).dropna(axis=1, how="all"):
+    filled = pd.DataFrame(metadata).dropna(axis=1, how="all")
+    if (
+        source.latencies is not None
+        and find_column(str(timing.lock), filled) not in filled
+    ):
         metadata = pd.DataFrame(
             metadata, None if metadata is not None else epochs.selection
         )
