@@ -13,7 +13,7 @@ from .design import Design
 from .hypotheses import main_terms
 from .timing import TRIAL_ONSET, TrialTiming
 
-_LEVEL = 0.005  # the chance that a sound experiment gets either warning
+_LEVEL = 0.005  # of each test, so that about 1% of sound experiments are warned
 _LEAST_DB = 0.1  # A smaller difference between baselines changes no conclusion.
 _LISTED = 6
 
