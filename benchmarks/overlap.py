@@ -132,7 +132,9 @@ def neighbours(task: Task, rng: np.random.Generator) -> Row:
 def baselines(task: Task, rng: np.random.Generator) -> Row:
     """Return false alarms and detections under each value of ``normalize``."""
     null = task.record(_CONTACTS, rng)
-    real = replace(task, stimulus=(nothing, bump(-1.1, 0.1, 0.4))).record(_CONTACTS, rng)
+    real = replace(task, stimulus=(nothing, bump(-1.1, 0.1, 0.4))).record(
+        _CONTACTS, rng
+    )
     row = {}
     for normalize in ("trial", "run"):
         none, some = (high_gamma(raw, normalize=normalize) for raw in (null, real))

@@ -59,7 +59,7 @@ class Summary:
     @property
     def when(self) -> str:
         """The window, in words."""
-        lock = self.subjects[0].settings["preprocessing"].get("lock")
+        lock = self.subjects[0].settings.get("preprocessing", {}).get("lock")
         return f"{self.window[0]:g} to {self.window[1]:g} s" + f" from {lock}" * bool(
             lock
         )

@@ -23,6 +23,7 @@ _RESPONSE_TIME = re.compile(
 # A typical latency is shorter than the time between trials. Whatever that is, one below
 # the first of these numbers of seconds is believed, and one above the second is not.
 _LONGEST = (10, 60)
+_FASTEST = 0.08  # seconds, below which nobody typically responds
 _MOST_CODES = 2  # More different values up to zero are real times before the event.
 
 
@@ -110,7 +111,8 @@ def find_response_times(
     def attempt(name: str, source: pd.DataFrame | None) -> np.ndarray | None:
         with suppress(ValueError), record_warnings():
             latencies = find_latencies(name, source, times, timeline, "", origins)
-            return latencies if np.nanmin(latencies) > 0 else None
+            possible = np.nanmin(latencies) > 0 and np.nanmedian(latencies) > _FASTEST
+            return latencies if possible else None
         if source is None or name.endswith("_ms"):
             return None
         # A column in milliseconds need not say so.

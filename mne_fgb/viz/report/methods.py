@@ -54,7 +54,6 @@ def _preprocessing(record: Mapping[str, Any]) -> str:
             "are in their unit, although tables and figures label it dB."
         )
     notch = ", ".join(f"{f:g}" for f in record["notch"] or ())
-    cycles = span([round(n, 1) for n in record["n_cycles"]])
     return " ".join(
         [
             f"Signals were sampled at {record['input_sfreq']:g} Hz.",
@@ -64,46 +63,47 @@ def _preprocessing(record: Mapping[str, Any]) -> str:
             "Signals were not re-referenced."
             if record["reference"] == "as recorded"
             else f"Signals were re-referenced to {record['reference']}.",
-            f"Power was estimated with Morlet wavelets of {cycles} cycles at "
-            f"{count(len(record['freqs']), 'frequency', 'frequencies')} "
-            f"({span(record['freqs'])} Hz).",
-            *_decibels(record),
-            f"Curves were low-pass filtered and resampled to {record['sfreq']:g} Hz.",
+            *_power(record),
             quality.describe_quality(record),
         ]
     ).strip()
 
 
-def _decibels(record: Mapping[str, Any]) -> list[str]:
-    """Describe the alignment, the baseline and the mean over frequencies."""
+def _power(record: Mapping[str, Any]) -> list[str]:
+    """Describe the alignment, the wavelets, the baseline and the mean over the band."""
+    lock, cycles = record.get("lock"), span([round(n, 1) for n in record["n_cycles"]])
+    aligned = (
+        f"Trials were aligned to the event {lock!r}, or dropped if they lacked it."
+    )
+    wavelets = (
+        f"Power was estimated with Morlet wavelets of {cycles} cycles at "
+        f"{count(len(record['freqs']), 'frequency', 'frequencies')} "
+        f"({span(record['freqs'])} Hz)"
+    )
     when = f" from {span(record['baseline'])} s" if record["baseline"] else ""
-    aligned = []
-    if lock := record.get("lock"):
-        aligned = [
-            f"Trials were aligned to the event {lock!r}, and those without it were "
-            "dropped."
-        ]
     if record["separate_baseline"]:
         when += " of its separate baseline epoch"
     elif lock and when:
         when += " relative to the trial's onset"
+    resampled = f"low-pass filtered and resampled to {record['sfreq']:g} Hz"
     if record.get("normalize") == "run":
-        return [
-            *aligned,
+        steps = [
+            f"{wavelets}.",
             "Each frequency was divided by its typical baseline power. A weighted mean "
-            "over frequencies, which counted all parts of the band equally, was then "
-            "converted to decibels.",
+            "over frequencies, which counted all parts of the band equally, was "
+            f"converted to decibels, {resampled}.",
             f"Each trial's baseline was its mean{when}. A random-walk model of these "
             "baselines over the run, which allowed for drift, was subtracted.",
         ]
-    return [
-        *aligned,
-        "Power was converted to decibels.",
-        f"At each frequency, each trial's mean{when} was subtracted."
-        if when
-        else "No baseline was subtracted.",
-        "Values were averaged over frequencies.",
-    ]
+    else:
+        steps = [
+            f"{wavelets}, and converted to decibels.",
+            f"At each frequency, each trial's mean{when} was subtracted."
+            if when
+            else "No baseline was subtracted.",
+            f"Values were averaged over frequencies, {resampled}.",
+        ]
+    return [aligned] * bool(lock) + steps
 
 
 def _question(summary: Summary) -> str:
