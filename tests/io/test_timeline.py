@@ -31,3 +31,17 @@ def test_remarks_are_not_kept_and_codes_take_the_names_of_annotations():
         onsets, ["1"] * 3 + ["noun/a", "noun/b", "noun/c"], notes
     )
     assert found.names.tolist() == ["A"] * 3 + ["noun"] * 3
+
+
+@pytest.mark.parametrize("labels", [["a", "b"], ["S 1", "S 2"]])
+def test_the_marks_of_corrected_events_are_no_further_trials(labels):
+    rng = np.random.default_rng(1)
+    onsets, codes = np.cumsum(rng.uniform(1.25, 1.75, 60)), rng.integers(0, 2, 60)
+    marks = mne.Annotations(onsets - 0.04, 0, np.array(labels)[codes])
+    found = Timeline.of_events(onsets, np.array(["a", "b"])[codes].tolist(), marks)
+    np.testing.assert_array_equal(found.times[found.starts_a_trial(onsets)], onsets)
+
+
+def test_the_standards_between_evenly_spread_oddballs_are_trials():
+    onsets, names = np.arange(100.0), ["odd", *["standard"] * 9] * 10
+    assert timeline(onsets, names).starts_a_trial(onsets[::10]).all()

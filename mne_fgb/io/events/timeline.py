@@ -15,9 +15,12 @@ from .marks import DEBOUNCE, REPEATED, TRIAL, classify
 from .options import EventOptions
 
 OTHER = "other"
-# A kind of event belongs to the trials if most of them have one on the same side,
-# closer than trials are to each other, and if it seldom follows its own kind directly.
+# A kind of event belongs to the trials if it seldom follows its own kind directly, and
+# most trials have one on the same side, closer than trials are to each other.
 _MOST, _SELDOM, _CLOSER = 0.7, 0.2, 0.75
+# In place of the latter, it may mostly lie within this share of their shortest gap, as
+# does one of two buttons.
+_BESIDE = 0.4
 # A mark keeps time with the next trial if its lags to that vary this many times less,
 # in at least this many trials.
 _STEADIER, _FEWEST = 4, 10
@@ -50,24 +53,20 @@ class Timeline:
         order = np.argsort(times, kind="stable")
         times, kept = times[order] - start, np.array(names, object)[order]
         if annotations:
-            onsets, texts = (
-                annotations.onset - start,
-                np.array(annotations.description.tolist(), object),
-            )
+            onsets = annotations.onset - start
+            texts = np.array(annotations.description.tolist(), object)
             twins, distances = nearest(times, onsets)
             same = np.abs(distances) <= DEBOUNCE
             unnamed = np.array([name.isdecimal() for name in kept[twins]])
-            if (used := _repeat(texts) & (~same | unnamed)).any():
+            # Events that were moved, as by event_shift, replace their annotations.
+            moved = np.isin(texts, list(set(kept) - set(texts[same])))
+            if (used := _repeat(texts) & ~moved & (~same | unnamed)).any():
                 marks = annotation_marks(annotations, start, "")
-                used &= (
-                    classify(marks, (), EventOptions(), quietly=True).to_numpy()
-                    == TRIAL
-                )
+                kinds = classify(marks, (), EventOptions(), quietly=True)
+                used &= kinds.to_numpy() == TRIAL
             kept[twins[used & same]] = texts[used & same]
-            times, kept = (
-                np.r_[times, onsets[used & ~same]],
-                np.r_[kept, texts[used & ~same]],
-            )
+            times = np.r_[times, onsets[used & ~same]]
+            kept = np.r_[kept, texts[used & ~same]]
         # A rare name, such as "noun/house", can still have a first tag that repeats.
         kept = np.where(
             _repeat(kept), kept, np.array([n.split("/")[0] for n in kept], object)
@@ -91,17 +90,17 @@ class Timeline:
         trials = np.sort(trials)
         found = np.isin(self.names, self.names[self.at(trials)])
         shortest = np.quantile(np.diff(trials), 0.05) if len(trials) > 1 else np.inf
-        reach, repeats = (
-            _CLOSER * shortest,
-            np.r_[False, self.names[1:] == self.names[:-1]],
-        )
+        reach = _CLOSER * shortest
+        repeats = np.r_[False, self.names[1:] == self.names[:-1]]
+        distances = np.abs(nearest(trials, self.times)[1])
         for name in set(self.names[~found]):
             own = self.names == name
             counts = np.searchsorted(
                 self.times[own], trials + np.c_[[-reach, 0, reach]]
             )
             share = np.mean(np.diff(counts, axis=0) > 0, axis=1).max()
-            found[own] = share < _MOST or repeats[own].mean() > _SELDOM
+            beside = np.mean(distances[own] < _BESIDE * shortest) > _MOST
+            found[own] = repeats[own].mean() > _SELDOM or not (beside or share >= _MOST)
         return found
 
     def latencies(self, name: str, trials: np.ndarray) -> np.ndarray:

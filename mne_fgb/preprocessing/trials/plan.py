@@ -83,25 +83,26 @@ def cut_trials(
         for row, entry in enumerate(epochs.drop_log):
             if entry not in ((), ("IGNORED",)):
                 unread[row] = int(source.found.events[row, 2])
-    metadata = epochs.metadata
-    filled = pd.DataFrame(metadata).dropna(axis=1, how="all")
-    if (
-        source.latencies is not None
-        and find_column(str(timing.lock), filled) not in filled
-    ):
-        metadata = pd.DataFrame(
-            metadata, None if metadata is not None else epochs.selection
-        )
-        metadata = metadata.assign(**{str(timing.lock): source.latencies[rows]})
-
+    zeros, metadata = np.zeros(len(rows)), epochs.metadata
+    if source.latencies is not None:
+        zeros = source.latencies[rows]
+        metadata = _with_column(epochs, str(timing.lock), zeros)
     parts = [trials]
     if timing.baseline is not None and timing.own_baseline is None:
-        parts, baseline = (
-            match_baselines(trials, _baselines(source, timing)),
-            slice(None),
-        )
-    zeros = np.zeros(len(rows)) if source.latencies is None else source.latencies[rows]
+        parts = match_baselines(trials, _baselines(source, timing))
+        baseline = slice(None)
     return Cut(tuple(parts), baseline, source.onsets[rows], zeros, metadata, unread)
+
+
+def _with_column(epochs: mne.BaseEpochs, name: str, values: np.ndarray) -> pd.DataFrame:
+    """Return the epochs' metadata with this column, unless they have it already."""
+    table = epochs.metadata
+    if table is None:
+        table = pd.DataFrame(index=epochs.selection)
+    filled = table.dropna(axis=1, how="all")
+    return (
+        table if find_column(name, filled) in filled else table.assign(**{name: values})
+    )
 
 
 def _response(source: Source, window: Window, timing: Timing) -> Trials:
