@@ -9,7 +9,8 @@ import pandas as pd
 from mne.utils import logger
 
 from .._warn import warn
-from ..core.overlap.events import Events, EventsBuilder
+from ..core.overlap.builder import EventsBuilder
+from ..core.overlap.events import Events
 from ..core.overlap.separability import separable_share
 from ..io.events.marks import listing
 from ..io.events.timeline import OTHER, is_response_mark, nearest
@@ -215,11 +216,13 @@ def _add_neighbors(
 
 def _check_size(events: Events) -> None:
     size = 32.0 * events.n_trials * len(events.binning) * events.n_coefficients
+    size += 100.0 * len(events.trial) * len(events.times)  # four splines at each time
     if size > _MAX_BYTES:
         raise ValueError(
             f"{_FLAG} would estimate {len(events.supports)} responses from "
             f"{events.n_trials} trials, which needs {size / 1e9:.0f} GB; the limit is "
-            f"{_MAX_BYTES / 1e9:.0f} GB. Use fewer terms or events, or shorter epochs."
+            f"{_MAX_BYTES / 1e9:.0f} GB. Use fewer terms or events, shorter epochs "
+            "or a lower rate (--sfreq)."
         )
 
 

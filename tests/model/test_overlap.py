@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import mne
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -232,3 +233,16 @@ def test_the_design_gives_mnes_curves_in_real_eeg(shared_data):
     rows = against_mne(read_attention(), "square", "rt")
     assert rows["Our design, without a prior"]["Correlation"] > 0.999
     assert rows["MNE"]["Within our pointwise band"] > 0.9
+
+
+def test_a_group_takes_the_separated_trials(slower):
+    results = {
+        str(seed): fgb.fit_contrast(slower(1, seed=seed), "b", "a", overlap="rt", **FIT)
+        for seed in range(6)
+    }
+    table = pd.DataFrame({"subject": [*results], "ch_name": "E0", "region": "M1"})
+    group = fgb.fit_group(results, table, rng=0)
+    assert group.test(inference="fixed")["p"].item() > 0.05
+    results["0"] = fgb.fit_contrast(slower(1), "b", "a", verbose="error", **FIT)
+    with pytest.warns(RuntimeWarning, match="separate different events"):
+        fgb.fit_group(results, table, rng=0)
