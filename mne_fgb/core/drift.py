@@ -5,6 +5,8 @@ white noise (the local level model). The ratio of their variances is estimated f
 electrode by maximum likelihood, with a Kalman filter.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import fft, ndimage, special, stats
 
@@ -46,9 +48,9 @@ def follow_drift(levels: Floats, times: Floats) -> Floats:
 
 
 def level_differences(
-    levels: Floats, times: Floats, X: Floats, term: int
+    levels: Floats, times: Floats, X: Floats, terms: Sequence[int]
 ) -> tuple[Floats, Floats]:
-    """Return a term's effect on each channel's baseline, and its two-sided p.
+    """Return each term's effect on each channel's baseline, and its two-sided p.
 
     The regression allows for drift, which alone makes blocks of trials differ.
     """
@@ -60,14 +62,14 @@ def level_differences(
     series = np.concatenate([columns, values[:, None]], axis=1)
     means, variances = _predict(series, present[:, None], gaps, ratios)
     white = (series - means) / np.sqrt(variances + 1)
-    effects, p = np.zeros(values.shape[1]), np.ones(values.shape[1])
+    shape = len(terms), values.shape[1]
+    effects, p = np.zeros(shape), np.ones(shape)
     for channel, rows in enumerate(present.T):
         own = white[rows, :, channel]
         if np.linalg.matrix_rank(own[:, :-1]) == X.shape[1] < len(own) - 1:
             fit = LeastSquares(own[:, -1:], own[:, :-1])
-            effects[channel] = fit.coef[term, 0]
-            t = effects[channel] / fit.standard_error(term)[0]
-            p[channel] = 2 * special.stdtr(fit.term_dof(term), -abs(t))
+            effects[:, channel] = fit.coef[terms, 0]
+            p[:, channel] = [fit.p_values(term)[0] for term in terms]
     return effects, p
 
 
@@ -98,9 +100,9 @@ def _limited(levels: Floats) -> Floats:
     """Return the levels with outliers limited, and their median where one is NaN."""
     known = np.ma.masked_invalid(levels)
     values = known.filled(np.ma.median(known, axis=0).filled(0))
-    centre = ndimage.median_filter(values, (_MEDIAN_TRIALS, 1), mode="mirror")
     if len(values) < _MEDIAN_TRIALS:
         return values
+    centre = ndimage.median_filter(values, (_MEDIAN_TRIALS, 1), mode="mirror")
     # Successive differences have twice the variance of the noise, and little drift.
     changes = np.ma.median(np.abs(np.ma.diff(known, axis=0)), axis=0).filled(np.inf)
     fence = _FENCE * changes / (np.sqrt(2) * special.ndtri(0.75))

@@ -7,6 +7,8 @@ from dataclasses import asdict, dataclass, field, fields
 from math import isfinite
 from typing import Any
 
+from .notes import read_note
+
 _MARK = "mne_fgb recording: "
 
 
@@ -98,10 +100,8 @@ def _places(info: Any) -> dict[str, float]:
 
 def read_facts(info: Any) -> Facts | None:
     """Return the facts that ``write_facts`` left, or None."""
-    _, mark, text = (info["description"] or "").rpartition(_MARK)
-    try:
-        stored, _ = json.JSONDecoder().raw_decode(text if mark else "")
-    except json.JSONDecodeError:
+    stored = read_note(info, _MARK)
+    if stored is None:
         return None
     facts = Facts(**{f.name: stored[f.name] for f in fields(Facts) if f.name in stored})
     facts.follow_names(info)

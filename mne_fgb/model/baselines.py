@@ -38,13 +38,13 @@ class Baselines:
         self, trials: np.ndarray, removed: np.ndarray, onsets: np.ndarray
     ) -> "Baselines":
         """Correct ``trials`` anew, in place, for baselines that lost ``removed``."""
-        if self.levels is None:
+        levels = None if self.levels is None else self.levels - removed
+        if levels is None or not self.shared:
             trials += removed[..., None]
-            return self
-        levels = self.levels - removed
-        usual = follow_drift(levels.T, onsets).T if self.shared else -removed
+            return replace(self, levels=levels)
+        usual = follow_drift(levels.T, onsets).T
         trials -= usual[..., None]
-        return replace(self, levels=levels - usual if self.shared else levels)
+        return replace(self, levels=levels - usual)
 
 
 def find_baselines(

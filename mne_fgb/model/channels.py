@@ -10,6 +10,7 @@ from mne.utils import logger
 from .._warn import warn
 from ..core.electrode import present_trials
 from ..preprocessing.contacts.channel_types import intracranial_types, resolve_picks
+from ..preprocessing.contacts.choice import describe_reasons
 from .design import FEWEST_TRIALS, Design, check_design
 
 
@@ -49,7 +50,7 @@ def find_broken(trials: np.ndarray, names: list[str], design: Design) -> dict[st
             broken[name] = "flat: the same in every trial"
         else:
             n_partial += int(np.sum(finite.any(axis=1) & ~present))
-    listing = ", ".join(f"{name} ({why})" for name, why in broken.items())
+    listing = describe_reasons(broken)
     if len(broken) == len(names):
         raise ValueError(
             f"No channel is left to fit: {listing}. Crop the times that are faulty in "

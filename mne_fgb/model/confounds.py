@@ -4,7 +4,6 @@ import re
 from collections.abc import Collection, Sequence
 
 import numpy as np
-from scipy import special
 
 from .._warn import warn
 from ..core.drift import level_differences
@@ -26,9 +25,11 @@ def warn_of_baselines(
     ``levels`` has the shape (n_channels, n_trials).
     """
     terms = _comparisons(design)
-    for term in terms:
-        index = design.terms.index(term)
-        effects, p = level_differences(levels.T, onsets, design.X, index)
+    if not terms:
+        return
+    indices = [design.terms.index(term) for term in terms]
+    differences = level_differences(levels.T, onsets, design.X, indices)
+    for term, effects, p in zip(terms, *differences, strict=True):
         p[np.abs(effects) < _LEAST_DB] = 1
         found = np.argsort(p)[: np.sum(p * len(p) * len(terms) < _LEVEL)]
         if not len(found):
@@ -50,7 +51,7 @@ def warn_of_response_times(
     timing: TrialTiming, separated: Collection[str], design: Design, tmax: float
 ) -> list[str]:
     """Warn of, and return, the response times that differ and are not separated."""
-    responses, found = timing.responses(), []
+    responses, found = timing.responses, []
     for name, values in responses.items():
         if name in separated or np.nanmin(values) > tmax:
             continue
@@ -88,10 +89,8 @@ def _clearest(
     fit, tests = LeastSquares(values[known, None], X), []
     for term in terms:
         index = names.index(term)
-        effect = float(fit.coef[index, 0])
-        t = effect / fit.standard_error(index)[0]
-        p = 2 * special.stdtr(fit.term_dof(index), -abs(t))
-        tests.append((term, effect, min(float(p) * len(terms), 1)))
+        effect, p = float(fit.coef[index, 0]), float(fit.p_values(index)[0])
+        tests.append((term, effect, min(p * len(terms), 1)))
     return min(tests, key=lambda test: test[2])
 
 

@@ -45,6 +45,12 @@ class Design:
     blocks: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
     description: dict[str, Any] = field(default_factory=dict)
 
+    def group_rows(self, term: str) -> dict[str, np.ndarray]:
+        """Return the trials of each condition, or of each group that a term makes."""
+        labels = np.array(self.groups[term])
+        order = self.description.get("conditions") or sorted(set(labels.tolist()))
+        return {name: np.flatnonzero(labels == name) for name in order}
+
 
 def contrast_design(trials: Any, condition: Any, reference: Any) -> Design:
     """Return ``condition`` minus ``reference``; ``trials`` is like an Epochs."""

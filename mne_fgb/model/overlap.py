@@ -92,7 +92,7 @@ def plan_overlap(
 
     Responses may differ along the columns of ``X``, the design without its blocks.
     """
-    factors, groups = _factors(X), np.array(design.groups[main_terms(design)[0]])
+    factors, groups = _factors(X), design.group_rows(main_terms(design)[0])
     zeros = timing.log.onsets + timing.zeros
     if neighbors and are_stacked(zeros, np.ptp(times)):
         raise ValueError(
@@ -126,9 +126,9 @@ def plan_overlap(
         name: {} for name in sorted(kernels, key=NEIGHBORS.__eq__)
     }
     for name, indices in kernels.items():
-        for group in design.description.get("conditions") or sorted(set(groups)):
+        for group, rows in groups.items():
             weights = np.zeros(len(events.supports))
-            weights[indices] = factors[groups == group].mean(axis=0)
+            weights[indices] = factors[rows].mean(axis=0)
             curves[name][str(group)] = weights.tolist()
     _warn_of_little_variation(events, kernels, design, timing)
     return Overlap(events, curves)

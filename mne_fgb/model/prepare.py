@@ -80,7 +80,7 @@ def prepare_trials(
         times,
         trials,
         design,
-        latencies | timing.responses(),
+        latencies | timing.responses,
         own,
         offsets,
         plan,

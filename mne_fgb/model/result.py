@@ -384,7 +384,9 @@ class Result:
             term=name,
             unit=describe_unit(self.settings, name),
             times=self.times,
-            groups={key: trials[rows] for key, rows in self._groups(name).items()},
+            groups={
+                key: trials[rows] for key, rows in self._design.group_rows(name).items()
+            },
             coef=coef,
             least_squares=LeastSquares(electrode.Y, electrode.X).coef[index],
             band=self._band(channel, index, 0.95, True),
@@ -438,7 +440,7 @@ class Result:
             times=self.times,
             xlabel=describe_time(self.settings),
             trials=self._fitted.shown(self._channel(ch_name), [index]),
-            groups=self._groups(self.terms[index]),
+            groups=self._design.group_rows(self.terms[index]),
             event=None if event is None else (event, latencies[event]),
             sort=bool(sort),
             axes=axes,
@@ -544,12 +546,6 @@ class Result:
 
     def _title(self, ch_name: str) -> str:
         return f"{self.subject} {ch_name}" if self.subject else ch_name
-
-    def _groups(self, term: str) -> dict[str, np.ndarray]:
-        """Return the trials of each condition, or of each group that a term makes."""
-        labels = np.array(self._design.groups[term])
-        order = list(self.settings["conditions"]) or sorted(set(labels.tolist()))
-        return {name: np.flatnonzero(labels == name) for name in order}
 
     def _event(self, name: str, known: Collection[str]) -> str:
         """Return what the result calls the event that the user calls ``name``."""

@@ -69,7 +69,7 @@ class Observed:
         return replace(found, Y=widen(found.Y, found.X, error, events.ranks[present]))
 
     def electrodes(self, channel: int) -> list[Electrode]:
-        """Return a channel's trials for each term, as one object where they agree."""
+        """Return a channel's trials for each term, as one object if all agree."""
         terms = range(len(self.design.terms))
         if self.overlap is None and self.offsets is None:
             return [self.electrode(channel, [0])] * len(terms)

@@ -1,7 +1,8 @@
 """When the model's trials, their baselines and their other events happened."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import mne
@@ -31,15 +32,17 @@ class TrialTiming:
         The names of the epochs' events.
     lock : str | None
         The event that they are aligned to, if it is not their own.
-    zeros : ndarray, shape (n_trials,)
-        The seconds from each trial's own event to its time zero.
     """
 
     log: TrialLog
     metadata: pd.DataFrame
     conditions: list[str]
     lock: str | None
-    zeros: np.ndarray
+
+    @property
+    def zeros(self) -> np.ndarray:
+        """The seconds from each trial's own event to its time zero."""
+        return self.log.zeros
 
     def latencies(self, name: str, flag: str) -> tuple[str, np.ndarray]:
         """Return what an event is called, and its time in each trial.
@@ -53,8 +56,9 @@ class TrialTiming:
             return TRIAL_ONSET, -self.zeros
         return name, _find(name, self.metadata, self.log, flag) - self.zeros
 
+    @cached_property
     def responses(self) -> dict[str, np.ndarray]:
-        """Return the times of the events that look like the responses."""
+        """The times of the events that look like the responses."""
         log, found = self.log, {TRIAL_ONSET: -self.zeros} if self.lock else {}
         named = find_response_times(
             self.metadata, log.onsets, log.timeline, log.origins
@@ -70,17 +74,17 @@ def trial_timing(
     """Return the timing of the trials ``rows``."""
     log = read_log(epochs).take(rows)
     metadata = pd.DataFrame(epochs.metadata).reset_index(drop=True).reindex(rows)
-    lock, zeros = record.get("lock"), log.zeros
+    lock = record.get("lock")
     lock = lock and find_column(lock, metadata)
-    if lock is not None and not zeros.any():  # The log was lost, as in concatenation.
+    if lock is not None and not log.zeros.any():  # Concatenation loses the log.
         if lock not in metadata:
             raise ValueError(
                 f"These trials are aligned to {lock!r}, but their metadata no longer "
                 "have that column, which places their baselines. Put it back."
             )
         with record_warnings():
-            zeros = _find(lock, metadata, log, "lock")
-    return TrialTiming(log, metadata, list(map(str, epochs.event_id)), lock, zeros)
+            log = replace(log, zeros=_find(lock, metadata, log, "lock"))
+    return TrialTiming(log, metadata, list(map(str, epochs.event_id)), lock)
 
 
 def _find(name: str, metadata: pd.DataFrame, log: TrialLog, flag: str) -> np.ndarray:

@@ -6,8 +6,8 @@ from typing import Any
 import mne
 import numpy as np
 
+from ..io.notes import read_note, write_note
 from .artifacts.marks import select_quality
-from .notes import read_note, write_note
 
 _MARK = "mne_fgb high gamma (dB): "
 
@@ -32,7 +32,7 @@ def read_record(info: Mapping[str, Any]) -> dict[str, Any]:
         ``artifacts.marks``) and ``space`` (of the positions, if BIDS sidecars declared
         it). Records of versions before 0.3 lack ``lock`` and ``normalize``.
     """
-    return read_note(info, _MARK)
+    return read_note(info, _MARK) or {}
 
 
 def check_voltage(inst: Any, caller: str) -> None:

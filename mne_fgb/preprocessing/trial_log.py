@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..io.events.timeline import Timeline
-from .notes import read_note, write_note
+from ..io.notes import read_note, write_note
 from .trials.reading import are_stacked, event_times
 
 _MARK = "mne_fgb trials: "
@@ -72,7 +72,7 @@ def read_log(epochs: mne.BaseEpochs) -> TrialLog:
     Without one that knows them all, as for data from elsewhere or after
     ``mne.concatenate_epochs``, it is made from their events and annotations.
     """
-    note = read_note(epochs.info, _MARK)
+    note = read_note(epochs.info, _MARK) or {}
     rows = pd.Index(note.get("samples", [])).get_indexer(epochs.events[:, 0])
     if not note or np.any(rows < 0):
         return _log_of_events(epochs)

@@ -43,9 +43,10 @@ def test_only_a_real_difference_shows_in_drifting_baselines():
         > 0.2
     )
     assert (
-        np.mean(drift.level_differences(levels, np.arange(96.0), X, 0)[1] < 0.05) < 0.08
+        np.mean(drift.level_differences(levels, np.arange(96.0), X, [0])[1] < 0.05)
+        < 0.08
     )
-    effects, p = drift.level_differences(levels + 3 * X[:, :1], np.arange(96.0), X, 0)
+    effects, p = drift.level_differences(levels + 3 * X[:, :1], np.arange(96.0), X, [0])
     assert effects.mean() == pytest.approx(3, abs=0.2) and np.mean(p < 0.05) > 0.95
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy.linalg import orth
+from scipy.special import stdtr
 
 from .._types import Floats
 
@@ -59,6 +60,11 @@ class LeastSquares:
         groups = variance_groups(self.influence[term])
         variances = np.maximum(groups @ (groups.T @ energy), 1e-3)
         return min(welch_dof(self.influence[term], self.spare, variances), self.dof)
+
+    def p_values(self, term: int) -> Floats:
+        """Return the two-sided p of a term's t test at each time point."""
+        t = self.coef[term] / self.standard_error(term)
+        return 2 * stdtr(self.term_dof(term), -np.abs(t))
 
 
 def variance_groups(influence: Floats) -> Floats:

@@ -16,12 +16,13 @@ def added_error(
 
     The estimate weights the trials by ``influence``, and the curves are on the scale of
     one trial, which makes them larger by ``1 / |influence|``.
-    Let A and B be that weighted sum
-    of the designs of the other events and of the trials' own, and C the covariance of
-    the kernels. Subtracting them adds ``A C A'`` if the own response was left free. If
-    it was a kernel, the kernels' estimate is efficient, so its covariance with the
-    plain estimate is ``(A + B) C``, and it adds ``B C B' - (A + B) C (A + B)'``. Only
-    the positive part of that is returned, which errs on the side of caution.
+
+    Let A and B be that weighted sum of the designs of the other events and of the
+    trials' own, and C the covariance of the kernels. Subtracting them adds ``A C A'``
+    if the own response was left free. If it was a kernel, the kernels' estimate is
+    efficient, so its covariance with the plain estimate is ``(A + B) C``, and it adds
+    ``B C B' - (A + B) C (A + B)'``. Only the positive part of that is returned, which
+    errs on the side of caution.
     """
     axes, C = events.smooth_axes, kernels.covariance
     A, B = (axes.T @ each for each in events.contrast(influence, own_baseline))

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..._warn import warn
+from ..breaks import is_bad
 from .annotations import (
     annotation_marks,
     with_stretches,
@@ -112,8 +113,7 @@ def read_events(
 
 
 def _bad_onsets(raw: mne.io.BaseRaw) -> list[float]:
-    pairs = zip(raw.annotations.onset, raw.annotations.description, strict=True)
-    return [onset for onset, text in pairs if text.lower().startswith("bad")]
+    return list(raw.annotations.onset[is_bad(raw.annotations)])
 
 
 class NamedEvents(NamedTuple):

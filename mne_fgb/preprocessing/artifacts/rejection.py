@@ -8,6 +8,7 @@ import numpy as np
 from mne.utils import logger
 
 from ..._warn import warn
+from ..contacts.choice import describe_reasons
 from ..contacts.reference import Reference, Referencer
 from ..trials.plan import Cut
 from .marks import make_quality, warn_of_imbalance
@@ -93,8 +94,7 @@ class Rejection:
         alarming = frequent or (self._serious & kept)[rows].any()
         found = [f"artefacts in {self._listing(kept)}"] if kept[rows].any() else []
         if suspects:
-            listing = ", ".join(f"{name} ({why})" for name, why in suspects.items())
-            found.append(f"contacts that look bad: {listing}")
+            found.append(f"contacts that look bad: {describe_reasons(suspects)}")
         if found:
             (warn if alarming or suspects else logger.info)(
                 f"Found {'; and '.join(found)}. They were kept. reject='auto' "

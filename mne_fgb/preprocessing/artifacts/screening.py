@@ -60,7 +60,7 @@ class Screening:
         return np.array([index[name] for name in names])
 
     def including(self, other: "Screening") -> "Screening":
-        """Add the marks of other stretches of the same trials, at as many channels."""
+        """Add the marks of other stretches of the same trials, at their channels."""
         marks, serious, ours = (
             self.marks.copy(),
             self.serious.copy(),

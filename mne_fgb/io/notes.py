@@ -5,14 +5,14 @@ from collections.abc import Mapping
 from typing import Any
 
 
-def read_note(info: Mapping[str, Any], mark: str) -> dict[str, Any]:
-    """Return the note after ``mark``, or an empty one if it is missing or damaged."""
+def read_note(info: Mapping[str, Any], mark: str) -> dict[str, Any] | None:
+    """Return the note after ``mark``, or None if it is missing or damaged."""
     _, found, text = (info.get("description") or "").rpartition(mark)
     try:
-        note, _ = json.JSONDecoder().raw_decode(text if found else "{}")
+        note, _ = json.JSONDecoder().raw_decode(text if found else "")
     except json.JSONDecodeError:
-        return {}
-    return note if isinstance(note, dict) else {}
+        return None
+    return note if isinstance(note, dict) else None
 
 
 def write_note(info: Any, mark: str, note: Mapping[str, Any]) -> None:
