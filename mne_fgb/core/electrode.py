@@ -114,10 +114,12 @@ def regressions_of(
 
 
 def _member(regression: Regression, term: int, estimate: Estimate) -> Member:
-    likelihood, gamma = regression.likelihood(term).tempered, estimate.gamma[0]
+    likelihood, gamma = regression.likelihood(term), estimate.gamma[0]
     if estimate.refit is None:
         return Member(likelihood, gamma, 0.0, None)
-    return Member(likelihood, gamma, estimate.refit.log_evidence, estimate.refit.anchor)
+    return Member(
+        likelihood, gamma, estimate.refit.log_evidence(), estimate.refit.anchor
+    )
 
 
 def electrode_limits(

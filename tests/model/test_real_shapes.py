@@ -115,6 +115,15 @@ def test_limits_hold_the_edges_and_narrow_with_evidence(noise):
     assert np.all((wide - narrow) * [-1, 1, -1, 1] >= 0) and np.any(wide != narrow)
 
 
+def test_the_limits_of_an_offset_reach_the_end_of_a_slow_decay(noise):
+    curve = SHAPES["Decay"](TIMES) / SHAPES["Decay"](TIMES).max()
+    data = noise(64, 60, 3)
+    data[:32] += 4 * curve
+    found = fit(data).intervals().query("significant and peak > 0")
+    latest = found.groupby("ch_name")["offset_high"].max()
+    assert len(latest) >= 55 and np.mean(latest >= TIMES[curve >= 0.1][-1]) >= 0.85
+
+
 @pytest.mark.parametrize("blocks", [None, np.arange(48) % 2])
 def test_a_missing_trial_is_as_if_it_had_not_been_recorded(planted, blocks):
     data, kept = planted.copy(), np.delete(np.arange(48), [1, 2, 30])

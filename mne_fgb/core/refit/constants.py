@@ -38,6 +38,9 @@ FAINT = 0.08
 # The probability of an effect at which an interval starts. At 0.5, about twice as many
 # onsets precede their stimulus.
 ONSET_PROBABILITY = 0.7
+# The power that bends a fall when the limits of an offset are computed. With straight
+# falls, the limits of a slow decay often end before the decay does.
+LIMITS_TAIL = 4
 
 # Their shape and size
 

@@ -28,6 +28,8 @@ class Refit:
         The data.
     solver : "cd" | "admm"
         The solver of the group bridge.
+    tail : float
+        The shape of the falls, as in ``Interval``.
 
     Attributes
     ----------
@@ -41,8 +43,10 @@ class Refit:
         Its stretches of one sign, but for those that touch no interval.
     """
 
-    def __init__(self, likelihood: Likelihood, solver: str = "cd") -> None:
-        self._likelihood, self._solver = likelihood, solver
+    def __init__(
+        self, likelihood: Likelihood, solver: str = "cd", tail: float = 1
+    ) -> None:
+        self._likelihood, self._solver, self._tail = likelihood, solver, tail
         self.intervals: list[Interval] = []
         self.means = self.detail = np.empty((0, len(likelihood.c)))
         self.bridge: Bridge | None = None
@@ -52,10 +56,17 @@ class Refit:
         """The spline at which the test found the first interval."""
         return self.intervals[0].anchor.spline
 
-    @property
     def log_evidence(self) -> float:
-        """The log of the intervals' Bayes factors, each given the other parts."""
-        return sum(interval.log_evidence for interval in self.intervals)
+        """Return the log of the intervals' Bayes factor against a zero curve.
+
+        By the chain rule, each interval adds its own, given the earlier ones. The
+        likelihood is not tempered, which would make clear effects look like noise.
+        """
+        total = 0.0
+        for i, interval in enumerate(self.intervals):
+            given = self._likelihood.given(self.means[:i])
+            total += Interval(given, interval.anchor, 0 * self.means[i]).log_evidence
+        return total
 
     def add(self, anchor: Anchor) -> bool:
         """Fit one more interval, and return whether it is likely enough to stay."""
@@ -110,7 +121,7 @@ class Refit:
         """Return an interval's posterior and its mean, given the ``others`` (rows)."""
         given = self._likelihood.tempered.given(np.vstack([others, self._spreads()]))
         rest = others.sum(axis=0)
-        interval = Interval(given, anchor, rest)
+        interval = Interval(given, anchor, rest, self._tail)
         odds = interval.log_evidence + np.log(constants.FURTHER_ODDS)
         probability = anchor.probability or special.expit(odds)
         chance = interval.exceeds(constants.FAINT)

@@ -48,6 +48,8 @@ class Interval:
     rest : ndarray, shape (n_basis,)
         The sum of those other parts. An edge is likelier where they change in the same
         direction: a plateau starts with its transient, and a dip as its peak ends.
+    tail : float
+        The power to which a straight fall is raised. At 4, it is nearly exponential.
 
     Attributes
     ----------
@@ -59,10 +61,13 @@ class Interval:
         The log of the Bayes factor against no interval.
     """
 
-    def __init__(self, likelihood: Likelihood, anchor: Anchor, rest: Floats) -> None:
+    def __init__(
+        self, likelihood: Likelihood, anchor: Anchor, rest: Floats, tail: float = 1
+    ) -> None:
         self.anchor, edges = anchor, make_edges(likelihood.basis.positions)
         earlier = edges.steps[:, anchor.spline] > 0.5
-        self._steps = rises, falls = edges.steps[earlier], edges.steps[~earlier]
+        rises, falls = edges.steps[earlier], 1 - (1 - edges.steps[~earlier]) ** tail
+        self._steps = rises, falls
         mass = edges.prior[earlier].compress(~earlier, axis=1)
         if rest.any():
             slope = np.diff(rest) * np.sign(anchor.height) / np.abs(rest).max()

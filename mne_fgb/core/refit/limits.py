@@ -4,6 +4,7 @@ import numpy as np
 
 from .._types import Floats
 from ..inference.p_values import runs
+from . import constants
 from .curve import Refit, faint
 from .interval import Anchor
 from .likelihood import Likelihood
@@ -46,7 +47,10 @@ def edge_limits(
         part[anchors[-1].spline] = alone[middle]
     limits = np.empty((len(spans), 4))
     for index, (start, stop) in enumerate(spans):
-        refit = Refit(likelihood.given(np.delete(parts, index, axis=0)))
+        refit = Refit(
+            likelihood.given(np.delete(parts, index, axis=0)),
+            tail=constants.LIMITS_TAIL,
+        )
         refit.add(anchors[index])
         refit.fit_detail()
         if len(refit.detail):
