@@ -164,6 +164,9 @@ class Labeller:
             with record_warnings():
                 x, margin = self._in_mni152()[:, 0], 0.0
         except (ValueError, OSError):
+            # In an unknown space, x need not point to the right.
+            if known_space(space_of(self.implant.info, self.implant.stated)) is None:
+                return
             x, margin = xyz[:, 0], _CLEARLY_LATERAL
         sure = unknown & (np.abs(x) > margin)
         self.rows.loc[sure, "hemisphere"] = np.where(x[sure] < 0, "left", "right")

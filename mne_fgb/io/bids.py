@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from .formats.reading import import_extra
+from ._extras import import_extra
 
 _EXTENSIONS = (".vhdr", ".edf", ".bdf", ".set", ".mefd", ".nwb", ".fif")
 _KEYS = {"subject": "sub", "session": "ses", "acquisition": "acq"}

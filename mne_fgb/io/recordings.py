@@ -40,8 +40,8 @@ def read_recording(
     ----------
     path : path-like
         Any file that MNE reads as Raw or Epochs, a Blackrock ``.ns1`` to ``.ns6``
-        file, an NWB file or a Neuralynx folder. One inside a BIDS data set gets its
-        channels, line frequency, events and positions from its sidecars.
+        file, a Micromed or NWB file, or a Neuralynx folder. One inside a BIDS data set
+        gets its channels, line frequency, events and positions from its sidecars.
     ch_type : "ecog" | "seeg" | "dbs" | None
         The type of the contacts, where the file does not store it, as EDF and
         BrainVision files do not. Channels named like an ECG, a trigger, an analog

@@ -33,6 +33,9 @@ def input_patterns(
             for t in (item.events, item.electrodes, item.regions)
             if t
         ]
+        if item.electrodes:  # iELVis keeps names and positions in two files
+            stem = glob.escape(item.electrodes.stem)
+            patterns.append(pattern(item.electrodes.parent, f"{stem}.*"))
         for run in item.runs:
             patterns += _beside(run)
     names = {anatomy.get("subject") or "fsaverage", *(s.subject for s in sources)}

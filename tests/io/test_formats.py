@@ -26,6 +26,7 @@ from tests.io.writers import (
     write_ncs,
     write_nev,
     write_nsx,
+    write_trc,
     write_ttls,
 )
 
@@ -79,6 +80,15 @@ def test_notes_past_the_stored_duration_are_kept(tmp_path, kind):
     path = write_edf(tmp_path / "a.edf", SIGNALS, records=records, kind=kind)
     with pytest.warns(RuntimeWarning, match="discontinuous"):
         assert_allclose(read_recording(path).annotations.onset, [1, 23, 26.5])
+
+
+def test_a_note_that_outlasts_the_stored_duration_keeps_its_length(tmp_path):
+    note = b"+5\x1520\x14BAD_seizure\x14\0"
+    records = [*range(8), *range(26, 32)]
+    path = write_edf(tmp_path / "a.edf", SIGNALS, records=records, note=note)
+    with pytest.warns(RuntimeWarning, match="discontinuous"):
+        marks = read_recording(path).annotations
+    assert marks.duration[marks.description == "BAD_seizure"].tolist() == [20]
 
 
 def test_an_edf_that_only_may_have_pauses(tmp_path, expected):
@@ -156,7 +166,7 @@ def test_blackrock(tmp_path, expected, suffix, ptp):
     path = write_nsx(
         tmp_path / f"a.{suffix}", [*NAMES, "cue"], segments, n_analog=1, ptp=ptp
     )
-    write_nev(tmp_path / "a.nev", EDGES[0] + 7, EDGES[1])
+    write_nev(tmp_path / "a.nev", EDGES[0] + 7, EDGES[1], serial=ONSETS + 8)
     hg = compute_high_gamma(read_recording(path, ch_type="ecog"), **QUICK)
     assert hg.ch_names == NAMES and set(hg.get_channel_types()) == {"ecog"}
     assert list(hg.event_id) == ["1", "2"]
@@ -171,6 +181,37 @@ def test_a_blackrock_clock_that_was_reset(tmp_path):
     )
     with pytest.warns(RuntimeWarning, match="reset at 1 s"):
         assert_allclose(read_recording(path).get_data(), 1e-6 * DATA)
+
+
+@pytest.mark.usefixtures("neo_leaves_files_open")
+@pytest.mark.filterwarnings("ignore::ResourceWarning")
+@pytest.mark.parametrize("slow", [0.999, 1.001])
+def test_events_stay_on_their_samples_if_the_rate_is_not_nominal(tmp_path, slow):
+    write_nsx(tmp_path / "a.ns2", NAMES, [(7, DATA)], ptp=True, rate=500 / slow)
+    write_nev(tmp_path / "a.nev", 7 + slow * ONSETS, [1] * 8)
+    (folder := tmp_path / "neuralynx").mkdir()
+    write_ncs(folder, "LA1", 1, DATA[0], 500, slow=slow)
+    write_ttls(folder, slow * ONSETS, [1] * 8)
+    for path in (tmp_path / "a.ns2", folder):
+        raw = read_recording(path)
+        assert_allclose(
+            raw.annotations.onset * raw.info["sfreq"], 500 * ONSETS, atol=0.1
+        )
+
+
+@pytest.mark.filterwarnings("ignore::ResourceWarning")
+@pytest.mark.usefixtures("neo_leaves_files_open")
+def test_micromed(tmp_path, expected):
+    # Two seconds were cut out of the file, at 8 s.
+    stored = np.round(500 * (ONSETS - 2 * (ONSETS > 10))).astype(int)
+    triggers = np.delete(np.c_[stored, [1, 2] * 4], 2, axis=0)
+    notes = [(10000, "müde".encode("cp1252") + b"\0old text")]
+    data, parts = np.delete(DATA, np.s_[4000:5000], axis=1), [(700, 0), (5700, 4000)]
+    raw = read_recording(write_trc(tmp_path / "a.TRC", data, triggers, notes, parts))
+    assert raw.annotations.onset[raw.annotations.description == "müde"] == [22]
+    assert_allclose(raw.get_data(stop=4000), 1e-6 * DATA[:, :4000], atol=1e-12)
+    hg = compute_high_gamma(raw, event_id={"A": 1, "B": 2}, **QUICK)
+    assert_allclose(hg.get_data(), np.delete(expected, 2, axis=0), atol=0.01)
 
 
 def test_neuralynx(tmp_path, expected):
@@ -192,10 +233,16 @@ def test_a_neuralynx_recording_that_was_restarted(tmp_path):
     write_ncs(tmp_path, "LA1", 1, DATA[0], 500, lost=range(10))
     (tmp_path / "LA1.ncs").rename(tmp_path / "LA1_0001.ncs")
     write_ncs(tmp_path, "LA1", 1, DATA[0, :2048], 500)
+    write_ttls(tmp_path, [1, 2], [3, "müde"])
+    write_ttls(tmp_path, [10.24, 11.24], ["Starting Recording", 4], "Events_0001")
     with pytest.warns(RuntimeWarning, match="500-2 was read"):
-        data = read_recording(tmp_path).get_data()
-    assert_allclose(data[0], 1e-6 * DATA[0, 5120 : 31 * 512], atol=1e-9)
-    assert read_recording(tmp_path, stream="500").n_times == 2048
+        second = read_recording(tmp_path)
+    assert_allclose(second.get_data()[0], 1e-6 * DATA[0, 5120 : 31 * 512], atol=1e-9)
+    first = read_recording(tmp_path, stream="500")
+    assert first.n_times == 2048
+    marks = first.annotations + second.annotations
+    assert sorted(marks.description) == ["3", "4", "müde"]
+    assert_allclose(marks.onset, [1, 1, 2])
 
 
 def test_real_samples(shared_data):
@@ -265,6 +312,42 @@ def test_nwb(tmp_path, expected, stamped):
         read_recording(tmp_path / "a.nwb", stream="lfp")
 
 
+@pytest.mark.filterwarnings("ignore:The linked table")
+@pytest.mark.parametrize(
+    ("sfreq", "store"),
+    [
+        (1024, lambda times: times.round(3)),
+        (2048, lambda times: times.round(3)),
+        (999.5, lambda times: times.round(3)),
+        (2000, lambda times: times.astype("f4").astype(float)),
+    ],
+)
+def test_nwb_series_that_share_electrodes_and_have_coarse_stamps(
+    tmp_path, sfreq, store
+):
+    file = pynwb.NWBFile("speech", "a", datetime(2020, 1, 1, tzinfo=UTC))
+    group = file.create_electrode_group("P", "depth", "brain", file.create_device("a"))
+    file.add_electrode(group=group, location="brain")
+    shared = {"electrodes": file.create_electrode_table_region([0], "recorded")}
+    kept, series = np.r_[:20000, 30000:60000], pynwb.ecephys.ElectricalSeries
+    stamps = store(9000 + kept / sfreq)
+    module = file.create_processing_module("ecephys", "filtered")
+    slow = {"rate": 100.0, "starting_time": 9000.0}
+    module.add(series(name="lfp", data=np.ones((20000, 1)), **slow, **shared))
+    file.add_acquisition(
+        series(name="voltage", data=kept[:, None], timestamps=stamps, **shared)
+    )
+    file.add_trial(start_time=9000 + 50000 / sfreq, stop_time=9000 + 51000 / sfreq)
+    with pynwb.NWBHDF5IO(tmp_path / "a.nwb", "w") as stream:
+        stream.write(file)
+    raw = read_recording(tmp_path / "a.nwb")
+    assert raw.info["sfreq"] == pytest.approx(sfreq, abs=0.05 * (sfreq % 1 > 0))
+    assert raw.annotations.description.tolist() == ["BAD_ACQ_SKIP", "trial"]
+    (sample,) = raw.time_as_index(raw.annotations.onset[1], use_rounding=True)
+    assert raw.get_data()[0, sample] == pytest.approx(50000, abs=1)
+    assert read_recording(tmp_path / "a.nwb", stream="lfp").n_times == 20000
+
+
 def test_a_missing_extra_is_named(tmp_path, monkeypatch):
     (tmp_path / "a.nwb").touch()
     monkeypatch.setitem(sys.modules, "pynwb", None)
@@ -317,6 +400,31 @@ def test_a_continuous_fieldtrip_file(tmp_path, expected):
     savemat(tmp_path / "a.mat", {"x": DATA})
     with pytest.raises(OSError, match="no FieldTrip structure"):
         read_recording(tmp_path / "a.mat")
+
+
+@pytest.mark.parametrize(
+    ("tmin", "fields"),
+    [
+        (5, {"hdr": {"Fs": 2000}}),
+        (5, {"hdr": {"Fs": 2000}, "sampleinfo": [1, 16000]}),
+        (5, {"cfg": {"previous": {"origfs": 2000}}}),
+        (-1, {"cfg": {"origfs": 2000, "previous": {"trl": [10001, 74000, -2000]}}}),
+        (0, {"hdr": {"Fs": 2000, "nSamples": 90000}}),
+    ],
+)
+def test_fieldtrip_data_cut_at_5_s_and_resampled(tmp_path, tmin, fields):
+    events = np.array(
+        [(1 + 2000 * (t + 5), "trigger", 1) for t in ONSETS],
+        [(key, object) for key in ("sample", "type", "value")],
+    )
+    time = cell([tmin + np.arange(16000) / 500])
+    data = {"label": cell(NAMES), "trial": cell([DATA]), "time": time} | fields
+    savemat(tmp_path / "a.mat", {"data": data, "event": events})
+    if tmin:
+        assert_allclose(read_recording(tmp_path / "a.mat").annotations.onset, ONSETS)
+        return
+    with pytest.warns(RuntimeWarning, match="events were not read.*where they start"):
+        assert not read_recording(tmp_path / "a.mat").annotations
 
 
 def test_eeglab(tmp_path, plain, expected):

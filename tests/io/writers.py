@@ -53,7 +53,7 @@ def write_edf(path, signals, *, records=range(32), kind="EDF+C", filters=(), not
     return path
 
 
-def write_nsx(path, names, segments, *, n_analog=0, ptp=False):
+def write_nsx(path, names, segments, *, n_analog=0, ptp=False, rate=500):
     """Write 500 Hz segments, given as (start in seconds, data)."""
     version = (b"BRSMPGRP", 3, 0) if ptp else (b"NEURALCD", 2, 3)
     clock, n = 10**9 if ptp else 30000, len(names)
@@ -86,7 +86,7 @@ def write_nsx(path, names, segments, *, n_analog=0, ptp=False):
         samples = data.T.astype("<i2")
         if ptp:
             content += b"".join(
-                struct.pack("<BQI", 1, round((start + k / 500) * clock), 1)
+                struct.pack("<BQI", 1, round((start + k / rate) * clock), 1)
                 + row.tobytes()
                 for k, row in enumerate(samples)
             )
@@ -97,12 +97,13 @@ def write_nsx(path, names, segments, *, n_analog=0, ptp=False):
     return path
 
 
-def write_nev(path, times, values):
-    """Write Blackrock's digital events."""
+def write_nev(path, times, values, serial=()):
+    """Write Blackrock's digital events, and a byte 1 at each time in ``serial``."""
     head = struct.pack("<8sBBHIII", b"NEURALEV", 2, 3, 0, 336, 104, 30000)
+    rows = [(time, 1, value) for time, value in zip(times, values, strict=True)]
     packets = [
-        struct.pack("<IHBBH", round(time * 30000), 0, 1, 0, value).ljust(104, b"\0")
-        for time, value in zip(times, values, strict=True)
+        struct.pack("<IHBBH", round(time * 30000), 0, why, 0, value).ljust(104, b"\0")
+        for time, why, value in sorted(rows + [(time, 129, 1) for time in serial])
     ]
     path.write_bytes(head.ljust(336, b"\0") + b"".join(packets))
 
@@ -120,7 +121,9 @@ def _neuralynx_header(**fields):
     return "\r\n".join([*lines, ""]).encode().ljust(16384, b"\0")
 
 
-def write_ncs(folder, name, number, signal, sfreq, *, lost=(), input_range=1000):
+def write_ncs(
+    folder, name, number, signal, sfreq, *, lost=(), input_range=1000, slow=1
+):
     """Write records of 512 samples, but for those in ``lost``, from 100 s on."""
     content = _neuralynx_header(
         FileType="NCS",
@@ -134,21 +137,50 @@ def write_ncs(folder, name, number, signal, sfreq, *, lost=(), input_range=1000)
         InputInverted=False,
     )
     for k in sorted({*range(len(signal) // 512)} - {*lost}):
-        stamp = round(1e6 * (100 + 512 * k / sfreq))
+        stamp = round(1e6 * (100 + slow * 512 * k / sfreq))
         content += struct.pack("<QIII", stamp, number, sfreq, 512)
         content += signal[512 * k : 512 * (k + 1)].astype("<i2").tobytes()
     (folder / f"{name}.ncs").write_bytes(content)
 
 
-def write_ttls(folder, times, values):
+def write_ttls(folder, times, values, name="Events"):
+    """Write TTL values, or notes where a value is text."""
     content = _neuralynx_header(FileType="Event", RecordSize=184, AcqEntName="Events")
     for time, value in zip(times, values, strict=True):
-        text = f"TTL Input on AcqSystem1_0 board 0 port 0 value (0x{value:04X})."
+        text, value = (value, 0) if isinstance(value, str) else ("", value)
+        text = (
+            text or f"TTL Input on AcqSystem1_0 board 0 port 0 value (0x{value:04X})."
+        )
         stamp = round(1e6 * (100 + time))
         content += struct.pack(
-            "<3hQ5h32x128s", 0, 0, 2, stamp, 11, value, 0, 0, 0, text.encode()
+            "<3hQ5h32x128s", 0, 0, 2, stamp, 11, value, 0, 0, 0, text.encode("cp1252")
         )
-    (folder / "Events.nev").write_bytes(content)
+    (folder / f"{name}.nev").write_bytes(content)
+
+
+def write_trc(path, data, triggers, notes, parts=()):
+    """Write Micromed's type 4 at 500 Hz; ``parts`` has true and stored samples."""
+    names = "ORDER LABCOD NOTE FLAGS TRONCA IMPED_B IMPED_E MONTAGE COMPRESS AVERAGE"
+    names = [*names.split(), "HISTORY", "DVIDEO", "EVENT A", "EVENT B", "TRIGGER"]
+    limits = (0, 65535, 32768, -32768, 32768)
+    zones = dict.fromkeys(names, bytes(48)) | {
+        "ORDER": np.arange(len(data), dtype="<u2").tobytes(),
+        "LABCOD": b"".join(
+            struct.pack("<2x6s6s5ih8xH82x", name.encode(), b"G2", *limits, 0, 1)
+            for name in NAMES
+        ),
+        "NOTE": b"".join(struct.pack("<I40s", *note) for note in notes),
+        "TRONCA": np.array([*parts, (0, 0)], "<u4").tobytes(),
+        "TRIGGER": b"".join(struct.pack("<IH", *each) for each in triggers),
+    }
+    starts = 640 + np.cumsum([0, *map(len, zones.values())])
+    fields = (1, 1, 120, 0, 0, 0, starts[-1], len(data), 2 * len(data), 500, 2)
+    head = (bytes(128) + struct.pack("<6b4xI4H", *fields)).ljust(175, b"\0") + b"\4"
+    for (name, zone), start in zip(zones.items(), starts, strict=False):
+        head += struct.pack("<8sII", name.ljust(8).encode(), start, len(zone))
+    signal = (data.T + 32768).astype("<u2").tobytes()
+    path.write_bytes(head.ljust(640, b"\0") + b"".join(zones.values()) + signal)
+    return path
 
 
 def write_run(root, *, names=NAMES, data=None, entities="", fields=(), **columns):

@@ -4,32 +4,49 @@ import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import product
+from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from ..._warn import warn
 from ..spaces import TEMPLATE_SPACES, check_space, space_rank
 from ..tables import Cells, heading_key, is_summary, read_cells
 from .names import match_names
+from .programs import LPS_TO_RAS, read_program_file
 
 METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3}
 NAME_HEADINGS = (
     *("ch_name", "channel_name", "electrode_name", "contact_name", "label"),
     *("channel", "contact", "electrode"),
+    *("electrode_label", "contact_label", "channel_label"),
 )
 _SUBJECT_HEADINGS = ("subject", "participant_id", "participant", "patient", "sub")
 # What may stand before or after x, y and z in a heading, and the space that it names.
 _QUALIFIERS = {
-    **dict.fromkeys(("", "coord", "pos")),
+    **dict.fromkeys(("", "coord", "pos", "ras", "lps")),
     **dict.fromkeys(("mni305", "fsaverage"), "fsaverage"),
     **dict.fromkeys(("mni152", "mni"), "MNI152"),
     **dict.fromkeys(("tal", "talairach"), "Talairach"),
     **dict.fromkeys(("colin27", "n27"), "Colin27"),
     **dict.fromkeys(("tkr", "tkrras", "surface", "fsnative"), "mri"),
-    **dict.fromkeys(("t1", "t1w", "scanner", "acpc"), "scanner"),
+    **dict.fromkeys(("t1", "t1w", "scanner", "acpc", "world"), "scanner"),
     **dict.fromkeys(("native", "ind")),
+    "scs": "head",
 }
+# In Brainstorm's subject coordinate system, x points to the nose and y to the left ear.
+_TO_RAS = {"lps": LPS_TO_RAS, "scs": np.array([[0, -1, 0], [1, 0, 0], [0, 0, 1]])}
 _EXPECTED = rf"^({'|'.join(_QUALIFIERS)})x|^roi$|region$|^fslabel"
+_NUMBER_HEADINGS = (
+    "num",
+    "number",
+    "contact",
+    "contact_number",
+    "contact_num",
+    "index",
+)
+_VECTOR = r"^[\[(]\s*([^\s,;]+)[\s,;]+([^\s,;]+)[\s,;]+([^\s,;]+)\s*[\])]$"
 _UNIT = re.compile(r"(?:[\W_]+|(?<=[xyz]))([cm]?m)\W*$", re.IGNORECASE)
 
 
@@ -39,12 +56,13 @@ class NoCoordinates(ValueError):
 
 @dataclass(frozen=True)
 class CoordinateSet:
-    """Three columns, with the space and the units that their headings state."""
+    """Three columns, with the space, units and axes that their headings state."""
 
     columns: tuple[str, ...]
     qualifier: str
     space: str | None
     units: frozenset[str]
+    to_ras: np.ndarray
 
 
 def read_electrode_cells(
@@ -57,9 +75,7 @@ def read_electrode_cells(
 
     A table that is ``shared`` by several subjects must say whose each row is.
     """
-    cells = read_cells(
-        table, required=["name"], aliases={"name": NAME_HEADINGS}, expected=_EXPECTED
-    )
+    cells = _open(table)
     if shared and not cells.find(*_SUBJECT_HEADINGS):
         raise ValueError(
             f"{cells.path} is one table for several subjects, but has no column "
@@ -78,9 +94,46 @@ def read_electrode_cells(
                     f"{', '.join(people.unique())}: spell the subjects alike."
                 )
             rows = rows[ours]
-    choices = ["name", *cells.find(*NAME_HEADINGS)]
-    best = max(choices, key=lambda c: len(match_names(ch_names, rows[c].unique())))
-    return replace(cells, columns=rows.assign(name=rows[best]))
+    choices = [rows[c] for c in ("name", *cells.find(*NAME_HEADINGS))]
+    choices = _contacts_of_shafts(replace(cells, columns=rows)) + choices
+    best = max(choices, key=lambda names: len(match_names(ch_names, names.unique())))
+    return replace(cells, columns=rows.assign(name=best))
+
+
+def _open(table: str | os.PathLike[str] | pd.DataFrame) -> Cells:
+    """Read a table or a program's file, with a column for each axis of a position."""
+    path = None if isinstance(table, pd.DataFrame) else Path(table).expanduser()
+    converted = path and read_program_file(path)
+    if isinstance(converted, pd.DataFrame) and converted.empty:
+        raise ValueError(f"{path} lists no contact that has a name and a position.")
+    cells = read_cells(
+        table if converted is None else converted,
+        required=["name"],
+        aliases={"name": NAME_HEADINGS},
+        expected=_EXPECTED,
+    )
+    if path and converted is not None:
+        return replace(cells, path=path)
+    # Brainstorm writes a position as [x,y,z] in one cell.
+    columns = cells.columns.copy()
+    for name in cells.find(*filter(None, _QUALIFIERS)):
+        if (xyz := columns[name].str.extract(_VECTOR)).notna().any(axis=None):
+            columns[[f"{name}_{axis}" for axis in "xyz"]] = xyz.fillna("")
+    return replace(cells, columns=columns)
+
+
+def _contacts_of_shafts(cells: Cells) -> list[pd.Series]:
+    """Return the contacts' own names, if the column of names holds their shafts'."""
+    rows, shafts = cells.columns, cells.columns["name"]
+    if shafts.is_unique or shafts.str.contains(r"\d$").all():
+        return []
+    choices = [rows[column] for column in rows]
+    choices += [shafts + rows[column] for column in cells.find(*_NUMBER_HEADINGS)]
+    return [
+        names
+        for names in choices
+        if names.is_unique and all(map(str.startswith, names, shafts))
+    ]
 
 
 def _subject_key(name: object) -> str:
@@ -94,25 +147,20 @@ def coordinate_sets(cells: Cells) -> list[CoordinateSet]:
         keys.setdefault(heading_key(_UNIT.sub("", heading)), []).append(heading)
     is_rave = "coordx" in keys and bool(keys.keys() & {"t1r", "mni305x", "labelprefix"})
     sets = []
-    for axes in ("xyz", "ras"):
-        for qualifier, space in _QUALIFIERS.items():
-            found = [
-                keys.get(qualifier + axis) or keys.get(axis + qualifier)
-                for axis in axes
-            ]
-            if not all(found):
-                continue
-            columns = [heading for headings in found for heading in headings or ()]
-            if len(columns) > 3:
-                raise ValueError(
-                    f"{cells.path} has several columns for one coordinate: {columns}. "
-                    "Keep one of each."
-                )
-            units = {unit[1].lower() for c in columns if (unit := _UNIT.search(c))}
-            space = "mri" if is_rave and qualifier == "coord" else space
-            sets.append(
-                CoordinateSet(tuple(columns), qualifier, space, frozenset(units))
+    for axes, (qualifier, space) in product(("xyz", "ras", "lps"), _QUALIFIERS.items()):
+        found = [keys.get(qualifier + a) or keys.get(a + qualifier) for a in axes]
+        if not all(found):
+            continue
+        columns = tuple(heading for headings in found for heading in headings or ())
+        if len(columns) > 3:
+            raise ValueError(
+                f"{cells.path} has several columns for one coordinate: {[*columns]}. "
+                "Keep one of each."
             )
+        units = frozenset(unit[1].lower() for c in columns if (unit := _UNIT.search(c)))
+        space = "mri" if is_rave and qualifier == "coord" else space
+        to_ras = _TO_RAS.get(qualifier if axes == "xyz" else axes, np.eye(3))
+        sets.append(CoordinateSet(columns, qualifier, space, units, to_ras))
     if not sets:
         raise NoCoordinates(
             f"{cells.path} has no column 'x', 'y' and 'z', nor a set such as "

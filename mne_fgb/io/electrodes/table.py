@@ -20,14 +20,15 @@ _CLEARLY_LATERAL = 0.015  # metres from the midline
 def read_electrodes(
     path: str | os.PathLike[str], *, units: str | None = None, space: str | None = None
 ) -> mne.channels.DigMontage:
-    r"""Read electrode positions from a CSV, TSV or Excel table.
+    r"""Read electrode positions from a table, or from a localisation program's file.
 
     Parameters
     ----------
     path : path-like
         A table with columns ``name``, ``x``, ``y`` and ``z``, as typed in a
         spreadsheet or as in BIDS. Rows without a position, and rows of totals, are
-        passed over. ``book.xlsx#Sheet2`` names a sheet.
+        passed over. ``book.xlsx#Sheet2`` names a sheet. The files of 3D Slicer, iELVis,
+        Brainstorm, LeGUI and img_pipe are read as those programs save them.
     units : "m" | "cm" | "mm" | None
         The units of the numbers. By default they come from the headings, such as
         ``x (mm)``, from a BIDS ``coordsystem.json`` beside the file, or from the size
@@ -40,7 +41,7 @@ def read_electrodes(
     Returns
     -------
     montage : mne.channels.DigMontage
-        The positions in metres, for ``raw.set_montage``. They are not converted to
+        The positions in metres and RAS, for ``raw.set_montage``. They are not moved to
         another space: tell :func:`plot_brain` theirs with ``space``, unless a
         ``coordsystem.json`` declares fsaverage.
 
@@ -95,12 +96,17 @@ def read_positions(
     columns = [*chosen.columns]
     table = cells.table(numeric=columns, text=list(cells.columns))
     table = table[columns].set_axis([*"xyz"], axis=1).assign(name=table["name"])
+    # Each axis takes one column, so that a missing coordinate does not spread.
+    xyz = table[[*"xyz"]].to_numpy()[:, np.abs(chosen.to_ras).argmax(axis=1)]
+    table[[*"xyz"]] = xyz * chosen.to_ras.sum(axis=1)
     stated = set(chosen.units)
     if len(stated) > 1 or (stated and units and stated != {units}):
         raise ValueError(
             f"The headings of {path} and units (--units) do not agree: "
             f"{sorted(stated)} and {units}. Use one unit throughout."
         )
+    if cells.find("defined"):  # 3D Slicer lists points that are yet to be placed
+        table = table[cells.columns[cells.find("defined")[0]] != "0"]
     positions: dict[str, np.ndarray] = {}
     rows = zip(table.index, table["name"], table[[*"xyz"]].to_numpy(), strict=True)
     for line, name, xyz in rows:
@@ -116,13 +122,15 @@ def read_positions(
         elif not np.array_equal(positions.setdefault(name, xyz), xyz):
             raise ValueError(
                 f"{path}, line {line}: {name!r} is listed again with another position. "
-                "Keep one row per electrode, and one subject per file."
+                "Each contact needs a name of its own, such as its shaft and number, "
+                "in the column 'name'. A file of several subjects needs a column "
+                "'subject'."
             )
     scale = 1.0
     if positions:
         declared = units or (stated.pop() if stated else None)
         scale = _scale(path, np.array([*positions.values()]), declared, sidecar)
-    _check_sides(path, table, sides(cells), scale)
+    _check_sides(path, table, sides(cells)[table.index], scale)
     found = sidecar.get("iEEGCoordinateSystem") or chosen.space
     metres = {name: xyz * scale for name, xyz in positions.items()}
     return mne.channels.make_dig_montage(metres, coord_frame=mne_frame(found)), found
@@ -138,7 +146,7 @@ def _check_sides(
         warn(
             f"In {path}, x is on the other side from the hemisphere column for "
             f"{', '.join(wrong)}. Positions must be RAS, with x positive on the right: "
-            "if they are LPS, as from DICOM or ANTs, negate x and y."
+            "if they are LPS, as from DICOM or ANTs, head the columns L, P and S."
         )
 
 

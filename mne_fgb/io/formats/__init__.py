@@ -12,7 +12,9 @@ from ..._warn import keep_cautions, record_warnings, warn
 from ..facts import Facts
 from .blackrock import read_blackrock
 from .edf import read_edf
-from .matlab import read_eeglab, read_fieldtrip
+from .eeglab import read_eeglab
+from .fieldtrip import read_fieldtrip
+from .micromed import read_micromed
 from .neuralynx import read_neuralynx
 from .nwb import read_nwb
 from .reading import ReadingError
@@ -68,6 +70,8 @@ def open_signal(
             return read_edf(path, facts)
         if re.fullmatch(r"\.ns[1-9]", suffix):
             return read_blackrock(path, facts)
+        if suffix == ".trc":
+            return read_micromed(path, facts)
         if suffix == ".set":
             return read_eeglab(path)
         if (

@@ -8,14 +8,17 @@ import mne
 import numpy as np
 
 from ..._warn import warn
+from .._extras import import_extra
 from ..facts import Facts
 from .neo_streams import NeoStreams
-from .reading import add_marks, import_extra
-from .segments import GAP
+from .reading import add_marks
+from .segments import GAP, SegmentedRaw
 
 _TOP = struct.Struct("<8s2xI272xII16xI")
 _CHANNEL = struct.Struct("<30x16sI6xI6x")
 _CLOCK_RATE = 30_000
+# The bits of a packet's reason: that an input changed, and that it was the serial port.
+_CHANGED, _SERIAL = 0x01, 0x80
 
 
 def read_blackrock(path: Path, facts: Facts) -> mne.io.BaseRaw:
@@ -62,8 +65,26 @@ def read_blackrock(path: Path, facts: Facts) -> mne.io.BaseRaw:
     events = path.with_suffix(".nev")
     if events.is_file() and np.isfinite(start):
         times, codes = _digital_events(events)
-        add_marks(raw, times - start, [str(code) for code in codes])
+        onsets = times - start
+        if isinstance(raw, SegmentedRaw) and (
+            stamps := _sample_stamps(path, header_bytes, count, streams.lengths)
+        ):
+            onsets = raw.from_clock(times, stamps[0] / clock_rate, stamps[1])
+        add_marks(raw, onsets, [str(code) for code in codes])
     return raw
+
+
+def _sample_stamps(
+    path: Path, header_bytes: int, n_channels: int, lengths: list[int]
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """Return the stamps of some samples and their numbers, if each has a stamp."""
+    packet = np.dtype([("", "u1"), ("time", "<u8"), ("", f"V{4 + 2 * n_channels}")])
+    ends = np.cumsum(lengths)
+    if (path.stat().st_size - header_bytes) // packet.itemsize != ends[-1]:
+        return None
+    packets = np.memmap(path, packet, "r", header_bytes, int(ends[-1]))
+    stored = np.unique(np.r_[0 : ends[-1] : 10_000, ends[:-1], ends - 1])
+    return packets["time"][stored], stored
 
 
 def _read_with_mne(path: Path, header_bytes: int) -> mne.io.BaseRaw | None:
@@ -78,7 +99,10 @@ def _read_with_mne(path: Path, header_bytes: int) -> mne.io.BaseRaw | None:
 
 
 def _digital_events(path: Path) -> tuple[np.ndarray, np.ndarray]:
-    """Return the times, in seconds, and the values of the digital port's changes."""
+    """Return the times, in seconds, and the values of the digital port's changes.
+
+    Neo's parser refuses a file whose date was erased, and MNE has none.
+    """
     with path.open("rb") as stream:
         major, offset, size, clock_rate = struct.unpack("<8xB3xIII", stream.read(24))
     stamp = 8 if major >= 3 else 4
@@ -90,6 +114,7 @@ def _digital_events(path: Path) -> tuple[np.ndarray, np.ndarray]:
     }
     count = (path.stat().st_size - offset) // size
     packets = np.memmap(path, np.dtype(packet), "r", offset, count)  # type: ignore[call-overload]
-    chosen = packets[(packets["electrode"] == 0) & (packets["reason"] & 1 > 0)]
-    chosen = chosen[chosen["value"] > 0]
+    chosen = packets[packets["electrode"] == 0]
+    is_digital = chosen["reason"] & (_CHANGED | _SERIAL) == _CHANGED
+    chosen = chosen[is_digital & (chosen["value"] > 0)]
     return chosen["time"] / clock_rate, chosen["value"]

@@ -16,7 +16,8 @@ import numpy as np
 from ..._warn import warn
 from ..channel_names import named_sensors
 from ..facts import Facts
-from .segments import GAP, SegmentedRaw, split_at_jumps
+from .reading import decode_note
+from .segments import GAP, SegmentedRaw
 
 # Bytes for each signal: label, transducer, unit, four limits, filters, samples.
 _WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8)
@@ -87,7 +88,7 @@ def read_edf(path: Path, facts: Facts) -> mne.io.BaseRaw:
     with warnings.catch_warnings():
         if header.is_discontinuous:
             # Notes beyond the stored duration are restored below.
-            warnings.filterwarnings("ignore", "Omitted .* annotation")
+            warnings.filterwarnings("ignore", "(Omitted|Limited) .* annotation")
         raw = _read_with_mne(path)
 
     types = {}
@@ -113,7 +114,7 @@ def _read_with_mne(path: Path) -> mne.io.BaseRaw:
             raise
     raw = mne.io.read_raw(path, encoding="latin-1")
     texts = map(str, set(raw.annotations.description))
-    raw.annotations.rename({t: _decode(t.encode("latin-1")) for t in texts})
+    raw.annotations.rename({t: decode_note(t.encode("latin-1")) for t in texts})
     return raw
 
 
@@ -122,14 +123,6 @@ def _cutoff(filters: str, kind: str) -> float:
     return (
         float(found[1].replace(",", ".")) * (1e3 if found[2] else 1) if found else 0.0
     )
-
-
-def _decode(text: bytes) -> str:
-    """Decode UTF-8, as the standard asks, or else the Windows text of many clinics."""
-    try:
-        return text.decode()
-    except UnicodeDecodeError:
-        return text.decode("cp1252", "replace")
 
 
 @dataclass(frozen=True)
@@ -167,9 +160,9 @@ def restore_timing(raw: mne.io.BaseRaw, path: Path, facts: Facts) -> mne.io.Base
     starts, offsets = np.array([raw.first_time]), np.array([0, raw.n_times])
     if header.is_discontinuous:
         clock, notes = _read_notes(header)
-        bounds = split_at_jumps(
-            clock, header.record_seconds, max(1.5 / sfreq, _STAMP_SECONDS)
-        )
+        misfit = np.abs(np.diff(clock) - header.record_seconds)
+        jumps = np.flatnonzero(misfit > max(1.5 / sfreq, _STAMP_SECONDS))
+        bounds = np.r_[0, jumps + 1, len(clock)]
         # Stamps that never match the records' length are the writer's mistake.
         if len(bounds) > len(clock) and not header.is_marked_discontinuous:
             bounds = bounds[[0, -1]]
@@ -188,17 +181,28 @@ def restore_timing(raw: mne.io.BaseRaw, path: Path, facts: Facts) -> mne.io.Base
     )
     mended = SegmentedRaw(raw.info, source, starts, np.diff(offsets), path, first_samp)
     pauses = mended.annotations.copy()
-    known = raw.annotations
+    known, stored_end = raw.annotations, raw.first_time + raw.duration
+    # MNE drops the notes that start after the stored duration, and shortens others.
+    durations = known.duration.copy()
+    for row in np.flatnonzero(known.onset + durations > stored_end - 2 / sfreq):
+        for onset, duration, text in notes:
+            same = text.partition("@@")[0] == known.description[row]
+            if same and abs(onset - known.onset[row]) < _STAMP_SECONDS:
+                durations[row] = min(
+                    duration, mended.first_time + mended.duration - onset
+                )
     mended.annotations.append(
         known.onset,
-        known.duration,
+        durations,
         known.description,
         known.ch_names,
         extras=known.extras,
     )
     for onset, duration, text in notes:
-        if raw.first_time + raw.duration < onset < mended.first_time + mended.duration:
-            mended.annotations.append(onset, duration, text)
+        if stored_end < onset < mended.first_time + mended.duration:
+            text, _, channel = text.partition("@@")  # as MNE exports a note's channel
+            channels = [channel] if channel in mended.ch_names else []
+            mended.annotations.append(onset, duration, text, [channels])
     if len(pauses):
         warn(
             f"{path.name} is discontinuous (EDF+D), with {len(pauses)} pauses of "
@@ -218,7 +222,7 @@ def _read_notes(header: _Header) -> tuple[np.ndarray, list[tuple[float, float, s
         clock.append(float(entries[0][0]) if entries else following)
         for onset, duration, texts in entries:
             notes += [
-                (float(onset) - clock[0], float(duration or 0), _decode(text))
+                (float(onset) - clock[0], float(duration or 0), decode_note(text))
                 for text in texts.split(b"\x14")
                 if text
             ]

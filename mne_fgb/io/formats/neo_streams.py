@@ -10,7 +10,7 @@ import numpy as np
 
 from .segments import SegmentedRaw
 
-_VOLTS = {"uV": 1e-6, "mV": 1e-3}
+_VOLTS = {"nV": 1e-9, "uV": 1e-6, "mV": 1e-3}
 
 
 class NeoStreams:
@@ -36,15 +36,17 @@ class NeoStreams:
         count = self.reader.segment_count(0)
         return [float(self.reader.get_signal_t_start(0, i, 0)) for i in range(count)]
 
+    @cached_property
+    def lengths(self) -> list[int]:
+        """The number of samples in each segment."""
+        return [self.reader.get_signal_size(0, i, 0) for i in range(len(self.starts))]
+
     def to_raw(self, path: Path) -> SegmentedRaw:
         """Return the signal, with every channel typed sEEG as by MNE's readers."""
         channels = self.reader.header["signal_channels"]
         sfreq = float(channels["sampling_rate"][0])
         info = mne.create_info(channels["name"].tolist(), sfreq, "seeg")
-        lengths = [
-            self.reader.get_signal_size(0, i, 0) for i in range(len(self.starts))
-        ]
-        return SegmentedRaw(info, self, self.starts, lengths, path)
+        return SegmentedRaw(info, self, self.starts, self.lengths, path)
 
     def __call__(
         self, segment: int, rows: np.ndarray, start: int, stop: int

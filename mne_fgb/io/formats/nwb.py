@@ -1,7 +1,8 @@
 """Neurodata Without Borders: an ``ElectricalSeries``, its electrodes and the trials."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +12,11 @@ import numpy as np
 import pandas as pd
 
 from ..._warn import warn
+from .._extras import import_extra
 from ..electrodes import set_positions
 from ..facts import Facts
-from .reading import ReadingError, choose_stream, contact_type, import_extra
-from .segments import SegmentedRaw, split_at_jumps
+from .reading import ReadingError, choose_stream, contact_type
+from .segments import SegmentedRaw
 
 _NAMES = ("label", "channel_name", "electrode_name", "name", "channel_label", "ch_name")
 _CONDITIONS = (
@@ -26,6 +28,10 @@ _CONDITIONS = (
     "category",
     "stimulus",
 )
+
+
+# Turns times in the session into seconds from the first sample.
+_Clock = Callable[[np.ndarray], np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -64,7 +70,7 @@ def read_nwb(path: Path, facts: Facts, stream: str | None) -> mne.io.BaseRaw:
         electrodes = series.electrodes.table.to_dataframe()
         electrodes["ch_name"] = _channel_names(electrodes)
         electrodes = electrodes.iloc[series.electrodes.data[:]]
-        raw, start = _make_raw(path, series, electrodes["ch_name"].tolist())
+        raw, from_clock = _make_raw(path, series, electrodes["ch_name"].tolist())
         _describe_channels(raw, electrodes, facts)
         intervals = (
             root.groups["intervals"].groups if "intervals" in root.groups else {}
@@ -77,12 +83,12 @@ def read_nwb(path: Path, facts: Facts, stream: str | None) -> mne.io.BaseRaw:
     marks = raw.annotations.copy()
     for name, table in tables.items():
         table = table[table["start_time"].notna()]
-        onsets = table["start_time"].to_numpy() - start
+        onsets = from_clock(table["start_time"].to_numpy(float))
         lengths = (table["stop_time"] - table["start_time"]).fillna(0).to_numpy()
         if name == "invalid_times":
             marks.append(onsets, lengths, ["BAD_invalid_times"] * len(table))
             continue
-        columns = _scalar_columns(table, start)
+        columns = _scalar_columns(table, from_clock)
         extras = columns.to_dict("records") or None
         marks.append(onsets, lengths, _conditions(path, columns), extras=extras)
     return raw.set_annotations(marks)
@@ -94,13 +100,18 @@ def _groups(builder: Any) -> Iterator[Any]:
         yield from _groups(group)
 
 
+def _dataset(group: Any, name: str) -> Any:
+    """Return a group's data set, which is a link if another group has it too."""
+    found = group.links[name].builder if name in group.links else group.get(name)
+    return getattr(found, "data", None)
+
+
 def _choose_series(path: Path, root: Any, stream: str | None) -> Any:
     found = [
         group
         for group in _groups(root)
-        if "electrodes" in group.datasets
-        and "data" in group.datasets
-        and len(group["data"].data.shape) < 3
+        if _dataset(group, "electrodes") is not None
+        and len(getattr(_dataset(group, "data"), "shape", ())) in (1, 2)
         and "SpikeEvent" not in group.attributes.get("neurodata_type", "")
     ]
     if not found:
@@ -116,15 +127,15 @@ def _choose_series(path: Path, root: Any, stream: str | None) -> Any:
         for label, g in labels.items()
     }
     ranked = sorted(
-        labels, key=lambda k: (tiers[k], -len(labels[k]["electrodes"].data))
+        labels, key=lambda k: (tiers[k], -len(_dataset(labels[k], "electrodes")))
     )
     best = tiers[ranked[0]]
     is_clear = list(tiers.values()).count(best) == 1
     return labels[choose_stream(path, ranked, stream, is_clear=is_clear)]
 
 
-def _make_raw(path: Path, series: Any, names: list[str]) -> tuple[SegmentedRaw, float]:
-    """Return the signal, and the time of its first sample in the session."""
+def _make_raw(path: Path, series: Any, names: list[str]) -> tuple[SegmentedRaw, _Clock]:
+    """Return the signal, and what places the session's times in it."""
     shape = series.data.shape
     time_first = len(shape) == 1 or shape[1] == len(names)
     if not time_first and shape[0] != len(names):
@@ -133,15 +144,11 @@ def _make_raw(path: Path, series: Any, names: list[str]) -> tuple[SegmentedRaw, 
             "electrodes."
         )
     if series.timestamps is None:
-        sfreq, starts = float(series.rate), [float(series.starting_time or 0)]
+        sfreq, stamps = float(series.rate), np.array([series.starting_time or 0.0])
         bounds = np.array([0, shape[0 if time_first else 1]])
     else:
-        times = np.asarray(series.timestamps[:], float)
-        step = float(np.median(np.diff(times)))
-        bounds = split_at_jumps(times, step, step * 0.9)
-        starts = times[bounds[:-1]].tolist()
-        elapsed = np.sum(times[bounds[1:] - 1] - starts)
-        sfreq = round(float((len(times) - len(starts)) / elapsed), 6)
+        stamps = np.asarray(series.timestamps[:])
+        sfreq, bounds = _rate_and_bounds(stamps)
     gains = np.full(len(names), float(series.conversion))
     if series.channel_conversion is not None:
         gains *= series.channel_conversion[:]
@@ -154,7 +161,29 @@ def _make_raw(path: Path, series: Any, names: list[str]) -> tuple[SegmentedRaw, 
         time_first,
     )
     info = mne.create_info(names, sfreq, "seeg")
-    return SegmentedRaw(info, source, starts, np.diff(bounds), path), starts[0]
+    stamps = stamps.astype(float)
+    raw = SegmentedRaw(info, source, stamps[bounds[:-1]], np.diff(bounds), path)
+    stored = np.unique(np.r_[0 : len(stamps) : 100, bounds[:-1], bounds[1:] - 1])
+    stored = stored[stored < len(stamps)]
+    return raw, partial(raw.from_clock, stamps=stamps[stored], stored=stored)
+
+
+def _rate_and_bounds(stamps: np.ndarray) -> tuple[float, np.ndarray]:
+    """Return the sampling rate, and the bounds of the stretches without a pause.
+
+    Stamps may be rounded, to milliseconds or to single precision. So neighbours can
+    differ by nothing or by more than a sample, and only a larger step is a pause.
+    """
+    times = stamps.astype(float)
+    steps = np.diff(times)
+    grain = max(np.median(steps[steps > 0]), np.spacing(np.abs(stamps).max()))
+    pauses = np.flatnonzero((steps < -grain) | (steps > 2.5 * grain))
+    bounds = np.r_[0, pauses + 1, len(times)]
+    elapsed = np.sum(times[bounds[1:] - 1] - times[bounds[:-1]])
+    n_steps = len(steps) - len(pauses)
+    whole = round(n_steps / elapsed)
+    fits = abs(n_steps / max(whole, 1) - elapsed) < grain * (1 + len(pauses)) / 2
+    return float(whole if fits else round(n_steps / elapsed, 6)), bounds
 
 
 def _text(column: pd.Series) -> pd.Series:
@@ -208,8 +237,8 @@ def _describe_channels(
         set_positions(raw, mne.channels.make_dig_montage(positions))
 
 
-def _scalar_columns(table: pd.DataFrame, start: float) -> pd.DataFrame:
-    """Return the columns with one value a trial, their times counted from ``start``."""
+def _scalar_columns(table: pd.DataFrame, from_clock: _Clock) -> pd.DataFrame:
+    """Return the columns with one value a trial, with times from the first sample."""
     columns = {}
     for name, column in table.items():
         if column.map(np.isscalar).all() and name not in ("start_time", "stop_time"):
@@ -219,7 +248,7 @@ def _scalar_columns(table: pd.DataFrame, start: float) -> pd.DataFrame:
                 is_time
                 and (column.dropna() >= table["start_time"][column.notna()] - 5).all()
             ):
-                column = column - start
+                column = pd.Series(from_clock(column.to_numpy(float)), table.index)
             # MNE reserves these names.
             reserved = name in ("onset", "duration", "description", "ch_names")
             columns[f"trial_{name}" if reserved else name] = _text(column)

@@ -1,9 +1,7 @@
-"""What the readers share: their errors, their extras and a choice among streams."""
+"""What the readers share: their errors, their marks and a choice among streams."""
 
-import importlib
 from collections.abc import Sequence
 from pathlib import Path
-from types import ModuleType
 
 import mne
 import numpy as np
@@ -13,17 +11,6 @@ from ..._warn import warn
 
 class ReadingError(OSError):
     """A recording cannot be opened, for a reason that the message gives in full."""
-
-
-def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
-    """Import an optional dependency, or raise an error that names its extra."""
-    try:
-        return importlib.import_module(module)
-    except ImportError:
-        raise ImportError(
-            f"Reading {purpose} needs {module.partition('.')[0].replace('_', '-')}. "
-            f"Install it with: pip install 'mne-fgb[{extra}]'"
-        ) from None
 
 
 def choose_stream(
@@ -47,7 +34,8 @@ def choose_stream(
 
 def add_marks(raw: mne.io.BaseRaw, onsets: np.ndarray, names: Sequence[str]) -> None:
     """Annotate ``raw`` at those ``onsets``, from its first sample, that lie in it."""
-    inside = np.flatnonzero((onsets >= 0) & (onsets < raw.duration)).tolist()
+    named = np.array([bool(name) for name in names], bool)
+    inside = np.flatnonzero(named & (onsets >= 0) & (onsets < raw.duration)).tolist()
     raw.annotations.append(
         onsets[inside] + raw.first_time, 0, [names[i] for i in inside]
     )
@@ -62,3 +50,19 @@ def contact_type(text: str) -> str | None:
     }
     found = [k for k, keys in words.items() if any(w in text.lower() for w in keys)]
     return found[0] if len(found) == 1 else None
+
+
+def encode_names(names: list[str]) -> tuple[list[int], dict[str, int]]:
+    """Return the trials' codes and their names. Whole numbers are their own codes."""
+    levels = sorted(set(names))
+    numbered = all(name.isdigit() for name in levels)
+    event_id = {n: int(n) if numbered else i for i, n in enumerate(levels, 1)}
+    return [event_id[name] for name in names], event_id
+
+
+def decode_note(text: bytes) -> str:
+    """Decode UTF-8 or else the Windows text of many clinics."""
+    try:
+        return text.decode()
+    except UnicodeDecodeError:
+        return text.decode("cp1252", "replace")

@@ -67,6 +67,23 @@ class SegmentedRaw(mne.io.BaseRaw):
         onsets, durations = np.reshape(gaps, (-1, 2)).T
         self.set_annotations(mne.Annotations(onsets, durations, [GAP] * len(gaps)))
 
+    def times_of(self, stored: np.ndarray) -> np.ndarray:
+        """Return the seconds from the first sample of samples counted as stored."""
+        firsts, ends = self._raw_extras[0]["spans"].T - self.first_samp
+        offsets = np.r_[0, np.cumsum(ends - firsts)[:-1]]
+        segments = np.searchsorted(offsets, stored, "right") - 1
+        return (stored + (firsts - offsets)[segments]) / self.info["sfreq"]
+
+    def from_clock(
+        self, times: np.ndarray, stamps: np.ndarray, stored: np.ndarray
+    ) -> np.ndarray:
+        """Return the seconds from the first sample of ``times`` on the file's clock.
+
+        That clock gave the ``stamps`` to the samples ``stored``. It may run at another
+        speed than the nominal sampling rate does.
+        """
+        return times + np.interp(times, stamps, self.times_of(stored) - stamps)
+
     def _read_segment_file(
         self,
         data: np.ndarray,
@@ -87,9 +104,3 @@ class SegmentedRaw(mne.io.BaseRaw):
                 int(segment), rows, a - first, b - first
             )
         data[:] = volts * cals if mult is None else mult @ volts
-
-
-def split_at_jumps(times: np.ndarray, step: float, slack: float) -> np.ndarray:
-    """Return the bounds of the runs in which ``times`` advance by ``step``."""
-    jumps = np.flatnonzero(np.abs(np.diff(times) - step) > slack) + 1
-    return np.r_[0, jumps, len(times)]

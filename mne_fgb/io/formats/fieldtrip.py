@@ -1,57 +1,19 @@
-"""FieldTrip and EEGLAB structures, as MATLAB saves them."""
+"""FieldTrip's structures, as MATLAB saves them."""
 
 from pathlib import Path
 from typing import Any
 
-import h5py
 import mne
 import numpy as np
 import pandas as pd
-from scipy.io import loadmat
 
 from ..._warn import warn
+from .._matlab import as_label, cell_items, load_mat, struct_rows
 from ..electrodes import set_positions
+from ..electrodes.columns import METRES
 from ..facts import Facts
 from ..spaces import known_space
-from .reading import ReadingError, add_marks, choose_stream, contact_type, import_extra
-
-_METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3}
-
-
-def _load(path: Path, names: list[str] | None = None) -> dict[str, Any]:
-    if h5py.is_hdf5(path):
-        reader = import_extra("pymatreader", "matlab", "a MATLAB 7.3 file")
-        return reader.read_mat(path, names, ignore_fields=["previous"])
-    return loadmat(path, simplify_cells=True, variable_names=names, appendmat=False)
-
-
-def _cells(value: Any) -> list[Any]:
-    """Return a cell array's items, also where loading has squeezed out its one."""
-    return list(value) if isinstance(value, list) or np.ndim(value) else [value]
-
-
-def _records(structs: Any, key: str) -> list[dict[str, Any]]:
-    """Return a struct array as dicts; it loads as such, or as one dict of lists."""
-    if not isinstance(structs, dict):
-        return list(structs)
-    if not isinstance(structs.get(key), list):
-        return [structs]
-    return [
-        dict(zip(structs, row, strict=True))
-        for row in zip(*structs.values(), strict=True)
-    ]
-
-
-def _label(value: Any) -> str:
-    return value.strip() if isinstance(value, str) else f"{float(value):.15g}"
-
-
-def _encode(names: list[str]) -> tuple[list[int], dict[str, int]]:
-    """Return the trials' codes and their names. Whole numbers are their own codes."""
-    levels = sorted(set(names))
-    numbered = all(name.isdigit() for name in levels)
-    event_id = {n: int(n) if numbered else i for i, n in enumerate(levels, 1)}
-    return [event_id[name] for name in names], event_id
+from .reading import ReadingError, add_marks, choose_stream, contact_type, encode_names
 
 
 def read_fieldtrip(
@@ -61,7 +23,7 @@ def read_fieldtrip(
 
     MNE's readers need the name ``data``, the original's ``Info`` and equal trials.
     """
-    content = _load(path)
+    content = load_mat(path)
     found = [
         name
         for name, value in content.items()
@@ -77,7 +39,7 @@ def read_fieldtrip(
         )
     found.sort(key=lambda name: name != "data")
     data = content[choose_stream(path, found, stream, is_clear=len(found) == 1)]
-    names = [str(name).strip() for name in _cells(data["label"])]
+    names = [str(name).strip() for name in cell_items(data["label"])]
     axes = data["time"] if np.ndim(data["time"][0]) else None
     trials = data["trial"]
     if axes is None:
@@ -95,14 +57,14 @@ def read_fieldtrip(
     info = mne.create_info(names, sfreq, "eeg")
     if len(trials) == 1:
         inst = mne.io.RawArray(trials[0], info)
-        _add_fieldtrip_events(inst, data, content)
+        _add_events(inst, data, content, axes[0][0])
     else:
-        inst = _fieldtrip_epochs(path, trials, axes, info, data.get("trialinfo"))
-    _add_fieldtrip_channels(inst, data, facts)
+        inst = _make_epochs(path, trials, axes, info, data.get("trialinfo"))
+    _add_channels(inst, data, facts)
     return inst
 
 
-def _fieldtrip_epochs(
+def _make_epochs(
     path: Path,
     trials: list[np.ndarray],
     axes: list[np.ndarray],
@@ -130,7 +92,7 @@ def _fieldtrip_epochs(
     if table.dtype.kind in "fiu" and table.size:
         metadata = pd.DataFrame(table.reshape(len(trials), -1).astype(float))
         if (metadata[0] % 1 == 0).all():
-            names = [_label(value) for value in metadata[0]]
+            names = [as_label(value) for value in metadata[0]]
         # MNE numbers the columns, and formulas need names.
         metadata = metadata.join(metadata.rename(columns=lambda i: f"trialinfo{i + 1}"))
     elif table.size:
@@ -138,85 +100,82 @@ def _fieldtrip_epochs(
             f"The trialinfo of {path.name} is no matrix of numbers, so all trials are "
             "of one condition. Save it as a matrix, with the condition's code first."
         )
-    codes, event_id = _encode(names)
+    codes, event_id = encode_names(names)
     events = np.c_[np.arange(len(codes)), np.zeros(len(codes), int), codes]
     return mne.EpochsArray(
         np.stack(data), info, events, start / info["sfreq"], event_id, metadata=metadata
     )
 
 
-def _add_fieldtrip_events(
-    raw: mne.io.BaseRaw, data: dict[str, Any], content: dict[str, Any]
+def _add_events(
+    raw: mne.io.BaseRaw, data: dict[str, Any], content: dict[str, Any], tmin: float
 ) -> None:
-    """Annotate the output of ft_read_event, if it was saved and still applies."""
-    places = (content, data, data.get("cfg"))
-    events: Any = next(
-        (p["event"] for p in places if isinstance(p, dict) and "event" in p), []
-    )
+    """Annotate the output of ft_read_event, whose samples are the original file's."""
+    history = _history(data)
+    places = (content, data, *history)
+    events: Any = next((p["event"] for p in places if np.size(p.get("event", []))), [])
     rows = [
-        row for row in _records(events, "sample") if np.size(row.get("sample", [])) == 1
+        row
+        for row in struct_rows(events, "sample")
+        if np.size(row.get("sample", [])) == 1
     ]
-    # Their samples are those of the original file.
+    if not rows:
+        return
     header = data["hdr"] if isinstance(data.get("hdr"), dict) else {}
-    rate = header.get("Fs", raw.info["sfreq"])
+    rates = [step["origfs"] for step in history[::-1] if "origfs" in step]
+    rate = float([*rates, header.get("Fs", raw.info["sfreq"])][0])
+    windows = [step["trl"] for step in history if np.ndim(step.get("trl", 0)) == 1]
+    windows = [window for window in windows if len(window) >= 3]
     onsets = (np.array([row["sample"] for row in rows], float) - 1) / rate
+    if "sampleinfo" in data and np.isclose(rate, raw.info["sfreq"]):
+        start = (np.ravel(data["sampleinfo"])[0] - 1) / rate
+    elif len(windows) == 1:  # its first sample, its last, and the time of the first
+        start = tmin + (windows[0][0] - 1 - windows[0][2]) / rate
+    else:  # Resampling removes sampleinfo, but keeps the time axis.
+        start = tmin
+        length = float(header.get("nSamples", np.ceil(onsets.max() * rate))) / rate
+        step = 1 / raw.info["sfreq"]
+        if tmin < -step or (tmin < step and length > raw.duration + 2 * step):
+            warn(
+                "The FieldTrip events were not read. The data seem to be cut from a "
+                "longer recording, or resampled, and no sampleinfo or cfg.trl says "
+                "where they start. Give the trials' times as a table with events "
+                "(--events), or save the data before ft_resampledata."
+            )
+            return
     names = [
-        _label(row["value"] if np.size(row.get("value", [])) == 1 else row["type"])
+        as_label(row["value"] if np.size(row.get("value", [])) == 1 else row["type"])
         for row in rows
     ]
-    first = np.ravel(data.get("sampleinfo", [1]))[0] - 1
-    add_marks(raw, onsets - first / raw.info["sfreq"], names)
+    add_marks(raw, onsets - start, names)
 
 
-def _add_fieldtrip_channels(inst: Any, data: dict[str, Any], facts: Facts) -> None:
+def _history(data: dict[str, Any]) -> list[dict[str, Any]]:
+    """Return the ``cfg`` of each step that made the data, the latest first."""
+    steps, step = [], data.get("cfg")
+    while isinstance(step, dict):
+        steps.append(step)
+        step = step.get("previous")
+    return steps
+
+
+def _add_channels(inst: Any, data: dict[str, Any], facts: Facts) -> None:
     types: dict[str, str] = {}
     for part in (data.get("hdr"), data.get("elec")):
         if isinstance(part, dict) and {"label", "chantype"} <= part.keys():
-            pairs = zip(_cells(part["label"]), _cells(part["chantype"]), strict=False)
+            pairs = zip(
+                cell_items(part["label"]), cell_items(part["chantype"]), strict=False
+            )
             types |= {str(n): k for n, text in pairs if (k := contact_type(str(text)))}
     inst.set_channel_types({n: kind for n, kind in types.items() if n in inst.ch_names})
     elec = data.get("elec")
     if isinstance(elec, dict) and "chanpos" in elec:
-        xyz = np.reshape(elec["chanpos"], (-1, 3)) * _METRES.get(
+        xyz = np.reshape(elec["chanpos"], (-1, 3)) * METRES.get(
             str(elec.get("unit")), 1e-3
         )
-        listed = zip(map(str, _cells(elec["label"])), xyz, strict=False)
+        listed = zip(map(str, cell_items(elec["label"])), xyz, strict=False)
         if positions := {name: x for name, x in listed if name in inst.ch_names}:
             set_positions(inst, mne.channels.make_dig_montage(positions))
             # FieldTrip's template is SPM's.
             system = str(elec.get("coordsys"))
             facts.space = "MNI152" if system in ("mni", "spm") else known_space(system)
-
-
-def read_eeglab(path: Path) -> mne.io.BaseRaw | mne.BaseEpochs:
-    """Open a data set. Each epoch is named by the event at its time 0.
-
-    MNE joins the names of all events in an epoch, so that a trial which the next
-    stimulus falls in would belong to both conditions.
-    """
-    try:
-        return mne.io.read_raw_eeglab(path)
-    except TypeError:
-        epochs = mne.read_epochs_eeglab(path)
-    content = _load(path, ["EEG", "epoch"])
-    rows = _records(content.get("EEG", content).get("epoch", []), "eventtype")
-    if len(rows) != len(epochs) or not all("eventlatency" in row for row in rows):
-        return epochs
-    names, fields = [], []
-    for row in rows:
-        distance = np.abs(np.array(_cells(row["eventlatency"]), float))
-        own = np.flatnonzero(distance <= distance.min() + 500 / epochs.info["sfreq"])
-        names.append(
-            "/".join(dict.fromkeys(_label(_cells(row["eventtype"])[i]) for i in own))
-        )
-        values = {
-            key.removeprefix("event"): cells[own[0]]
-            for key, value in row.items()
-            if len(cells := _cells(value)) == len(distance)
-        }
-        fields.append({k: v for k, v in values.items() if k and np.isscalar(v)})
-    epochs.events[:, 2], epochs.event_id = _encode(names)
-    internal = ["type", "latency", "urevent", "epoch"]
-    metadata = pd.DataFrame(fields).drop(columns=internal, errors="ignore")
-    epochs.metadata = metadata if len(metadata.columns) else None
-    return epochs
