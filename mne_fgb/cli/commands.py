@@ -131,6 +131,10 @@ def _translate(options: dict[str, Any]) -> None:
                 "--event-id must use each name and code once. To pool codes, tag their "
                 "names: A/left=1 A/right=2."
             )
+    if options.pop("join_runs", False):
+        from ..study.sources import runs_by_person
+
+        options["source"] = runs_by_person(options["source"])
     if "shafts" in options:
         options["shafts"] = dict(options["shafts"])
     for group, names in GROUPS.items():

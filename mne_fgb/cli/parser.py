@@ -15,6 +15,7 @@ GROUPS = {
     "reading": (
         *("condition_column", "onset_column", "exclude_column", "event_block"),
         *("event_shift", "bad_labels", "trial_labels", "debounce", "stim_threshold"),
+        *("stim_edge", "align", "first_onset"),
         *("events", "electrodes", "units", "stim_channel", "event_id", "conditions"),
         *("ch_type", "stream", "bads", "high_gamma"),
     ),
@@ -164,6 +165,11 @@ def _add_question(group: Any) -> None:
 
 def _add_reading(group: Any) -> None:
     add = group.add_argument
+    add(
+        "--join-runs",
+        action="store_true",
+        help="join files such as P1_run1 and P1_run2 as one subject",
+    )
     add("--subjects", nargs="+", metavar="LABEL", help="BIDS subjects (default: all)")
     add("--task", help="the BIDS task, if there are several")
     add("--session", help="one BIDS session (default: join them)")
@@ -229,7 +235,28 @@ def _add_events(add: Any) -> None:
     add("--event-shift", type=float, metavar="T", help="add this to every onset")
     add("--bad-labels", nargs="+", metavar="NAME", help="marks that are bad stretches")
     add("--trial-labels", nargs="+", metavar="NAME", help="marks that are trials")
-    add("--stim-channel", metavar="NAME", help="take events from this channel")
+    add(
+        "--stim-channel",
+        metavar="NAME",
+        help="the channel of triggers, to which the rows of --events are matched",
+    )
+    add(
+        "--stim-edge",
+        choices=["onset", "offset", "both"],
+        help="which edges of the pulses are events (default: onset)",
+    )
+    add(
+        "--align",
+        choices=["auto", "always", "order", "never"],
+        help="when to match the rows of --events to the recording's pulses; order "
+        "pairs the first row with the first pulse, and so on (default: auto)",
+    )
+    add(
+        "--first-onset",
+        type=float,
+        metavar="T",
+        help="about when the first row of --events happened in the recording",
+    )
     add(
         "--stim-threshold",
         type=float,

@@ -1,6 +1,7 @@
 """From subjects' results to a group result, one file at a time."""
 
 import os
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -15,6 +16,7 @@ from .._warn import warn
 from ..anatomy.regions import label_electrodes
 from ..core.checks import check_window
 from ..core.group.contacts import Contacts
+from ..io.run_names import person_in
 from ..model.channels import describe_info
 from ..model.collection import iter_results, list_results
 from ..model.description import describe_unit
@@ -50,7 +52,7 @@ def fit_group(
     results : dict | list | path-like
         Results or their files: a dict by subject, a list, or a folder such as a
         study's. Files are read one at a time. Results with the same ``subject`` are
-        sessions of one person, and count once.
+        sessions of one person, and count once, as do ``P1_run1`` and ``P1_run2``.
     regions : pandas.DataFrame | path-like | dict | None
         The table of :func:`label_electrodes`, or your own with the columns ``subject``,
         ``ch_name`` and ``region``, or ``{subject: {ch_name: region}}``. Electrodes
@@ -166,7 +168,9 @@ def _reduce(
         "space": result.space,
         "recorded_space": (result.settings.get("preprocessing") or {}).get("space"),
     }
-    return Member(label, name or label, ch_names, contacts, excluded, anatomy)
+    return Member(
+        label, person_in(name or label), ch_names, contacts, excluded, anatomy
+    )
 
 
 def _report(members: list[Member]) -> None:
@@ -187,5 +191,19 @@ def _report(members: list[Member]) -> None:
         if len(labels := [m.label for m in members if m.subject == subject]) > 1:
             warn(
                 f"{', '.join(labels)} all have the subject {subject!r}, and count as "
-                "one. If they are different people, set each result's subject."
+                "one. If they are runs of one person, it is better to join their "
+                "trials (--join-runs). If they are different people, set each "
+                "result's subject."
+            )
+    numbered: dict[Any, dict[str, None]] = {}
+    for member in members:
+        if stem := re.fullmatch(r"(.*\d.*)[-_ ][a-z]?\d\d?", member.subject, re.I):
+            channels = frozenset(member.excluded).union(*member.ch_names.values())
+            numbered.setdefault((stem[1], channels), {})[member.subject] = None
+    for names in numbered.values():
+        if len(names) > 1:
+            warn(
+                f"{', '.join(names)} count as different people, but their names and "
+                "channels look like runs of the same patient. If they are, give their "
+                "results one subject, or name the files like P1_run1."
             )

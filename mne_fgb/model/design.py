@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._warn import warn
 from ..core.checks import check_rank
 from ..io.events import select_conditions
+from ..io.missing import missing_codes
 
 INTERCEPT = "Intercept"
 FEWEST_TRIALS = 3  # in a condition, and beyond a formula's terms
@@ -116,7 +118,10 @@ def is_query(condition: str, event_id: Mapping[str, int]) -> bool:
 
 
 def _query(trials: Any, query: str) -> np.ndarray:
-    table = pd.DataFrame(trials.metadata).reset_index(drop=True)
+    table = pd.DataFrame(trials.metadata, copy=True).reset_index(drop=True)
+    for name in table:
+        if re.search(rf"(?<!\w){re.escape(str(name))}(?!\w)", query):
+            table[name] = without_missing_codes(table[name], mentioned=query)
     try:
         return np.asarray(table.index.isin(table.query(query).index))
     except Exception as error:
@@ -125,6 +130,30 @@ def _query(trials: Any, query: str) -> np.ndarray:
             f"are {', '.join(sorted(trials.event_id))}, and the metadata's columns "
             f"are {', '.join(map(str, table.columns)) or 'missing'}."
         ) from None
+
+
+def without_missing_codes(column: pd.Series, mentioned: str = "") -> pd.Series:
+    """Return a column with NaN for codes such as 999, unless a query tests for them."""
+    if not pd.api.types.is_numeric_dtype(column):
+        return column
+    values = column.to_numpy(float, na_value=np.nan)
+    sure, doubtful = missing_codes(str(column.name), values)
+    named = [float(n) for n in re.findall(r"[=<>]\s*(-?\d+)(?![\d.])", mentioned)]
+    if np.isin(values[sure | doubtful], named).any():
+        return column
+    for marked, fate in (
+        (sure, "They were taken to be missing, and those trials were left out."),
+        (doubtful, "They were kept as values."),
+    ):
+        if marked.any():
+            codes = ", ".join(f"{value:g}" for value in np.unique(values[marked])[:5])
+            warn(
+                f"The column {column.name!r} holds {codes} in {marked.sum()} trials, "
+                f"as programs write for a response that was not given. {fate} If they "
+                "are missing, leave their cells empty. If they are real, change the "
+                "column's name or unit."
+            )
+    return column.mask(sure) if sure.any() else column
 
 
 def add_blocks(design: Design, blocks: Any, trials: Any) -> Design:

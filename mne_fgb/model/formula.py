@@ -9,7 +9,7 @@ import pandas as pd
 from formulaic import Formula
 from formulaic.errors import FormulaicError
 
-from .design import Design, check_design
+from .design import Design, check_design, without_missing_codes
 
 _MISSING = ("", "n/a")
 _MISSING_NUMBER = (*_MISSING, "na", "nan")  # among words, "na" is a syllable
@@ -46,6 +46,10 @@ def formula_design(trials: Any, formula: str) -> Design:
             f"columns are {columns}."
         )
     table = pd.DataFrame({name: _tidy(table[name]) for name in used}, table.index)
+    for name in used:
+        # As a level of a factor, a code is a condition like any other.
+        if not re.search(rf"\bC\(\s*`?{re.escape(name)}(?!\w)", formula):
+            table[name] = without_missing_codes(table[name], mentioned=formula)
     complete = table.dropna().apply(_drop_unused_levels) if used else table
     if not len(complete):
         raise ValueError(

@@ -46,6 +46,7 @@ def _record(
     inst, cut, channels = source.inst, outcome.cut, outcome.channels
     wavelets, line_freq = options.timing.wavelets, outcome.line_freq
     space, counts = find_space(inst, channels.facts.space), count_conditions(cut.trials)
+    alignment = source.found and source.found.alignment
     return {
         "band": list(wavelets.band),
         "freqs": wavelets.freqs.tolist(),
@@ -63,7 +64,8 @@ def _record(
         "quality": outcome.quality,
         "space": space,
         "regions": find_regions(inst, list(outcome.reference.channels)),
-        "recording": summarise(inst, channels, counts, line_freq, space, cautions),
+        "recording": summarise(inst, channels, counts, line_freq, space, cautions)
+        | {"alignments": [alignment] if alignment else []},
     }
 
 

@@ -8,6 +8,7 @@ import mne
 
 from ..io.breaks import count_breaks
 from ..io.electrodes.names import known_positions
+from ..io.events.alignment import describe_alignment
 from .contacts.channel_types import TYPE_NAMES
 from .contacts.choice import Channels
 from .trials.reading import Trials
@@ -77,6 +78,7 @@ def join_summaries(parts: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
         "shafts": {label: shaft for label, shaft in shafts.items() if shaft},
         "conditions": dict(conditions),
         "n_positions": min(len(contacts), *(part["n_positions"] for part in parts)),
+        "alignments": [each for part in parts for each in part.get("alignments", [])],
         "cautions": list(dict.fromkeys(c for part in parts for c in part["cautions"])),
     }
 
@@ -114,4 +116,7 @@ def describe_summary(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
         "Mains": f"{mains:g} Hz" if mains else "unknown, or not removed",
         "Positions": positions,
     }
-    return [(heading, text or "none") for heading, text in rows.items()]
+    return [(heading, text or "none") for heading, text in rows.items()] + [
+        ("Log and pulses", describe_alignment(each))
+        for each in summary.get("alignments", [])
+    ]

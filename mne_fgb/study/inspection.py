@@ -29,6 +29,7 @@ from ..preprocessing.recording_summary import (
 )
 from ..preprocessing.trial_log import read_log
 from ..preprocessing.trials.crowding import CROWDED
+from ..viz.alignment import alignment_lines
 from .positions import place_runs
 from .power import (
     DEFAULTS,
@@ -123,6 +124,8 @@ def describe_inspection(found: Inspection) -> str:
         88, subsequent_indent=" " * 20, break_on_hyphens=False, break_long_words=False
     )
     lines = [wrapper.fill(f"  {heading:<18}{text}") for heading, text in rows]
+    for alignment in (found.summary or {}).get("alignments", []):
+        lines += ["", *alignment_lines(alignment)]
     return "\n".join([found.source.subject, *lines])
 
 
@@ -260,7 +263,7 @@ def _from_headers(
     counts = [Counter(name for name in run.names if name in event_id) for run in runs]
     return join_summaries(
         [_header(run.inst, analysis, n) for run, n in zip(runs, counts, strict=True)]
-    )
+    ) | {"alignments": [run.alignment for run in runs if run.alignment]}
 
 
 def _header(inst: Any, analysis: Analysis, counts: Mapping[str, int]) -> dict[str, Any]:

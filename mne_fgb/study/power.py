@@ -107,7 +107,7 @@ def _run_high_gamma(
     options |= present_contacts(options, inst.info)
     events = event_array(run, event_id)
     present = {name: code for name, code in event_id.items() if code in events[:, 2]}
-    named = NamedEvents(events, run.names.tolist())
+    named = NamedEvents(events, run.names.tolist(), run.alignment)
     trials = {"events": named, "event_id": present, "metadata": run.metadata}
     # What was a trial when the run was opened is not to be taken for a cut now.
     trials["trial_labels"] = sorted(set(run.names))
@@ -201,7 +201,7 @@ def _precomputed(
         events = trials["events"], trials["event_id"], trials["metadata"]
         labels = EventOptions.from_options({"trial_labels": trials["trial_labels"]})
         found, timeline = resolve_events(inst, *events, labels)
-        inst, epochs = found.raw, cut_raw(*found, windows.raw_window(tmin, tmax))
+        inst, epochs = found.raw, cut_raw(*found[:4], windows.raw_window(tmin, tmax))
         with mne.use_log_level("ERROR"):
             epochs.load_data()
         onsets = epochs.events[:, 0] / inst.info["sfreq"] - inst.first_time

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
+from itertools import combinations
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -20,6 +21,7 @@ from ..io.events import (
     select_conditions,
     without_conditions,
 )
+from ..io.events.alignment import Alignment
 from ..io.events.conditions import matches
 from ..io.events.latencies import find_column
 from ..io.events.marks import listing
@@ -42,6 +44,8 @@ class Run:
     samples: np.ndarray
     names: np.ndarray
     metadata: pd.DataFrame
+    lines: np.ndarray | None = None
+    alignment: Alignment | None = None
 
     def fingerprint(self) -> str:
         """Digest the signal's files and everything that sidecars or tables added."""
@@ -63,6 +67,7 @@ class Run:
 def open_runs(source: Source, analysis: Analysis) -> tuple[list[Run], str | None]:
     """Return a subject's runs, and the space of their positions."""
     runs = [_open_run(path, source, analysis) for path in source.runs]
+    _check_rows_are_used_once(runs, source)
     # One set of bad channels gives every run the same reference.
     bads = {name for run in runs for name in run.inst.info["bads"]}
     known = {name for run in runs for name in run.inst.ch_names}
@@ -74,6 +79,20 @@ def open_runs(source: Source, analysis: Analysis) -> tuple[list[Run], str | None
     return runs, place_runs({run.path: run.inst for run in runs}, source)
 
 
+def _check_rows_are_used_once(runs: Sequence[Run], source: Source) -> None:
+    """Raise unless a table that several runs share gave each run its own rows."""
+    if source.events is None:
+        return
+    for one, other in combinations(runs, 2):
+        if one.lines is None or np.isin(one.lines, np.r_[other.lines]).any():
+            raise ValueError(
+                f"events (--events) gives the same trials to {one.path.name} and "
+                f"{other.path.name}. Name the channel of triggers (--stim-channel), so "
+                "that each run is matched to its part of the log, or put each run's "
+                "events in its own events.tsv or annotations."
+            )
+
+
 def read_run(path: Path, analysis: Analysis) -> mne.io.BaseRaw | mne.BaseEpochs:
     """Open one file as the study's options say."""
     reading = analysis.reading
@@ -81,7 +100,7 @@ def read_run(path: Path, analysis: Analysis) -> mne.io.BaseRaw | mne.BaseEpochs:
 
 
 def _open_run(path: Path, source: Source, analysis: Analysis) -> Run:
-    inst = read_run(path, analysis)
+    inst, lines, alignment = read_run(path, analysis), None, None
     if isinstance(inst, mne.BaseEpochs):
         options = EventOptions.from_options(analysis.reading.event_options)
         columns = options.condition_column
@@ -100,7 +119,8 @@ def _open_run(path: Path, source: Source, analysis: Analysis) -> Run:
             events, metadata = np.c_[inst.events[:, :2], codes], inst.metadata
             event_id = {name: code for code, name in enumerate(levels)}
     else:
-        inst, events, event_id, metadata = _find_trials(inst, path, source, analysis)
+        found = _find_trials(inst, path, source, analysis)
+        inst, events, event_id, metadata, lines, alignment = found
     labels: dict[int, str] = {}
     for name, code in event_id.items():
         labels[code] = f"{labels[code]}/{name}" if code in labels else name
@@ -111,7 +131,9 @@ def _open_run(path: Path, source: Source, analysis: Analysis) -> Run:
     table = table.reindex(range(len(events)))
     if len(source.runs) > 1 or "run" not in table:
         table["run"] = bids.run_label(path, source.runs)
-    return Run(path, inst, events[:, 0], np.array(names, object), table)
+    return Run(
+        path, inst, events[:, 0], np.array(names, object), table, lines, alignment
+    )
 
 
 def _find_trials(

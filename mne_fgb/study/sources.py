@@ -9,6 +9,7 @@ from typing import Any
 
 from ..io import bids
 from ..io.formats import is_folder_format, main_file
+from ..io.run_names import person_in
 from ..io.tables import safe_filename, table_exists
 
 
@@ -59,13 +60,6 @@ def find_sources(
         )
         for subject, paths in runs.items()
     ]
-    for item in sources:
-        if item.events is not None and len(item.runs) > 1:
-            raise ValueError(
-                f"events (--events) describes one recording, but {item.subject} has "
-                f"{len(item.runs)} runs. Put each run's events in its own events.tsv "
-                "or annotations."
-            )
     if len({item.filename.casefold() for item in sources}) < len(sources):
         raise ValueError(
             f"Subjects' names must differ by more than letter case: {', '.join(runs)}."
@@ -107,8 +101,8 @@ def _find_runs(source: Any, selection: dict[str, Any]) -> dict[str, list[Path]]:
             if (subject := _subject_name(path)) in runs:
                 raise ValueError(
                     f"{runs[subject][0]} and {path} are both named for {subject}, and "
-                    "each file is one subject. To join runs, give their BIDS root, or "
-                    "run_study({subject: [files]})."
+                    "each file is one subject. To join runs, give their BIDS root, "
+                    "--join-runs, or run_study({subject: [files]})."
                 )
             runs[subject] = [path]
     if selection:
@@ -116,6 +110,14 @@ def _find_runs(source: Any, selection: dict[str, Any]) -> dict[str, list[Path]]:
             f"{', '.join(f'{key} (--{key})' for key in selection)} can only choose "
             "within a BIDS root. Leave it out, or give the root."
         )
+    return runs
+
+
+def runs_by_person(files: Sequence[str]) -> dict[str, list[str]]:
+    """Group the files whose names differ only by a run, block, session or day."""
+    runs: dict[str, list[str]] = {}
+    for file, path in zip(files, _paths(files), strict=True):
+        runs.setdefault(person_in(_subject_name(path)), []).append(file)
     return runs
 
 

@@ -210,10 +210,14 @@ def test_raves_own_table(shared_data):
     path = next((shared_data / "yab-bids").rglob("*.vhdr"))
     raw, table = mne.io.read_raw(path), shared_data / "rave-tables"
     with pytest.raises(ValueError, match="--event-block"):
-        fgb.read_events(table / "epoch_auditory_onset.csv", raw)
+        fgb.read_events(table / "epoch_auditory_onset.csv", raw, align="never")
     events = fgb.read_events(table / "epoch_auditory_onset.csv", raw, event_block=8)[0]
     own = pd.read_csv(next(path.parent.glob("*events.tsv")), sep="\t")
     assert_allclose(events[:, 0], own["sample"], atol=1)
+    # The recording's own marks show which block it is.
+    matched = fgb.read_events(table / "epoch_auditory_onset.csv", raw)
+    assert_allclose(matched[0], events, atol=1)
+    assert set(matched[2]["Block"]) == {"008"}
 
 
 @pytest.mark.parametrize("name", ["a.csv", "a.txt", "a-annot.fif"])

@@ -4,6 +4,7 @@ import mne
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.signal import lfilter
 
 from mne_fgb import compute_high_gamma
 from mne_fgb.io.events import EventOptions, find_trials
@@ -128,3 +129,52 @@ def test_a_trigger_typed_as_a_contact_is_not_analysed():
     hg = compute_high_gamma(raw, 0, 0.2, **options)
     assert (len(hg), hg.ch_names) == (12, ["G1"])
     assert raw.get_channel_types() == ["ecog", "ecog"]
+
+
+def high_pass(signal, seconds):
+    return lfilter([1, -1], [1, -np.exp(-1e-3 / seconds)], signal)
+
+
+def with_spikes(signal, width):
+    rng = np.random.default_rng(2)
+    for start in (*ONSETS[:8] + 900, *ONSETS[8:] + 200, *ONSETS[3:7] + 1200):
+        signal[start : start + width] += rng.uniform(2, 12) * np.hanning(width)
+    return signal
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(
+    ("clean", "width"),
+    [
+        (high_pass(line(1, width=600), 2), 600),
+        (high_pass(line(1, width=600), 0.16), 600),
+        (high_pass(line(1, width=600), 0.04), 600),
+        (high_pass(line(1, width=1100), 0.5), 1100),
+        (line(1, width=600) + np.linspace(0, 4, 20_000), 600),
+        (with_spikes(high_pass(line(1, width=600), 1), 7), 600),
+        (with_spikes(high_pass(line(1, width=600), 1), 60), 600),
+        (with_spikes(line(1, width=30), 5), 30),
+    ],
+    ids=["sag", "1Hz", "4Hz", "long", "drift", "spikes", "wide", "brief"],
+)
+def test_both_edges_of_filtered_and_noisy_pulses(clean, width, sign):
+    signal = sign * clean + np.random.default_rng(1).normal(0, 0.01, len(clean))
+    found = decode(signal, stim_edge="both")
+    assert_allclose(found[:, 0], (ONSETS[:, None] + [0, width]).ravel(), atol=1)
+    assert_array_equal(found[:, 1], np.resize(found[:2, 1], 24))
+
+
+def test_the_edges_of_a_digital_line():
+    assert_array_equal(decode(line(), stim_edge="offset"), np.c_[ONSETS + 40, CODES])
+    found = find_trials(recording(line()), options=EventOptions(stim_edge="both"))
+    ends = found.events[found.events[:, 2] == found.event_id["offset"], 0]
+    assert_array_equal(ends, ONSETS + 110)
+
+
+def test_a_real_photodiode(shared_data):
+    raw = mne.io.read_raw(shared_data / "photodiode" / "pd_data2-raw.fif")
+    options = EventOptions(stim_channel=raw.ch_names[0], stim_edge="both")
+    samples = find_trials(raw, options=options).events[:, 0] - raw.first_samp
+    # The first and the last onset that the recording's authors list.
+    assert_allclose(samples[[6, 24]], [47900, 160482], atol=6)
+    assert len(samples) == 26 and np.all(np.abs(np.diff(samples)[::2] - 3000) < 700)

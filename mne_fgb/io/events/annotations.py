@@ -39,7 +39,7 @@ def rename_trials(marks: Marks, wanted: Wanted, options: EventOptions) -> Marks:
     if options.condition_column:
         names = names_in_metadata(extras, options.condition_column)
     elif wanted and not count_wanted(names, wanted):
-        choices = {"": names.map(_marker_code)}
+        choices = {"": names.map(marker_code)}
         # As in NWB's trials. Numbers such as 1 and 2 turn up in any column.
         numbers = isinstance(wanted, Mapping) or all(key.isdecimal() for key in wanted)
         if names.nunique() == 1 or not numbers:
@@ -71,7 +71,8 @@ def names_in_metadata(metadata: pd.DataFrame, columns: Sequence[str]) -> pd.Seri
     return names.reindex(metadata.index)
 
 
-def _marker_code(name: str) -> str:
+def marker_code(name: str) -> str:
+    """Return the number of a BrainVision marker, and any other name as it is."""
     found = re.fullmatch(rf"({'|'.join(_MARKER_OFFSETS)}) *(\d+)", name)
     return str(_MARKER_OFFSETS[found[1]] + int(found[2])) if found else name
 

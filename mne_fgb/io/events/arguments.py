@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..._warn import warn
 from ..breaks import is_bad
+from .alignment import Alignment
 from .annotations import (
     annotation_marks,
     with_stretches,
@@ -27,6 +28,7 @@ from .marks import (
     classify,
 )
 from .options import EventOptions
+from .placing import check_events_in
 from .timeline import Timeline
 from .trials import (
     FoundTrials,
@@ -69,8 +71,17 @@ def read_events(
           that are trials, whatever they look like.
         - ``debounce``: seconds within which a trigger's steps, or repeats of a mark,
           are one event. By default 0.01, and 0.025 for an analog line.
-        - ``stim_channel``, ``stim_threshold``: in place of a table, the channel of
-          triggers, and the level that its pulses cross if it is analog.
+        - ``stim_channel``: the channel of triggers. With a table, the rows are matched
+          to its pulses and take their times, so the table may be on any clock.
+        - ``stim_threshold``: the level that the pulses of an analog line cross.
+        - ``stim_edge``: whether an event is a pulse's ``"onset"`` (the default), its
+          ``"offset"``, or ``"both"``, in which case the ends are named ``offset``.
+        - ``align``: ``"auto"`` (the default) matches the rows to ``stim_channel``, and
+          to the recording's own marks if the table is plainly on another clock.
+          ``"always"`` matches them in any case, ``"order"`` pairs the first row with
+          the first pulse and so on, and ``"never"`` keeps the table's times unchecked.
+        - ``first_onset``: about when the table's first row happened, in seconds from
+          the recording's first sample. It settles a match that is ambiguous.
 
     Returns
     -------
@@ -109,7 +120,7 @@ def read_events(
             "trials in them are kept. Add them with raw.annotations.append, or give "
             "the path itself to compute_high_gamma."
         )
-    return found[1:]
+    return found[1:4]
 
 
 def _bad_onsets(raw: mne.io.BaseRaw) -> list[float]:
@@ -117,10 +128,14 @@ def _bad_onsets(raw: mne.io.BaseRaw) -> list[float]:
 
 
 class NamedEvents(NamedTuple):
-    """MNE's ``events`` with the ``names`` of all, also of those that are not chosen."""
+    """MNE's ``events`` with the ``names`` of all, also of those that are not chosen.
+
+    They were checked when they were found, and perhaps aligned.
+    """
 
     events: np.ndarray
     names: Sequence[str]
+    alignment: Alignment | None = None
 
 
 def resolve_events(
@@ -136,16 +151,23 @@ def resolve_events(
     The timeline holds the other events too. Marks named ``lock`` are no trials.
     """
     options = options or EventOptions()
-    events, names = events if isinstance(events, NamedEvents) else (events, None)
+    names, lines, alignment = None, None, None
+    if isinstance(events, NamedEvents):
+        events, names, alignment = events
     wanted: Wanted = event_id if isinstance(event_id, Mapping) else []
     if not isinstance(event_id, Mapping | None):
         wanted = np.atleast_1d(event_id).astype(str).tolist()
     named = isinstance(events, str | os.PathLike | None)
     if isinstance(events, str | os.PathLike | None):
-        raw, table, codes, found = find_trials(raw, events, wanted, options)
+        raw, table, codes, found, lines, alignment = find_trials(
+            raw, events, wanted, options
+        )
     else:
         refuse_table_options(options)
-        table = shift_events(check_events(events), raw, options)
+        events = check_events(events)
+        if names is None:
+            events, alignment, options = check_events_in(raw, events, options, "events")
+        table = shift_events(events, raw, options)
         codes, found = name_codes(table[:, 2]), None
         own = annotation_marks(raw.annotations, raw.first_time, "")
         kinds = classify(own, wanted, options, quietly=True)
@@ -153,7 +175,7 @@ def resolve_events(
         samples = np.round(own.rows["onset"] * raw.info["sfreq"]) + raw.first_samp
         numbers = wanted.values() if isinstance(wanted, Mapping) else wanted or codes
         used = np.isin(table[:, 2], [codes.get(str(n), -1) for n in numbers])
-        chosen = samples.isin(np.asarray(events)[used, 0]) & (kinds != BAD)
+        chosen = samples.isin(events[used, 0]) & (kinds != BAD)
         words = chosen & own.rows["name"].str.lower().str.startswith("bad")
         raw = with_stretches(raw, own, kinds.mask(chosen, TRIAL), words.to_numpy(bool))
     if not isinstance(metadata, pd.DataFrame | None):
@@ -170,6 +192,10 @@ def resolve_events(
         table, codes = apply_mapping(table, codes, event_id, named)
     elif event_id is not None:
         codes = select_conditions(codes, list(wanted))
+        if lines is not None:
+            # Other conditions, which another run may lack, must not move these codes.
+            numbered = {name: code for code, name in enumerate(sorted(codes), 1)}
+            table, codes = apply_mapping(table, codes, numbered, named=True)
     if lock is not None:
         codes = without_conditions(codes, [lock])
 
@@ -192,4 +218,4 @@ def resolve_events(
         raw.annotations,
         raw.first_time,
     )
-    return FoundTrials(raw, table, codes, metadata), timeline
+    return FoundTrials(raw, table, codes, metadata, lines, alignment), timeline

@@ -17,6 +17,28 @@ _BLOCK = re.compile(
 )
 
 
+class NeedsPulses(ValueError):
+    """A table cannot be placed in the recording by itself."""
+
+
+def count_blocks(cells: Cells, onsets: pd.Series) -> pd.Series:
+    """Count from 0 the blocks whose times restart, in the order of the file."""
+    labels = [
+        labels
+        for labels in _block_columns(cells, onsets).values()
+        if _share_time(labels, onsets)
+    ]
+    return onsets.groupby(labels or _parts(onsets), sort=False).ngroup()
+
+
+def _block_columns(cells: Cells, onsets: pd.Series) -> dict[str, pd.Series]:
+    return {
+        name: cells.text(name)[onsets.index].ffill().fillna("")
+        for name in cells.columns
+        if _BLOCK.fullmatch(heading_key(name))
+    }
+
+
 def choose_block(
     cells: Cells, onsets: pd.Series, chosen: str | None, recording: Path | None
 ) -> pd.Series:
@@ -24,11 +46,7 @@ def choose_block(
     everything = pd.Series(True, onsets.index)
     if chosen is not None and chosen.lower() == "all":
         return everything
-    columns = {
-        name: cells.text(name)[onsets.index].ffill().fillna("")
-        for name in cells.columns
-        if _BLOCK.fullmatch(heading_key(name))
-    }
+    columns = _block_columns(cells, onsets)
     if chosen is not None:
         for part in chosen.split(","):
             everything &= _named(cells, columns, onsets, part.strip())
@@ -37,7 +55,7 @@ def choose_block(
         if not _share_time(labels[everything], onsets[everything]):
             continue
         if (label := _in_file_name(name, labels, recording)) is None:
-            raise ValueError(
+            raise NeedsPulses(
                 f"{cells.path} covers several blocks, whose times restart: {name} is "
                 f"{listing(labels.unique())}. Say which is this recording with "
                 f"{option('event_block')}, as in '{name}={labels.iloc[0]}', or 'all' "
@@ -47,7 +65,7 @@ def choose_block(
         everything &= labels == label
     parts = _parts(onsets[everything])
     if _are_blocks(parts, cells) and _share_time(parts, onsets[everything]):
-        raise ValueError(
+        raise NeedsPulses(
             f"The times in {cells.path} restart on line {parts.eq('2').idxmax()}, as "
             f"if it covered {parts.nunique()} blocks. Say which is this recording "
             f"with {option('event_block')}, counting from 1, or 'all' if the rows are "

@@ -11,20 +11,16 @@ import pandas as pd
 
 from ..._warn import record_warnings, warn
 from .._numbers import readings
+from ..missing import RESPONSE_TIME, impossible_times
 from ..tables import heading_key
 from .marks import listing
 from .timeline import OTHER, Timeline, is_response_mark, is_rest_mark
 
-_MILLISECONDS = re.compile(r"(?i:(?:^|[\W_]|rt)(ms|msec|milliseconds)\W*$)|[a-z]Ms$")
-_RESPONSE_TIME = re.compile(
-    r"(?i:(?:^|[\W_])(rt(s|ms)?|(resp(onse)?|reaction|press|speech)[\W_]*"
-    r"(times?|latency|onset))(?:$|[\W_]))|[a-z]RT$"
-)
+MILLISECONDS = re.compile(r"(?i:(?:^|[\W_]|rt)(ms|msec|milliseconds)\W*$)|[a-z]Ms$")
 # A typical latency is shorter than the time between trials. Whatever that is, one below
 # the first of these numbers of seconds is believed, and one above the second is not.
 _LONGEST = (10, 60)
 _FASTEST = 0.08  # seconds, below which nobody typically responds
-_MOST_CODES = 2  # More different values up to zero are real times before the event.
 
 
 def find_latencies(
@@ -101,7 +97,7 @@ def find_response_times(
     asked for these, so one that holds no such times is passed over in silence.
     """
     table = pd.DataFrame(metadata)
-    columns = [n for n in table if isinstance(n, str) and _RESPONSE_TIME.search(n)]
+    columns = [n for n in table if isinstance(n, str) and RESPONSE_TIME.search(n)]
     within = set(timeline.names[~timeline.starts_a_trial(times)])
     tags = {name.partition("/")[0] for name in timeline.names}
     marks = sorted(filter(is_response_mark, tags)) or sorted(
@@ -138,7 +134,7 @@ def _from_column(
 ) -> np.ndarray:
     """Read latencies, or onsets on either of the trials' two ``clocks``."""
     onsets = clocks[:, 0]
-    values = _numbers(table[name], flag) / (1000 if _MILLISECONDS.search(name) else 1)
+    values = _numbers(table[name], flag) / (1000 if MILLISECONDS.search(name) else 1)
     if np.isnan(values).all():
         return values
     gap = np.median(np.diff(np.sort(onsets))) if len(onsets) > 1 else np.inf
@@ -148,8 +144,7 @@ def _from_column(
         listed = pd.to_numeric(table["onset"], errors="coerce").to_numpy(float)
         clocks = listed[:, None] if np.isfinite(listed).all() else clocks
     # Programs write 0, -1 or 999 for a response that was not given.
-    before, after = (len(np.unique(values[side])) for side in (values <= 0, values > 0))
-    coded = (values <= 0) & (before <= _MOST_CODES < after)
+    coded = impossible_times(values)
     known = np.where(coded, np.nan, values)
     latencies = known
     if _deviation(known - clocks[:, 0]) < _deviation(known):

@@ -23,6 +23,9 @@ class EventOptions:
     debounce: float | None = None
     stim_channel: str | None = None
     stim_threshold: float | None = None
+    stim_edge: str | None = None
+    align: str | None = None
+    first_onset: float | None = None
 
     @classmethod
     def from_options(cls, options: Mapping[str, Any]) -> "EventOptions":
@@ -38,7 +41,14 @@ class EventOptions:
                 continue
             if key in ("condition_column", "bad_labels", "trial_labels"):
                 given[key] = tuple(map(str, np.atleast_1d(value)))
-            elif key not in ("event_shift", "debounce", "stim_threshold"):
+            elif key in _CHOICES:
+                if value not in _CHOICES[key]:
+                    raise ValueError(
+                        f"{option(key)} must be one of {', '.join(_CHOICES[key])}, got "
+                        f"{value!r}."
+                    )
+                given[key] = None if value == _CHOICES[key][0] else value
+            elif key not in _NUMBERS:
                 given[key] = str(value)
             elif isinstance(value, Real) and math.isfinite(value):
                 given[key] = float(value)
@@ -54,6 +64,12 @@ class EventOptions:
 
 EVENT_OPTIONS = tuple(field.name for field in fields(EventOptions))
 _LONGEST_DEBOUNCE = 5
+_NUMBERS = ("event_shift", "debounce", "stim_threshold", "first_onset")
+# The first choice is the default.
+_CHOICES = {
+    "stim_edge": ("onset", "offset", "both"),
+    "align": ("auto", "always", "order", "never"),
+}
 
 
 def option(name: str) -> str:

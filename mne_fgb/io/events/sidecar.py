@@ -47,6 +47,15 @@ def seconds_cropped(raw: mne.io.BaseRaw) -> float:
     return cropped if cropped > 1 / raw.info["sfreq"] else 0.0
 
 
+def seconds_before(raw: mne.io.BaseRaw) -> float:
+    """Return how much of a Raw's start was cropped, also before it was saved."""
+    if recording_files(raw):
+        return seconds_cropped(raw) or raw.first_time
+    # An array may have been made with any first sample, and MNE keeps that one.
+    made = (getattr(raw, "_init_kwargs", None) or {}).get("first_samp", 0)
+    return max(0.0, raw.first_time - made / raw.info["sfreq"])
+
+
 def find_tables(
     raw: mne.io.BaseRaw, files: list[Path]
 ) -> list[tuple[Path, Path, float]]:

@@ -14,7 +14,7 @@ from mne.utils import logger
 from ..._warn import warn
 from .._numbers import readings
 from ..tables import Cells, MissingColumn, heading_key, is_summary, read_cells
-from .blocks import choose_block
+from .blocks import NeedsPulses, choose_block, count_blocks
 from .conditions import Wanted, count_wanted
 from .marks import Marks
 from .options import EventOptions, option
@@ -28,6 +28,7 @@ _UNITS |= dict.fromkeys(["ms", "msec", "milliseconds"], 1e-3)
 _EXCLUDE = ["status", "exclude", "excluded", "bad_trial", "is_bad"]
 _CLOCK = re.compile(r"\d{1,2}:\d\d(:\d\d)?([.,]\d+)?")
 _DATE = re.compile(r"\d{4}-\d\d-\d\d([ T].*)?")
+_USUAL_HEADING = f"^({'|'.join(map(heading_key, _CONDITIONS))}|duration.*)$"
 _UNNAMED = "trial"
 _SAMPLE_SLACK = 0.02  # seconds: more than rounding, or counting from 1, explains
 
@@ -38,9 +39,21 @@ def read_marks(
     wanted: Wanted,
     options: EventOptions,
     recording: Path | None,
+    *,
+    any_clock: bool = False,
 ) -> tuple[Marks, Cells, bool]:
-    """Return a table's marks, its cells, and whether its onsets are by the clock."""
-    cells = _without_totals(_open(path, raw.info["sfreq"], options))
+    """Return a table's marks, its cells, and whether its onsets are by the clock.
+
+    With ``any_clock``, the table is a log that pulses will place. Its times may then
+    restart, which the marks' column ``block`` counts. Without times, that is NaN.
+    """
+    timeless = False
+    try:
+        cells = _without_totals(_open(path, raw.info["sfreq"], options))
+    except NeedsPulses:
+        if not any_clock or options.onset_column:
+            raise
+        cells, timeless = _open_without_onsets(path), True
     clock = _clock_onsets(cells, raw)
     names, used = _condition_names(cells, wanted, options)
     numeric = ["onset", "duration"][clock is not None :]
@@ -53,7 +66,13 @@ def read_marks(
     table.attrs.clear()
 
     timed = table["onset"].dropna()
-    ours = choose_block(cells, timed, options.event_block, recording)
+    blocks = pd.Series(np.nan if timeless else 0, timed.index)
+    try:
+        ours = choose_block(cells, timed, options.event_block, recording)
+    except NeedsPulses:
+        if not any_clock:
+            raise
+        ours, blocks = timed.notna(), blocks + count_blocks(cells, timed)
     ours = ours.reindex(table.index, fill_value=bool(ours.all()))
     complete = table["onset"].notna() & names.notna()
     if not (ours & complete).any():
@@ -74,6 +93,7 @@ def read_marks(
             "name": names,
             "channels": _channels(cells, raw.ch_names),
             "excluded": _excluded(cells, used, options),
+            "block": blocks,
         },
         table.index,
     )
@@ -91,10 +111,10 @@ def _open(path: str | os.PathLike[str], sfreq: float, options: EventOptions) -> 
             aliases={name: [] if options.onset_column else _ONSETS},
             numeric=["duration"],
             units={name: units, "duration": units},
-            expected=f"^({'|'.join(map(heading_key, _CONDITIONS))}|duration.*)$",
+            expected=_USUAL_HEADING,
         )
     except MissingColumn as error:
-        raise ValueError(
+        raise NeedsPulses(
             f"{error} Or name the column of onsets with {option('onset_column')}."
         ) from None
     if name == "onset":
@@ -105,6 +125,25 @@ def _open(path: str | os.PathLike[str], sfreq: float, options: EventOptions) -> 
     others = {n: f"{n}_in_table" for n in cells.find("onset") if key != "onset"}
     columns = cells.columns.rename(columns=others | {name: "onset"})
     return replace(cells, columns=columns, factors=cells.factors | {"onset": factor})
+
+
+def _open_without_onsets(path: str | os.PathLike[str]) -> Cells:
+    """Read the cells, with the rows' numbers in place of onsets."""
+    cells = read_cells(
+        path,
+        required=[],
+        numeric=["duration"],
+        units={"duration": _UNITS},
+        expected=_USUAL_HEADING,
+    )
+    rows = cells.columns
+    return replace(cells, columns=rows.assign(onset=[*map(str, range(len(rows)))]))
+
+
+def code_columns(metadata: pd.DataFrame) -> list[str]:
+    """List the columns whose names say that they hold the triggers' codes."""
+    keys = {heading_key(str(name)): name for name in metadata}
+    return [keys[key] for key in map(heading_key, _CODES) if key in keys]
 
 
 def _check_samples(cells: Cells, onsets: pd.Series) -> None:

@@ -12,10 +12,10 @@ from mne.utils import logger
 
 from ..._warn import warn
 from . import sidecar
+from .alignment import Alignment
 from .annotations import (
     annotation_marks,
     is_annotation_file,
-    read_annotation_file,
     rename_trials,
     with_stretches,
 )
@@ -35,11 +35,11 @@ from .marks import (
     warn_of_odd_names,
 )
 from .options import EventOptions, option
-from .table import read_marks
-from .triggers import stim_events
+from .placing import check_events_in, check_sidecar, place_file
+from .triggers import name_triggers, stim_events
 
 _MNE_EVENTS = (".eve", ".fif", ".fif.gz", "-eve.txt", "_eve.txt", "-eve.lst")
-_TABLE_OPTIONS = ("onset_column", "exclude_column", "event_block")
+_TABLE_OPTIONS = ("onset_column", "exclude_column", "event_block", "first_onset")
 
 
 class FoundTrials(NamedTuple):
@@ -47,12 +47,16 @@ class FoundTrials(NamedTuple):
 
     ``raw`` is the recording with the bad stretches and cuts as its BAD annotations. If
     those differ from the input's, it is a second Raw that shares the input's signal.
+    ``lines`` are the trials' lines in their table or their places among the
+    annotations, and ``alignment`` says how a log was matched to pulses.
     """
 
     raw: mne.io.BaseRaw
     events: np.ndarray
     event_id: dict[str, int]
     metadata: pd.DataFrame | None
+    lines: np.ndarray | None = None
+    alignment: Alignment | None = None
 
 
 def find_trials(
@@ -66,7 +70,8 @@ def find_trials(
     """Find a recording's trials, of every condition.
 
     They come from the first of these that there is: ``path``, the channel that
-    ``options`` names, a BIDS ``events.tsv``, the annotations and a stim channel.
+    ``options`` names, a BIDS ``events.tsv``, the annotations and a stim channel. Times
+    from a file are checked against the recording's pulses, or taken from them.
 
     Parameters
     ----------
@@ -91,15 +96,18 @@ def find_trials(
     own = annotation_marks(raw.annotations, raw.first_time, "The annotations")
     kinds = classify(own, wanted, options, quietly=True)
     replaced = np.zeros(len(kinds), bool)
-    marks, events = None, None
+    marks, events, alignment = None, None, None
     if path is not None:
         path = Path(path).expanduser()
         if path.name.lower().endswith(_MNE_EVENTS) and not is_annotation_file(path):
             events = check_events(mne.read_events(path, verbose="error"))
+            events, alignment, options = check_events_in(
+                raw, events, options, str(path)
+            )
         else:
-            marks = _file_marks(path, raw, wanted, options, files)
+            marks, alignment, options = place_file(path, raw, wanted, options, files)
             replaced = _listed_in_table(own, marks)
-    elif options.stim_channel is not None:
+    elif options.stim_channel is not None and options.align in (None, "never"):
         if (events := stim_events(raw, options)) is None:
             raise ValueError(
                 f"The channel {options.stim_channel} (--stim-channel) holds no "
@@ -107,7 +115,17 @@ def find_trials(
             )
     else:
         marks, replaced = _own_marks(raw, files, own, kinds, wanted, options, recording)
-        events = _triggers_instead(raw, marks, wanted, options)
+        if marks.is_table:
+            marks, alignment, options = check_sidecar(
+                marks, raw, wanted, options, files
+            )
+        elif options.align not in (None, "never"):
+            raise ValueError(
+                f"{option('align')} is for a log, but there is none. Give one with "
+                "events (--events)."
+            )
+        if alignment is None:
+            events = _triggers_instead(raw, marks, wanted, options)
     if marks is None or not marks.is_table:
         refuse_table_options(options)
 
@@ -122,9 +140,10 @@ def find_trials(
         if marks is not None:
             kinds = classify(marks, wanted, options, quietly=True)
             raw = _with_table_stretches(raw, marks, kinds)
-        return FoundTrials(raw, events, name_codes(events[:, 2]), None)
+        names = name_codes(events[:, 2]) if path else name_triggers(events, options)
+        return FoundTrials(raw, events, names, None, None, alignment)
     assert marks is not None
-    return _trials_among(marks, raw, wanted, options)
+    return _trials_among(marks, raw, wanted, options)._replace(alignment=alignment)
 
 
 def _listed_in_table(own: Marks, marks: Marks) -> np.ndarray:
@@ -149,31 +168,6 @@ def shift_events(
 ) -> np.ndarray:
     """Return the events moved by ``event_shift``."""
     return events + [round((options.event_shift or 0) * raw.info["sfreq"]), 0, 0]
-
-
-def _file_marks(
-    path: Path,
-    raw: mne.io.BaseRaw,
-    wanted: Wanted,
-    options: EventOptions,
-    files: list[Path],
-) -> Marks:
-    """Read the marks of a file that the user named."""
-    if is_annotation_file(path):
-        marks, dated = read_annotation_file(path, raw)
-        lost = 0.0 if dated else raw.first_time
-    else:
-        marks, _, dated = read_marks(
-            path, raw, wanted, options, next(iter(files), None)
-        )
-        lost = 0.0 if dated else sidecar.seconds_cropped(raw)
-    if lost and options.event_shift is None:
-        warn(
-            f"The recording's first {lost:g} s were cut off, and the onsets in {path} "
-            "were counted from its present start. If they count from the original "
-            f"start, set {option('event_shift')} to {-lost:g}; otherwise to 0."
-        )
-    return marks
 
 
 def _own_marks(
@@ -286,9 +280,8 @@ def _trials_among(
     metadata = marks.metadata.reset_index(drop=True)
     if not marks.is_table:
         metadata = metadata.dropna(axis=1, how="all").infer_objects()
-    return FoundTrials(
-        raw, events, event_id, metadata if len(metadata.columns) else None
-    )
+    table = metadata if len(metadata.columns) else None
+    return FoundTrials(raw, events, event_id, table, marks.rows.index.to_numpy())
 
 
 def _within_recording(marks: Marks, duration: float) -> Marks:

@@ -8,13 +8,14 @@ import numpy as np
 from mne.utils import logger
 
 from ..._warn import warn
+from .analog import find_pulses, threshold_pulses
+from .conditions import name_codes
 from .marks import DEBOUNCE, REPEATED
 from .options import EventOptions, option
 
 # Seconds. A photodiode falls dark between a screen's frames, 17 ms apart at 60 Hz.
 _ANALOG_DEBOUNCE = 0.025
-_NOISE_WIDTHS = 8  # Gaussian noise never gets this many deviations from its mean
-_LOWER_QUARTILE = 0.3186  # of |z| for a standard normal z
+_OFFSET = "offset"
 
 
 def stim_events(raw: mne.io.BaseRaw, options: EventOptions) -> np.ndarray | None:
@@ -33,6 +34,7 @@ def stim_events(raw: mne.io.BaseRaw, options: EventOptions) -> np.ndarray | None
             events = _analog_events(signal, sfreq, channel, options)
         else:
             events = _digital_events(codes, sfreq, channel, options)
+        events = _choose_edges(events, options.stim_edge)
         if len(events):
             before = 0 * events[:, 0] if codes is None else codes[events[:, 0] - 1]
             found[channel] = np.c_[events[:, 0] + raw.first_samp, before, events[:, 1]]
@@ -45,6 +47,35 @@ def stim_events(raw: mne.io.BaseRaw, options: EventOptions) -> np.ndarray | None
             f"read. Choose with {option('stim_channel')}."
         )
     return events
+
+
+def _choose_edges(pulses: np.ndarray, edge: str | None) -> np.ndarray:
+    """Turn rows of start, code and stop into rows of sample and code.
+
+    Beside the starts, the stops all get one code, which is the highest.
+    """
+    if edge in (None, "onset") or not len(pulses):
+        return pulses[:, :2]
+    ended = pulses[pulses[:, 2] >= 0]
+    ends = ended[np.unique(ended[:, 2], return_index=True)[1]][:, [2, 1]]
+    if not len(ends):
+        raise ValueError(
+            f"{option('stim_edge')} is {edge!r}, but the trigger line never returns "
+            "to rest, so its pulses have no ends. Leave that option out."
+        )
+    if edge == "offset":
+        return ends
+    ends[:, 1] = pulses[:, 1].max() + 1
+    both = np.r_[pulses[:, :2], ends]
+    return both[np.argsort(both[:, 0], kind="stable")]
+
+
+def name_triggers(events: np.ndarray, options: EventOptions) -> dict[str, int]:
+    """Name the codes of :func:`stim_events`."""
+    names = name_codes(events[:, 2])
+    if options.stim_edge == "both":
+        names[_OFFSET] = names.pop(str(events[:, 2].max()))
+    return names
 
 
 def retype_trigger(inst: Any, name: str | None) -> Any:
@@ -94,7 +125,7 @@ def _resting_level(lengths: np.ndarray, levels: np.ndarray) -> int:
 def _digital_events(
     codes: np.ndarray, sfreq: float, channel: str, options: EventOptions
 ) -> np.ndarray:
-    """Return the sample and code of each level at which the line settles.
+    """Return the start, code and stop of each level at which the line settles.
 
     A level shorter than the debounce time is passed through on the way to the next,
     as when the bits of a code rise a sample apart, or a contact bounces.
@@ -128,13 +159,14 @@ def _digital_events(
             events.append((onset, int(code), int(widths[code])))
     table = np.array(events, np.int64).reshape(-1, 3)
     table[table[:, 1] == 0, 1] = rest  # a line that is active low
-    return _without_glitches(table, brief, sfreq, channel)
+    table = table[~_glitches(table, brief, sfreq, channel)]
+    returns = starts[settled[levels[settled] == rest]]
+    table[:, 2] = np.r_[returns, -1][np.searchsorted(returns, table[:, 0], "right")]
+    return table
 
 
-def _without_glitches(
-    pulses: np.ndarray, brief: int, sfreq: float, channel: str
-) -> np.ndarray:
-    """Drop brief pulses that are far shorter than their code's, or than all others.
+def _glitches(pulses: np.ndarray, brief: int, sfreq: float, channel: str) -> np.ndarray:
+    """Mark brief pulses that are far shorter than their code's, or than all others.
 
     ``pulses`` has a row of sample, code and width for each.
     """
@@ -153,72 +185,30 @@ def _without_glitches(
             f"{pulses[glitch, 0][0] / sfreq:g} s. To keep them, set "
             f"{option('debounce')} to 0."
         )
-    return pulses[~glitch, :2]
+    return glitch
 
 
 def _analog_events(
     signal: np.ndarray, sfreq: float, channel: str, options: EventOptions
 ) -> np.ndarray:
-    """Return the sample at which each pulse passes half its height, and its code."""
-    rest, threshold = _resting_voltage(signal), options.stim_threshold
-    swing = signal - rest
-    if threshold is None:
-        sign = 1 if swing.max() >= -swing.min() else -1
-        noise = np.quantile(np.abs(swing), 0.25) / _LOWER_QUARTILE
-        peak = np.max(sign * swing)
-        if peak <= 2 * _NOISE_WIDTHS * noise:
-            if options.stim_channel is not None and peak > 0:
-                raise ValueError(
-                    f"The channel {channel} (--stim-channel) holds no triggers that "
-                    f"stand clear of its noise. Give {option('stim_threshold')}, or "
-                    "--events FILE."
-                )
-            return np.zeros((0, 2), int)
-        # An eighth leaves room for codes of several heights, and none for ringing.
-        level = max(_NOISE_WIDTHS * noise, peak / 8)
-    else:
-        sign, level = (1 if threshold >= rest else -1), abs(threshold - rest)
-    swing = sign * swing
+    """Return the start, code and stop of each pulse."""
     debounce = _ANALOG_DEBOUNCE if options.debounce is None else options.debounce
     gap = round(debounce * sfreq)
-    # A pulse lasts until the line is half way back, so noise cannot split a slow edge.
-    raised = np.flatnonzero(swing > level / 2)
-    pulses, heights = [], []
-    for span in np.split(raised, np.flatnonzero(np.diff(raised) > gap + 1) + 1):
-        if len(top := span[swing[span] > level]) and span[0] > 0:
-            height = np.median(swing[top])
-            start = (
-                top[0] if threshold is not None else span[swing[span] > height / 2][0]
+    if options.stim_threshold is not None:
+        pulses = threshold_pulses(signal, options.stim_threshold, gap)
+    else:
+        pulses = find_pulses(signal, sfreq, gap, channel)
+    if not len(pulses.starts):
+        if options.stim_channel and options.stim_threshold is None and np.ptp(signal):
+            raise ValueError(
+                f"The channel {channel} (--stim-channel) holds no triggers that stand "
+                f"clear of its noise. Give {option('stim_threshold')}, or --events "
+                "FILE."
             )
-            pulses.append((start, 1, len(top)))
-            heights.append(height)
-    table = np.array(pulses, np.int64).reshape(-1, 3)
-    if len(table) and threshold is None:
-        table[:, 1] = _height_codes(np.array(heights), rest, sign)
-    logger.info(
-        f"{channel} is an analog line, with {len(table)} pulses past "
-        f"{rest + sign * level:.3g}. To change that level, give "
-        f"{option('stim_threshold')}."
-    )
-    return _without_glitches(table, min(gap, round(DEBOUNCE * sfreq)), sfreq, channel)
-
-
-def _resting_voltage(signal: np.ndarray) -> float:
-    """Return the level between pulses, even of a line that is high most of the time."""
-    low, middle, high = np.quantile(signal, [0.1, 0.5, 0.9])
-    first = np.median(signal[:10])
-    starts_elsewhere = abs(first - middle) > (high - low) / 2
-    if starts_elsewhere and abs(np.median(signal[-10:]) - first) < (high - low) / 10:
-        return float(np.median(signal[np.abs(signal - first) < (high - low) / 2]))
-    return float(middle)
-
-
-def _height_codes(heights: np.ndarray, rest: float, sign: int) -> np.ndarray:
-    """Group pulses by height, and name each group by its whole volts, or its rank."""
-    order = np.argsort(heights)
-    groups = np.empty(len(heights), int)
-    groups[order] = np.r_[0, np.cumsum(np.diff(heights[order]) > heights.max() / 16)]
-    levels = [np.median(heights[groups == g]) for g in range(groups.max() + 1)]
-    volts = np.abs(np.round(rest + sign * np.array(levels))).astype(int)
-    usable = volts.min() > 0 and len(set(volts)) == len(volts)
-    return volts[groups] if usable else groups + 1
+        return np.zeros((0, 3), int)
+    logger.info(f"{channel} is an analog line, with {len(pulses.starts)} pulses")
+    widths = pulses.widths.clip(max=len(signal)).astype(int)
+    table = np.c_[pulses.starts, pulses.codes(), widths]
+    glitches = _glitches(table, min(gap, round(DEBOUNCE * sfreq)), sfreq, channel)
+    table[:, 2] = pulses.stops
+    return table[~glitches]

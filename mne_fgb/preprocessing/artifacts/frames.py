@@ -22,6 +22,7 @@ _SLOW_COSINES = 14  # up to 70 Hz
 _ENVELOPE_SAMPLES = 10  # in a frame: about twice the spike band's width
 _WIDEST = 1000.0  # Hz: faster sampling does not make noise any wider
 _PILE_UP = 8
+_IMPULSE = 20  # times the median step, which is 13 standard deviations of noise
 _SHORTEST_HOLD = 16  # samples; fewer can be equal in a coarsely quantised signal
 
 
@@ -74,6 +75,9 @@ class Frames:
     not_finite, flat, held, clipped : ndarray of bool
         Whether the frame holds a NaN, is constant, is so for its first or last half,
         or sits at the amplifier's limit.
+    impulse : ndarray of bool
+        Whether the frame holds a step that is far steeper than the voltage on both of
+        its sides, as an electrical pulse is.
     shared : ndarray, shape (1, n_segments, n_frames)
         ``gamma + above`` of the mean over contacts.
     """
@@ -89,13 +93,14 @@ class Frames:
     flat: np.ndarray
     held: np.ndarray
     clipped: np.ndarray
+    impulse: np.ndarray
     shared: np.ndarray
 
     @classmethod
     def empty(cls, shape: tuple[int, int, int]) -> "Frames":
         """Return frames without measures, to be filled by ``put``."""
         measures = [np.full(shape, np.nan, np.float32) for _ in range(7)]
-        flags = [np.zeros(shape, bool) for _ in range(4)]
+        flags = [np.zeros(shape, bool) for _ in range(5)]
         shared = np.full((1, *shape[1:]), np.nan, np.float32)
         return cls(*[*measures, *flags, shared])
 
@@ -198,6 +203,7 @@ class FrameMeter:
             common = coef.reshape(*voltage.shape[:2], -1).mean(axis=1)
             shared = np.square(common.reshape(-1, len(self._means))) @ self._means
             clipped = _clipped(rows.reshape(-1, rows.shape[-1]), self.size) & ~flat
+            impulse = _impulses(rows, above.reshape(shape), self.size)
         return Frames(
             *(
                 values.reshape(len(voltage), -1, n_frames).swapaxes(0, 1)
@@ -207,6 +213,7 @@ class FrameMeter:
                     flat,
                     held,
                     clipped,
+                    impulse,
                     shared.sum(axis=1),
                 )
             )
@@ -292,6 +299,29 @@ def _constant(frames: np.ndarray) -> np.ndarray:
     suspects = frames[flat]
     flat[flat] = np.all(suspects == suspects[:, :1], axis=1)
     return flat
+
+
+def _impulses(voltage: np.ndarray, above: np.ndarray, size: int) -> np.ndarray:
+    """Return which frames hold an impulse, among those with much fast power.
+
+    A response may start abruptly, but then it lasts, so one of its sides is steep too.
+    """
+    usual = np.sort(above, axis=-1)[..., above.shape[-1] // 4, None]
+    found = above > 16 * usual
+    if not found.any():
+        return found
+    segment, contact, frame = (index[:, None] for index in np.nonzero(found))
+    voltage = voltage.reshape(*above.shape[:2], -1)
+
+    def steps(samples: np.ndarray) -> np.ndarray:
+        samples = np.clip(samples, 0, voltage.shape[-1] - 1)
+        return np.abs(np.diff(voltage[segment, contact, samples]))
+
+    own = steps(frame * size + np.arange(-1, size))
+    peak, side = frame * size + own.argmax(axis=1)[:, None], np.arange(size // 2 + 1)
+    sides = [np.median(steps(peak + sign * side), axis=1) for sign in (-1, 1)]
+    found[found] = own.max(axis=1) > _IMPULSE * np.maximum(*sides)
+    return found
 
 
 def _clipped(rows: np.ndarray, size: int) -> np.ndarray:

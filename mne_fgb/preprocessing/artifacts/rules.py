@@ -82,6 +82,8 @@ def _mark_contacts(
     burst = raised & (above > meter.chance_ratio * _with_neighbours(gamma))
     loud = raised & (frames.above > 3**2 * sd_squared)
     burst |= _exceeds_response(frames.above, loud)
+    # No response is as brief as an electrical pulse, even if it recurs as one does.
+    burst |= raised & frames.impulse
 
     floor = np.minimum(meter.chance_floor, _MINUS_20_DB)
     dropout = frames.held | ((gamma < floor[0]) & (above < floor[1]))

@@ -165,11 +165,30 @@ def _screen(
         np.maximum(marks, found.marks.max(axis=2).T, out=marks)
         serious = ((found.marks > 0) & ~found.faint).any(axis=2).T & (marks < UNUSABLE)
         levels = found.levels
+        pulses = frames.impulse & (found.marks > 0)
+        _warn_of_stimulation(pulses, (edges + meter.size / 2) / sfreq)
     annotated = annotated_trials(
         trials.annotations, trials.epochs, trials.reach, names, trials.shifts / sfreq
     )[trials.rows]
     marks[annotated], serious[annotated] = CODES["annotation"], False
     return Screening(list(names), marks, serious, levels)
+
+
+def _warn_of_stimulation(pulses: np.ndarray, times: np.ndarray) -> None:
+    """Name impulses, (n_contacts, n_trials, n_frames), that recur at one latency."""
+    counts = pulses.sum(axis=1)
+    recurring = counts > max(FEW_TRIALS, pulses.shape[1] / 10)
+    if recurring.any():
+        found = pulses & recurring[:, None]
+        when = times[found.any(axis=0)]
+        warn(
+            f"Brief pulses recur between {when.min() - 0.05:.1f} and "
+            f"{when.max() + 0.05:.1f} s, in {found.any(axis=(0, 2)).sum()} trials and "
+            f"at {recurring.any(axis=1).sum()} contacts. They look like artefacts of "
+            "electrical stimulation, which read as high gamma within about 0.1 s. "
+            "reject='auto' (--reject auto) leaves out those trials. To keep them, "
+            "first interpolate the pulses, as mne.preprocessing.fix_stim_artifact does."
+        )
 
 
 def _warn_of_projectors(trials: Trials, names: Sequence[str]) -> None:

@@ -1,6 +1,6 @@
 """Telling contacts from other channels by their signal."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -23,6 +23,12 @@ _COPY = 0.999
 
 def judge_by_signal(channels: Channels, survey: Survey) -> Channels:
     """Leave out the channels whose signal is no contact's."""
+    if survey.is_envelope:
+        warn(
+            "The data look like an envelope or like power already, not like voltage. "
+            "Taking high gamma of them again gives a wrong result. Give the voltage, "
+            "or fit these data directly (--high-gamma)."
+        )
     request = channels.request
     protected = {*request.declared, *request.named}
     types = {
@@ -30,7 +36,7 @@ def judge_by_signal(channels: Channels, survey: Survey) -> Channels:
     }
     found = _find_other_signals(survey)
     # A copy of a named reference cancels, and is reported for that.
-    for copy, original in _find_copies(survey, channels.positions).items():
+    for copy, original in _find_copies(survey, channels).items():
         if original not in request.named:
             found.setdefault(copy, f"a copy of {original}")
     found = {name: why for name, why in found.items() if name not in protected}
@@ -96,15 +102,21 @@ def _find_other_signals(survey: Survey) -> dict[str, str]:
     return found
 
 
-def _find_copies(survey: Survey, placed: Collection[str]) -> dict[str, str]:
-    """Return the channel that each copy repeats, at any positive gain.
+def _find_copies(survey: Survey, channels: Channels) -> dict[str, str]:
+    """Return the channel that each copy repeats, at any gain and with either sign.
 
-    An inverse is no copy: two contacts referenced to their mean are each other's.
-    Those in ``placed`` have a position, so they are contacts even if they are bridged.
+    Channels that have a position are contacts, even if they are bridged.
     """
     found: dict[str, str] = {}
-    for first, second in np.argwhere(np.triu(survey.similarity > _COPY, 1)):
+    placed = channels.positions
+    groups = [survey.names, *channels.shafts.group(survey.names).values()]
+    for first, second in np.argwhere(np.triu(np.abs(survey.similarity) > _COPY, 1)):
         original, copy = survey.names[first], survey.names[second]
+        # Two contacts that are referenced to their mean are each other's inverse.
+        if survey.similarity[first, second] < 0 and {original, copy} in map(
+            set, groups
+        ):
+            continue
         if copy not in placed:
             found.setdefault(copy, original)
         elif original not in placed:

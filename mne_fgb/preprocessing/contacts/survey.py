@@ -39,6 +39,8 @@ class Survey:
         The correlation of whitened signals, which is 1 only for a copy.
     freqs, power : ndarray, shape (n_freqs,)
         The spectrum: the mean over trials of the median over channels.
+    is_envelope : bool
+        Whether most channels hold an amplitude or a power, rather than a voltage.
     """
 
     names: list[str]
@@ -50,6 +52,7 @@ class Survey:
     similarity: np.ndarray
     freqs: np.ndarray
     power: np.ndarray
+    is_envelope: bool
 
 
 def survey_trials(
@@ -78,6 +81,7 @@ def survey_trials(
 
     measures, energies, power = [], [], np.zeros(top)
     phases: list[np.ndarray] = []
+    rectified: list[bool] = []
     for trial in sample:
         offset = start - trials.extents[trial, 0]
         voltage = trials.read(np.array([trial]), names, copy=False)
@@ -90,9 +94,12 @@ def survey_trials(
         power += median(modulus.T).astype(float) ** 2
         energies.append(np.abs(fft.ifft(spectra[:, qrs], 2 * qrs.stop)) ** 2)
         if len(phases) < 2:
+            rectified += _is_rectified(voltage[0]).tolist()
             phases.append(_ratio(spectra, modulus)[:, slow.start : in_band.stop])
     whitened = np.hstack(phases)
     amplitude, slow_amplitude, two_level = np.array(measures, float).transpose(1, 0, 2)
+    # A band-pass filter leaves no slow waves, unless its envelope was then taken.
+    has_slow_waves = np.median(slow_amplitude) > 3 * np.median(amplitude)
     return Survey(
         list(names),
         codes[sample],
@@ -103,7 +110,24 @@ def survey_trials(
         (whitened @ whitened.conj().T).real / max(whitened.shape[1], 1),
         freqs[:top],
         power / len(sample),
+        bool(
+            np.mean(rectified) > 0.7
+            or (trials.info["highpass"] > 40 and has_slow_waves)
+        ),
     )
+
+
+def _is_rectified(data: np.ndarray) -> np.ndarray:
+    """Mark the rows that are hardly ever negative, and skewed upwards from near zero.
+
+    Voltage with an offset may be positive too, but is symmetric or far from zero.
+    """
+    with np.errstate(all="ignore"):
+        mean, sd = data.mean(axis=1), data.std(axis=1)
+        skewed = np.mean((data - mean[:, None]) ** 3, axis=1) > 0.1 * sd**3
+        return (
+            (data.min(axis=1) >= -0.5 * sd) & (sd / 4 < mean) & (mean < 6 * sd) & skewed
+        )
 
 
 def _bins(freqs: np.ndarray, low: float, high: float) -> slice:

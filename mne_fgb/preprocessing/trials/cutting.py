@@ -84,7 +84,7 @@ def trials_of_raw(
     The window counts from ``shifts`` samples after each event. The padding stops short
     of BAD annotations and of the ends of the recording.
     """
-    raw, events, event_id, metadata = found
+    raw, events, event_id, metadata = found[:4]
     moved = events.copy()
     moved[:, 0] += 0 if shifts is None else shifts
     # One channel shows which trials are bad, but MNE refuses to project just one.

@@ -1,8 +1,10 @@
 """The methods paragraph, written from the settings that were used."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
+
+import numpy as np
 
 from .._style import LEVEL
 from .._summary import Summary
@@ -71,10 +73,28 @@ def _preprocessing(record: Mapping[str, Any]) -> str:
             "Signals were not re-referenced."
             if record["reference"] == "as recorded"
             else f"Signals were re-referenced to {record['reference']}.",
+            *_alignment(record.get("recording", {}).get("alignments", [])),
             *_power(record),
             quality.describe_quality(record),
         ]
     ).strip()
+
+
+def _alignment(alignments: Sequence[Mapping[str, Any]]) -> list[str]:
+    if not alignments:
+        return []
+    residuals = [r for each in alignments for r in each["residuals"]]
+    placed = sum(len(each["unpaired_rows"]) for each in alignments)
+    text = (
+        "Event times were taken from pulses in the recording, which were matched to "
+        f"{len(residuals)} events in the task's log"
+    )
+    if None in residuals:
+        return [f"{text} by their order."]
+    spread = 1000 * float(np.sqrt(np.mean(np.square(residuals))))
+    text += f" by their spacing (root-mean-square residual {spread:.1f} ms)."
+    fitted = f"For {count(placed, 'event')} without a pulse, the log's time was mapped "
+    return [text] + [fitted + "onto the recording's clock."] * bool(placed)
 
 
 def _power(record: Mapping[str, Any]) -> list[str]:

@@ -1,7 +1,6 @@
 """The report's account of data quality: what was marked, and the notch's effect."""
 
 from collections.abc import Mapping
-from html import escape
 from itertools import groupby
 from typing import Any
 
@@ -10,7 +9,8 @@ import numpy as np
 from ...preprocessing.artifacts.marks import Quality, is_left_out, mark_table
 from ...preprocessing.artifacts.rules import CODES
 from .._words import count
-from . import parts
+from . import parts, svg
+from .svg import LEFT, TOP, WIDTH
 
 SOURCES = {
     "Janca": "Janca R, Jezdik P, Cmejla R, et al. (2015). Detection of interictal "
@@ -32,7 +32,7 @@ _STYLES = {
 _DROPPED = "#adb5bd"
 _MAX_ROWS = 48  # beyond which contacts without a mark are not drawn
 _MAX_TITLES = 2000  # marks that name themselves under the pointer
-_LEFT, _WIDTH, _TOP, _ROW = 110, 720, 20, 13
+_ROW = 13
 
 
 def describe_quality(record: Mapping[str, Any]) -> str:
@@ -99,37 +99,6 @@ def _subject(record: Mapping[str, Any]) -> str:
     return "".join(content)
 
 
-def _svg(content: list[str], height: float, description: str) -> str:
-    width = _LEFT + _WIDTH + 20
-    return (
-        f'<div style="overflow-x: auto"><svg role="img" aria-label="{description}" '
-        f'viewBox="0 0 {width} {height}" style="width: 100%; min-width: 560px; '
-        f'max-width: {width}px; font-size: 11px">{"".join(content)}</svg></div>'
-    )
-
-
-def _text(x: float, y: float, text: str, anchor: str = "middle") -> str:
-    return f'<text x="{x:.0f}" y="{y:.0f}" text-anchor="{anchor}">{escape(text)}</text>'
-
-
-def _box(box: tuple[float, ...], color: str, title: str = "") -> str:
-    x, y, width, height = box
-    tooltip = f"<title>{escape(title)}</title>" if title else ""
-    return (
-        f'<rect x="{x:.1f}" y="{y:.0f}" width="{width:.1f}" height="{height:.0f}" '
-        f'fill="{color}">{tooltip}</rect>'
-    )
-
-
-def _legend(entries: list[tuple[str, str]]) -> str:
-    keys = [
-        f'<span style="white-space: nowrap"><span style="color: {color}">■</span> '
-        f"{escape(text)}</span>"
-        for color, text in entries
-    ]
-    return f"<p>{' &emsp;'.join(keys)}</p>"
-
-
 def _map(quality: Quality) -> str:
     """Draw contacts down and trials across, in order within their conditions."""
     table, dropped = mark_table(quality)
@@ -138,8 +107,8 @@ def _map(quality: Quality) -> str:
     groups = [name.split("/")[0] for name in conditions]
     groups = groups if len(set(groups)) > 1 else conditions
     order = sorted(range(len(table)), key=groups.__getitem__)
-    step, height = _WIDTH / len(order), _ROW * max(1, len(shown))
-    x = dict(zip(order, _LEFT + step * np.arange(len(order)), strict=True))
+    step, height = WIDTH / len(order), _ROW * max(1, len(shown))
+    x = dict(zip(order, LEFT + step * np.arange(len(order)), strict=True))
     labels = [
         f"Trial {n} ({name})"
         for n, name in zip(quality["trials"], conditions, strict=True)
@@ -150,28 +119,30 @@ def _map(quality: Quality) -> str:
         trials = list(members)
         left, width = x[trials[0]], step * len(trials)
         content.append(
-            _box((left, _TOP, width, height), ("#f6f7f8", "#eaedf0")[index % 2])
+            svg.rectangle((left, TOP, width, height), ("#f6f7f8", "#eaedf0")[index % 2])
         )
         if width > 20:
-            content.append(_text(left + width / 2, _TOP - 6, name[: int(width / 6)]))
+            content.append(svg.label(left + width / 2, TOP - 6, name[: int(width / 6)]))
     for trial, why in enumerate(dropped):
         if why is not None:
-            box = (x[trial], _TOP, step, height)
-            content.append(_box(box, _DROPPED, f"{labels[trial]}: {why}"))
+            box = (x[trial], TOP, step, height)
+            content.append(svg.rectangle(box, _DROPPED, f"{labels[trial]}: {why}"))
     styles = {CODES[reason]: style for reason, style in _STYLES.items()}
     titled = int(np.count_nonzero(table)) <= _MAX_TITLES
     for row, column in enumerate(shown):
-        y = _TOP + row * _ROW
-        content.append(_text(_LEFT - 6, y + _ROW - 3, names[column][-16:], "end"))
+        y = TOP + row * _ROW
+        content.append(svg.label(LEFT - 6, y + _ROW - 3, names[column][-16:], "end"))
         for trial in np.flatnonzero(table[:, column]).tolist():
             color, words = styles[table[trial, column]]
             title = f"{labels[trial]}, {names[column]}: {words}" * titled
-            content.append(_box((x[trial], y + 1, step, _ROW - 2), color, title))
+            content.append(
+                svg.rectangle((x[trial], y + 1, step, _ROW - 2), color, title)
+            )
     clean = len(names) - len(shown)
     caption = "Trials, in order within each condition" + (
         f"; {count(clean, 'contact')} without a mark not shown" if clean else ""
     )
-    content.append(_text(_LEFT + _WIDTH / 2, _TOP + height + 16, caption))
+    content.append(svg.label(LEFT + WIDTH / 2, TOP + height + 16, caption))
 
     keys = []
     for reason, (color, words) in _STYLES.items():
@@ -180,8 +151,8 @@ def _map(quality: Quality) -> str:
             keys.append((color, f"{words}: {n}, {fate}"))
     if gone := sum(why is not None for why in dropped):
         keys.append((_DROPPED, f"dropped at all contacts: {count(gone, 'trial')}"))
-    legend = _legend(keys) if keys else parts.paragraph("Nothing was marked.")
-    return _svg(content, _TOP + height + 24, "Marked trials by contact") + legend
+    legend = svg.key(keys) if keys else parts.paragraph("Nothing was marked.")
+    return svg.figure(content, TOP + height + 24, "Marked trials by contact") + legend
 
 
 def _spectrum(spectrum: Mapping[str, Any], band: list[float]) -> str:
@@ -195,26 +166,26 @@ def _spectrum(spectrum: Mapping[str, Any], band: list[float]) -> str:
     low, high = 10 * np.floor(values.min() / 10), 10 * np.floor(values.max() / 10) + 10
 
     def x(at: Any) -> np.ndarray:
-        return np.interp(at, freqs[[0, -1]], (_LEFT, _LEFT + _WIDTH))
+        return np.interp(at, freqs[[0, -1]], (LEFT, LEFT + WIDTH))
 
     def y(at: Any) -> np.ndarray:
-        return np.interp(at, (low, high), (_TOP + height, _TOP))
+        return np.interp(at, (low, high), (TOP + height, TOP))
 
     left, right = x(band)
-    content = [_box((left, _TOP, right - left, height), "#f6efd9")]
+    content = [svg.rectangle((left, TOP, right - left, height), "#f6efd9")]
     for tick in np.arange(low, high + 1, 10 * np.ceil((high - low) / 60)):
-        content.append(_box((_LEFT, float(y(tick)), _WIDTH, 1), "#dee2e6"))
-        content.append(_text(_LEFT - 6, float(y(tick)) + 4, f"{tick:g}", "end"))
+        content.append(svg.rectangle((LEFT, float(y(tick)), WIDTH, 1), "#dee2e6"))
+        content.append(svg.label(LEFT - 6, float(y(tick)) + 4, f"{tick:g}", "end"))
     for tick in freqs[freqs % (20 if len(freqs) > 80 else 5) == 0][
         :: len(freqs) // 400 + 1
     ]:
-        content.append(_text(float(x(tick)), _TOP + height + 14, str(tick)))
+        content.append(svg.label(float(x(tick)), TOP + height + 14, str(tick)))
     for color, _, curve in curves:
         points = " ".join(f"{a:.0f},{b:.1f}" for a, b in np.c_[x(freqs), y(curve)])
         content.append(f'<polyline points="{points}" fill="none" stroke="{color}"/>')
-    content.append(_text(_LEFT + _WIDTH / 2, _TOP + height + 30, "Frequency (Hz)"))
+    content.append(svg.label(LEFT + WIDTH / 2, TOP + height + 30, "Frequency (Hz)"))
     content.append(
-        _text(_LEFT, _TOP - 8, "Power after referencing (dB re 1 V²/Hz)", "start")
+        svg.label(LEFT, TOP - 8, "Power after referencing (dB re 1 V²/Hz)", "start")
     )
     keys = [(color, text) for color, text, _ in curves] + [("#e8d9a8", "the band")]
-    return _svg(content, _TOP + height + 36, "The mean spectrum") + _legend(keys)
+    return svg.figure(content, TOP + height + 36, "The mean spectrum") + svg.key(keys)

@@ -13,6 +13,7 @@ from .._summary import SubjectSummary, Summary
 from .._words import count, short_list
 from ..brain.scene import Scene
 from . import parts
+from .alignment import alignment_figure
 from .methods import describe_methods
 from .quality import quality_section
 
@@ -63,7 +64,8 @@ def recordings(summary: Summary) -> str:
     return "".join(
         parts.folded(
             f"What was read for {label}",
-            parts.table(("What", "Found"), describe_summary(record)),
+            parts.table(("What", "Found"), describe_summary(record))
+            + "".join(map(alignment_figure, record.get("alignments", []))),
             opened=len(records) == 1,
         )
         for label, record in records.items()
