@@ -34,7 +34,11 @@ def missing_codes(name: str, values: np.ndarray) -> tuple[np.ndarray, np.ndarray
     positive = others[others > 0]
     is_graded = len(positive) > 10 or np.any(positive % 1 > 0)
     if RESPONSE_TIME.search(name) and is_graded and len(positive) > _MOST_CODES:
-        sure |= impossible_times(np.where(sure, np.nan, values))
+        impossible = impossible_times(np.where(sure, np.nan, values))
+        # A single 0 that continues the scale is its lowest value, not a code.
+        gap = positive[0] - values[impossible].max(initial=-np.inf)
+        if impossible.sum() > 1 or gap > np.median(np.diff(positive)):
+            sure |= impossible
         sure |= (values > 30 * np.median(positive)) & (values % 1 == 0)
     # In a scale from -1 upwards, 0 would occur too.
     lone = others[0] == -1 and others[1] > 0 and len(positive) > _MOST_CODES

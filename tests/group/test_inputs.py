@@ -152,6 +152,18 @@ def test_sessions_of_one_person_count_once(results):
     assert (row["n_subjects"], row["n_electrodes"], row["p"] < 0.01) == (1, 4, True)
 
 
+def test_runs_are_told_from_people_by_their_names(results):
+    def count(*names):
+        group = fgb.fit_group(dict(zip(names, results.values(), strict=False)))
+        return group.test(inference="fixed")["n_subjects"].item()
+
+    with pytest.warns(RuntimeWarning, match="count as one"):
+        assert count("P1_run1", "P1_run2", "P2_run1") == 2
+    with pytest.warns(RuntimeWarning, match="look like runs of the same patient"):
+        assert count("P1_1", "P1_2") == 2
+    assert count("Brun1", "Brun2", "P_1", "P_2") == 4
+
+
 def test_hemispheres_and_the_forms_of_regions(results):
     def members(regions, **options):
         table = fgb.fit_group({"sub-01": results["s0"]}, regions, **options).electrodes

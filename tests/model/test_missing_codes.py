@@ -10,7 +10,7 @@ from mne_fgb import fit_contrast, fit_regression
 
 RNG = np.random.default_rng(0)
 RT, MISSED = RNG.uniform(0.4, 1.2, 40), np.arange(40) % 10 == 3
-DATA = RNG.normal(size=(40, 1, 50)) + 10 * RT[:, None, None]
+DATA = RNG.normal(size=(40, 1, 50)) + RT[:, None, None]
 QUICK = {"n_permutations": 99, "rng": 0}
 
 
@@ -30,17 +30,21 @@ def epochs(name, values, code):
     ],
 )
 def test_codes_are_left_out_of_a_slope(name, unit, code):
-    expected = fit_regression(epochs(name, unit * RT, np.nan), name, **QUICK)
-    with pytest.warns(RuntimeWarning, match=f"{name}' holds {code} in 4 trials"):
+    with pytest.warns(RuntimeWarning, match="Dropped 4 of 40"):
+        expected = fit_regression(epochs(name, unit * RT, np.nan), name, **QUICK)
+    with pytest.warns(RuntimeWarning) as caught:
         result = fit_regression(epochs(name, unit * RT, code), name, **QUICK)
+    assert f"{name}' holds {code} in 4 trials" in str(caught[0].message)
     assert_array_equal(result.get_coef(), expected.get_coef())
 
 
 def test_a_missed_response_is_not_a_fast_one():
     trials = epochs("rt", RT, -1)
-    with pytest.warns(RuntimeWarning, match="holds -1"):
+    with pytest.warns(RuntimeWarning) as caught:
         assert fit_contrast(trials, "rt < 0.8", "rt >= 0.8", **QUICK).n_trials == 36
-    assert fit_contrast(trials, "rt == -1", "rt != -1", **QUICK).n_trials == 40
+    assert "holds -1" in str(caught[0].message)
+    with pytest.warns(RuntimeWarning, match="only 4 trials, against 36"):
+        assert fit_contrast(trials, "rt == -1", "rt != -1", **QUICK).n_trials == 40
 
 
 def test_values_that_may_be_real_are_kept():

@@ -65,4 +65,5 @@ def test_an_inverted_copy_is_left_out():
     data = noise()
     data[7] = -2 * data[0]
     with pytest.warns(RuntimeWarning, match="LA8.*a copy of LA1"):
-        assert compute_high_gamma(recording(data), **OPTIONS).ch_names == NAMES[:7]
+        hg = compute_high_gamma(recording(data), reference=None, **OPTIONS)
+    assert hg.ch_names == NAMES[:7]

@@ -18,7 +18,9 @@ def epochs(make_epochs):
 def power_of(voltage):
     info = mne.create_info(voltage.shape[1], 500.0, "ecog")
     epochs = mne.EpochsArray(voltage, info, tmin=-1.5)
-    return compute_high_gamma(epochs, reference=None, line_freq=60).get_data()
+    # Two contacts that are referenced to their mean would be taken for copies.
+    options = {"reference": None, "line_freq": 60, "contacts": epochs.ch_names}
+    return compute_high_gamma(epochs, **options).get_data()
 
 
 def minus_mean(x):

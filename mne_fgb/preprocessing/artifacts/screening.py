@@ -162,11 +162,13 @@ def _screen(
         edges = starts[:, None] + (np.arange(n_frames) - firsts[:, None]) * meter.size
         low, high = np.multiply(trials.reach, sfreq)
         found.marks[:, (edges + meter.size <= low) | (edges > high)] = 0
+        pulses = frames.impulse & (found.marks > 0)
+        spread = _find_stimulation(pulses, (edges + meter.size / 2) / sfreq)
+        found.marks[:, spread] = np.maximum(found.marks[:, spread], CODES["common"])
+        found.faint[:, spread] = False
         np.maximum(marks, found.marks.max(axis=2).T, out=marks)
         serious = ((found.marks > 0) & ~found.faint).any(axis=2).T & (marks < UNUSABLE)
         levels = found.levels
-        pulses = frames.impulse & (found.marks > 0)
-        _warn_of_stimulation(pulses, (edges + meter.size / 2) / sfreq)
     annotated = annotated_trials(
         trials.annotations, trials.epochs, trials.reach, names, trials.shifts / sfreq
     )[trials.rows]
@@ -174,12 +176,16 @@ def _screen(
     return Screening(list(names), marks, serious, levels)
 
 
-def _warn_of_stimulation(pulses: np.ndarray, times: np.ndarray) -> None:
-    """Name impulses, (n_contacts, n_trials, n_frames), that recur at one latency."""
+def _find_stimulation(pulses: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """Warn of impulses, (n_contacts, n_trials, n_frames), that recur at one latency.
+
+    Return the frames in which several contacts have one. Such a pulse is conducted to
+    the other contacts too, where it is too small to be recognised.
+    """
     counts = pulses.sum(axis=1)
     recurring = counts > max(FEW_TRIALS, pulses.shape[1] / 10)
+    found = pulses & recurring[:, None]
     if recurring.any():
-        found = pulses & recurring[:, None]
         when = times[found.any(axis=0)]
         warn(
             f"Brief pulses recur between {when.min() - 0.05:.1f} and "
@@ -189,6 +195,7 @@ def _warn_of_stimulation(pulses: np.ndarray, times: np.ndarray) -> None:
             "reject='auto' (--reject auto) leaves out those trials. To keep them, "
             "first interpolate the pulses, as mne.preprocessing.fix_stim_artifact does."
         )
+    return found.sum(axis=0) > 1
 
 
 def _warn_of_projectors(trials: Trials, names: Sequence[str]) -> None:

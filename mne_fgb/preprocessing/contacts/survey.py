@@ -99,7 +99,7 @@ def survey_trials(
     whitened = np.hstack(phases)
     amplitude, slow_amplitude, two_level = np.array(measures, float).transpose(1, 0, 2)
     # A band-pass filter leaves no slow waves, unless its envelope was then taken.
-    has_slow_waves = np.median(slow_amplitude) > 3 * np.median(amplitude)
+    has_slow_waves = np.median(slow_amplitude) > np.median(amplitude)
     return Survey(
         list(names),
         codes[sample],
