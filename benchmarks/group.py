@@ -21,8 +21,8 @@ import pandas as pd
 
 import mne_fgb as fgb
 from mne_fgb.core.group.region import Region
-from mne_fgb.core.group.rise import Rise, delay_limits, highest_run
 from mne_fgb.core.inference.p_values import runs
+from mne_fgb.core.latency import Rise, delay_limits, highest_run
 
 from .populations import NOISES, SHAPES, Population
 from .trials import PHASES, REAL_DATA, as_epochs, draw, effect, epoch_times, pool

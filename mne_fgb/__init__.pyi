@@ -4,6 +4,7 @@ from .anatomy.regions import label_electrodes as label_electrodes
 from .core.group_bridge import GroupBridgeFit as GroupBridgeFit
 from .core.group_bridge import group_bridge as group_bridge
 from .group.fit import fit_group as fit_group
+from .group.latencies import compare_latencies as compare_latencies
 from .group.reading import read_result as read_result
 from .group.result import GroupResult as GroupResult
 from .io.electrodes import read_electrodes as read_electrodes

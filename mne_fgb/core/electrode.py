@@ -20,11 +20,15 @@ from .settings import Settings
 
 @dataclass(frozen=True)
 class Electrode:
-    """Curves ``Y``, their design ``X``, and the ``blocks`` of the permutations."""
+    """Curves ``Y``, their design ``X``, and the ``blocks`` of the permutations.
+
+    ``first`` is the term in the first column: a model of items lacks the earlier ones.
+    """
 
     Y: Floats
     X: Floats
     blocks: Ints
+    first: int = 0
 
     def regression(self, settings: Settings) -> Regression:
         """Return the regression of the curves on the design."""
@@ -81,7 +85,8 @@ def fit_electrode(
 ) -> ElectrodeFit:
     """Fit each term from its own entry of ``electrodes``, by the settings' method."""
     regressions = regressions_of(electrodes, settings)
-    numbered, weightings = list(enumerate(regressions)), {}
+    numbered = [(t - electrodes[t].first, each) for t, each in enumerate(regressions)]
+    weightings = {}
     if settings.method == "paper":
         together = {each: fit_paper(each, len(numbered)) for each in set(regressions)}
         estimates = [together[each][term] for term, each in numbered]
@@ -90,7 +95,10 @@ def fit_electrode(
     else:
         scans = [each.scan(term) for term, each in numbered]
         weightings = {term: scan.weighting for term, scan in enumerate(scans)}
-        estimates = [fit_refit(r, t, Entry(scans[t])) for t, r in numbered]
+        estimates = [
+            fit_refit(each, column, Entry(scan))
+            for (column, each), scan in zip(numbered, scans, strict=True)
+        ]
     terms = list(enumerate(zip(regressions, estimates, strict=True)))
     return ElectrodeFit(
         coef=np.vstack([estimate.coef for estimate in estimates]),
@@ -100,7 +108,7 @@ def fit_electrode(
         notes=[note for each in regressions for note in each.noise.notes],
         members=[_member(each, term, e) for term, (each, e) in terms if joint],
         weightings=weightings,
-        likelihoods={t: r.likelihood(t) for t, (r, e) in terms if e.refit},
+        likelihoods={t: r.likelihood(numbered[t][0]) for t, (r, e) in terms if e.refit},
     )
 
 
@@ -131,5 +139,6 @@ def electrode_limits(
     likelihood: Likelihood | None = None,
 ) -> Floats:
     """Return the limits on the edges of a term's curve, as ``edge_limits`` does."""
-    likelihood = likelihood or electrode.regression(settings).likelihood(term)
+    column = term - electrode.first
+    likelihood = likelihood or electrode.regression(settings).likelihood(column)
     return edge_limits(likelihood, settings.times, coef, level)

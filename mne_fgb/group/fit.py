@@ -151,16 +151,14 @@ def _reduce(
 ) -> Member:
     ch_names, excluded = membership.assign(label, name, result.ch_names)
     rows = {name: row for row, name in enumerate(result.ch_names)}
-    design = result._design
-    contacts = {
-        region: Contacts.from_trials(
-            [result._fitted.tested(rows[name], term)[:, span] for name in names],
-            design.X,
-            design.blocks,
-            term,
+    contacts = {}
+    for region, names in ch_names.items():
+        trials, X, blocks, column = result._fitted.tested(
+            [rows[name] for name in names], term
         )
-        for region, names in ch_names.items()
-    }
+        contacts[region] = Contacts.from_trials(
+            [Y[:, span] for Y in trials], X, blocks, column
+        )
     used = [channel for channel in result.ch_names if channel not in excluded]
     anatomy = {
         "info": describe_info(result.info, used) if used else None,

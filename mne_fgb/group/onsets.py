@@ -3,8 +3,8 @@
 import pandas as pd
 
 from ..core.group.contacts import SUBJECT_LEVEL
-from ..core.group.rise import Rise, delay_limits, highest_run
 from ..core.inference.p_values import runs
+from ..core.latency import Rise, delay_limits, highest_run
 from .tables import THESE_SUBJECTS, Tables, too_few
 
 

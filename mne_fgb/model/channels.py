@@ -12,6 +12,7 @@ from ..core.electrode import present_trials
 from ..preprocessing.contacts.channel_types import intracranial_types, resolve_picks
 from ..preprocessing.contacts.choice import describe_reasons
 from .design import FEWEST_TRIALS, Design, check_design
+from .items import check_items
 
 
 def choose_channels(info: mne.Info, picks: Any) -> tuple[list[str], dict[str, str]]:
@@ -74,6 +75,8 @@ def _is_estimable(X: np.ndarray, design: Design, present: np.ndarray) -> bool:
         return False
     try:
         check_design(X, [""] * X.shape[1], len(design.terms))
+        if design.items is not None:
+            check_items(X, design.items[present], design.terms)
     except ValueError:
         return False
     return True

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..core.refit.constants import DETAIL_ALPHA
-from .design import INTERCEPT
+from .design import INTERCEPT, Design
 from .overlap import NEIGHBORS
 from .timing import TRIAL_ONSET
 
@@ -61,11 +61,12 @@ _OPTIONS = {
 }
 
 
-def describe_model(settings: Mapping[str, Any], n_trials: int) -> str:
-    """Return sentences that follow from ``settings`` alone."""
+def describe_model(settings: Mapping[str, Any], design: Design) -> str:
+    """Return sentences that follow from ``settings`` and the terms' labels."""
     return " ".join(
         [
-            _question(settings, n_trials),
+            _question(settings, len(design.X)),
+            *_terms(design),
             *["The blocks' means were adjusted for."] * bool(settings["blocks"]),
             *_corrections(settings),
             _ESTIMATORS[settings["method"]],
@@ -88,7 +89,24 @@ def describe_unit(settings: Mapping[str, Any], term: str) -> str:
     """Return dB, per unit of the covariate if the term has one."""
     # Formulas name the levels of a factor in brackets.
     levels = all("[" in part or part == INTERCEPT for part in term.split(":"))
-    return "dB" if levels or settings["kind"] != "regression" else "dB per unit"
+    is_slope = settings["kind"] == "regression" and "comparison" not in settings
+    return "dB per unit" if is_slope and not levels else "dB"
+
+
+def _terms(design: Design) -> list[str]:
+    """Say what a contrast is, or which terms are simple effects."""
+    if compared := design.description.get("comparison"):
+        return [
+            f"From this model we estimated {'; and '.join(compared)}. This was a "
+            "difference of estimated marginal means, in which the levels of other "
+            "factors had equal weights."
+        ]
+    simple = [
+        t for t in design.terms if re.search(", (where|at the) ", design.label(t))
+    ]
+    return [
+        f"The term {term} is {design.label(term)}." for term in simple[:_MOST_NAMED]
+    ]
 
 
 def _question(settings: Mapping[str, Any], n_trials: int) -> str:
@@ -191,6 +209,13 @@ def _permutations(settings: Mapping[str, Any]) -> str:
         within = f" within blocks ({settings['blocks']})" if settings["blocks"] else ""
         scheme = f"permutations of the tested term{within}"
         detail = " Trials had Student-t weights that did not depend on that term."
+    if items := settings.get("items"):
+        scheme = "permutations or sign flips of whole items"
+        detail = (
+            f" The {settings['n_items']} items ({items}) were the unit of inference: "
+            "each item's trials were combined into one observation, for the curves and "
+            "their confidence bands too."
+        )
     return (
         "The test statistic was the average likelihood ratio of studentised, "
         "unpenalised contrasts at all positions and durations, which corrects for the "

@@ -36,7 +36,15 @@ class Design:
     blocks : ndarray of int, shape (n_trials,)
         Trials are permuted only within a block.
     description : dict
-        ``kind``, ``conditions``, ``formula``, ``blocks`` and ``n_dropped``.
+        ``kind``, ``conditions``, ``formula``, ``blocks``, ``items`` and ``n_dropped``.
+    items : ndarray of int, shape (n_trials,) | None
+        Each trial's item, if whole items are the unit of inference.
+    labels : dict
+        Plain words for the terms and factors whose names are not.
+    confined : dict
+        For each simple effect, the levels of other factors at which it is taken.
+    margins : dict
+        The tables that ``margins.py`` describes.
     """
 
     X: np.ndarray
@@ -46,12 +54,36 @@ class Design:
     factors: dict[str, list[str]] = field(default_factory=dict)
     blocks: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
     description: dict[str, Any] = field(default_factory=dict)
+    items: np.ndarray | None = None
+    labels: dict[str, str] = field(default_factory=dict)
+    confined: dict[str, dict[str, str]] = field(default_factory=dict)
+    margins: dict[str, Any] = field(default_factory=dict)
+
+    def label(self, name: str) -> str:
+        """Return a term or a factor in plain words."""
+        return self.labels.get(name, name)
 
     def group_rows(self, term: str) -> dict[str, np.ndarray]:
         """Return the trials of each condition, or of each group that a term makes."""
         labels = np.array(self.groups[term])
-        order = self.description.get("conditions") or sorted(set(labels.tolist()))
+        order = self.description.get("conditions") or sorted({*labels.tolist()} - {""})
         return {name: np.flatnonzero(labels == name) for name in order}
+
+    def shown_rows(self, term: str) -> dict[str, np.ndarray]:
+        """Return ``group_rows``, for a simple effect only at the levels that it has."""
+        inside = np.ones(len(self.X), bool)
+        for name, level in self.confined.get(term, {}).items() if self.margins else ():
+            code = self.margins["levels"][name].index(level)
+            inside &= np.equal(self.margins["codes"][name], code)
+        return {
+            name: rows[inside[rows]] for name, rows in self.group_rows(term).items()
+        }
+
+
+def event_names(trials: Any) -> np.ndarray:
+    """Return the name of each trial's event."""
+    names = {code: name for name, code in trials.event_id.items()}
+    return np.array([names[code] for code in trials.events[:, 2]])
 
 
 def contrast_design(trials: Any, condition: Any, reference: Any) -> Design:
@@ -158,15 +190,10 @@ def without_missing_codes(column: pd.Series, mentioned: str = "") -> pd.Series:
 
 def add_blocks(design: Design, blocks: Any, trials: Any) -> Design:
     """Restrict permutations to blocks, and adjust for the blocks' own means."""
-    labels = _block_labels(blocks, trials)[design.rows]
-    if missing := np.count_nonzero(pd.isna(labels)):
-        raise ValueError(
-            f"blocks has no value for {missing} trials. Fill them in, or drop them."
-        )
-    codes, distinct = pd.factorize(labels)
-    X = design.X
-    if len(distinct) > 1:
-        members = np.eye(len(distinct))[codes]
+    labels = np.zeros(len(trials.events)) if blocks is None else blocks
+    X, codes = design.X, trial_codes(labels, "blocks", trials, design.rows)
+    if codes.any():
+        members = np.eye(codes.max() + 1)[codes]
         members -= members.mean(axis=0)
         # Only the differences between blocks that the model does not already have.
         members = np.linalg.qr(members[:, 1:])[0]
@@ -185,24 +212,28 @@ def add_blocks(design: Design, blocks: Any, trials: Any) -> Design:
     return design
 
 
-def _block_labels(blocks: Any, trials: Any) -> np.ndarray:
-    if blocks is None:
-        return np.zeros(len(trials.events), int)
-    if isinstance(blocks, str):
-        columns = [] if trials.metadata is None else list(trials.metadata.columns)
-        if blocks not in columns:
+def trial_codes(labels: Any, name: str, trials: Any, rows: np.ndarray) -> np.ndarray:
+    """Return codes for the ``labels`` at ``rows``, which the option ``name`` gave."""
+    if isinstance(labels, str):
+        table = {} if trials.metadata is None else dict(trials.metadata)
+        if labels not in table and labels != "condition":
             raise ValueError(
-                f"blocks is {blocks!r}, but the metadata's columns are "
-                f"{', '.join(map(str, columns)) or 'missing'}. Name one of them, or "
+                f"{name} is {labels!r}, but the metadata's columns are "
+                f"{', '.join(map(str, table)) or 'missing'}. Name one of them, or "
                 "give a label for each trial."
             )
-        blocks = trials.metadata[blocks]
-    if np.shape(blocks) != (len(trials.events),):
+        labels = table[labels] if labels in table else event_names(trials)
+    if np.shape(labels) != (len(trials.events),):
         raise ValueError(
-            "blocks must be a metadata column's name or a label for each of the "
-            f"{len(trials.events)} trials, got shape {np.shape(blocks)}."
+            f"{name} must be a metadata column's name or a label for each of the "
+            f"{len(trials.events)} trials, got shape {np.shape(labels)}."
         )
-    return np.asarray(blocks, object)
+    codes = pd.factorize(np.asarray(labels, object)[rows])[0]
+    if missing := np.count_nonzero(codes < 0):
+        raise ValueError(
+            f"{name} has no value for {missing} trials. Fill them in, or drop them."
+        )
+    return codes
 
 
 def check_design(X: np.ndarray, names: Sequence[str], n_terms: int) -> None:

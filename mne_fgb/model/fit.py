@@ -1,6 +1,6 @@
 """From high-gamma Epochs to a result, one electrode at a time."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import mne
@@ -8,12 +8,8 @@ import numpy as np
 from mne.utils import logger
 
 from .. import __version__
-from .._progress import progress
 from .._warn import warn
 from ..core.checks import check_phases, check_window
-from ..core.electrode import fit_electrode
-from ..core.joint.fit import join_fits
-from ..core.parallel import map_electrodes
 from ..core.settings import Settings, check_size, log_method
 from ..preprocessing.record import read_record, record_of
 from .cautions import (
@@ -24,13 +20,14 @@ from .cautions import (
 )
 from .channels import choose_channels, describe_info, find_broken, restore_info
 from .design import INTERCEPT, Design, add_blocks, contrast_design, response_design
+from .estimation import estimate
 from .formula import formula_design
 from .hypotheses import make_hypothesis
+from .items import add_items
 from .options import check_joint, core_settings
 from .overlap import check_overlap
 from .prepare import prepare_trials
 from .result import Result
-from .state import Fitted
 
 _FEWEST_PERMUTATIONS = 9_999
 _PERMUTATIONS_PER_CHANNEL = 40  # so that a lone effect can pass the FDR at 0.05
@@ -48,6 +45,7 @@ def fit_contrast(
     overlap: str | Sequence[str] | None = None,
     joint: bool = False,
     blocks: Any = None,
+    items: Any = None,
     picks: Any = None,
     n_permutations: int | str = "auto",
     n_basis: Any = "auto",
@@ -90,6 +88,11 @@ def fit_contrast(
     blocks : str | array-like | None
         A metadata column, such as the run, or a label for each trial. Trials are
         permuted only within a block, and the model adjusts for the blocks' means.
+    items : str | array-like | None
+        A metadata column, such as the word or the block, or a label for each trial.
+        Trials of one item are not taken to be independent, so the result holds for
+        other such items too. Whole items are permuted between conditions. If each item
+        occurs in both conditions, the signs of their differences are flipped.
     picks : str | array-like | slice | None
         The channels. None means all intracranial ones. Bad and flat channels are left
         out, and listed in ``result.excluded``. A trial that is NaN at a channel is
@@ -133,12 +136,12 @@ def fit_contrast(
     >>> table.query("p_fdr < 0.05").nsmallest(1, "effect")["ch_name"].item()
     'STG3'
     """
-    epochs = _loaded(epochs)
+    epochs = loaded(epochs)
     return _fit(
         epochs,
         contrast_design(epochs, condition, reference),
         _options(phases, method, n_basis, lam, alpha, covariance, solver),
-        *(overlap, joint, blocks, picks, n_permutations, rng, n_jobs, verbose),
+        *(overlap, joint, blocks, items, picks, n_permutations, rng, n_jobs, verbose),
     )
 
 
@@ -147,10 +150,12 @@ def fit_regression(
     formula: str,
     phases: Sequence[float] | None = None,
     *,
+    factors: Sequence[str] | Mapping[str, Sequence[str]] | None = None,
     method: str = "auto",
     overlap: str | Sequence[str] | None = None,
     joint: bool = False,
     blocks: Any = None,
+    items: Any = None,
     picks: Any = None,
     n_permutations: int | str = "auto",
     n_basis: Any = "auto",
@@ -176,9 +181,15 @@ def fit_regression(
         ``"condition * center(rt)"``. Unless the metadata have a column ``condition``,
         it holds the event names. Text columns are factors, whose first level in
         alphabetical order is the reference; ``C(run)`` makes a factor of numbers.
+        With an interaction, a factor's term is its effect at the other's reference
+        level. :meth:`Result.contrast` gives the main effect.
+    factors : list of str | dict | None
+        Names for the ``/`` tags in the event names, for use in the formula. A list
+        names them by position: ``["context", "outcome"]`` for ``reward/good``. A dict
+        gives each factor's levels, which may then stand in any order.
     phases, blocks, picks, n_permutations, n_basis, lam, alpha, covariance, solver
         As in :func:`fit_contrast`.
-    method, overlap, joint, rng, n_jobs, verbose
+    method, overlap, joint, items, rng, n_jobs, verbose
         As in :func:`fit_contrast`.
 
     Returns
@@ -204,12 +215,12 @@ def fit_regression(
     ['Intercept', 'condition[T.AV]', 'loudness']
     >>> table = result.test((0, 0.5), "greater", term="loudness")
     """
-    epochs = _loaded(epochs)
+    epochs = loaded(epochs)
     return _fit(
         epochs,
-        formula_design(epochs, formula),
+        formula_design(epochs, formula, factors),
         _options(phases, method, n_basis, lam, alpha, covariance, solver),
-        *(overlap, joint, blocks, picks, n_permutations, rng, n_jobs, verbose),
+        *(overlap, joint, blocks, items, picks, n_permutations, rng, n_jobs, verbose),
     )
 
 
@@ -223,6 +234,7 @@ def fit_response(
     overlap: str | Sequence[str] | None = None,
     joint: bool = False,
     blocks: Any = None,
+    items: Any = None,
     picks: Any = None,
     n_permutations: int | str = "auto",
     n_basis: Any = "auto",
@@ -253,7 +265,7 @@ def fit_response(
         means all times before 0.
     blocks, picks, n_permutations, n_basis, lam, alpha, covariance, solver
         As in :func:`fit_contrast`.
-    method, overlap, joint, rng, n_jobs, verbose
+    method, overlap, joint, items, rng, n_jobs, verbose
         As in :func:`fit_contrast`.
 
     Returns
@@ -279,34 +291,38 @@ def fit_response(
     >>> table.query("p_fdr < 0.05")["ch_name"].tolist()
     ['STG1', 'STG2', 'STG3']
     """
-    epochs = _loaded(epochs)
-    record = read_record(epochs.info)
-    corrected = (
-        record.get("baseline") or record.get("separate_baseline") or epochs.baseline
-    )
-    if baseline is None and not corrected:
-        if not np.any(epochs.times < 0):
-            raise ValueError(
-                "The data have no record of a baseline correction, and no times before "
-                "0. Give baseline, as a start and a stop in seconds."
-            )
-        baseline = (None, epochs.times[epochs.times < 0][-1])
-        if (epochs.info["description"] or "").startswith("Anonymized"):
-            with mne.use_log_level(verbose):
-                warn(
-                    "Anonymising removed any record of a baseline correction, so the "
-                    "times before 0 are taken as the baseline. If the trials had "
-                    "another, fit them before anonymising, or give baseline."
-                )
+    epochs = loaded(epochs)
+    with mne.use_log_level(verbose):
+        span = response_baseline(epochs, baseline)
     return _fit(
         epochs,
         response_design(epochs, condition),
         _options(phases, method, n_basis, lam, alpha, covariance, solver),
-        *(overlap, joint, blocks, picks, n_permutations, rng, n_jobs, verbose),
-        baseline=None
-        if baseline is None
-        else check_window(baseline, epochs.times, "baseline"),
+        *(overlap, joint, blocks, items, picks, n_permutations, rng, n_jobs, verbose),
+        baseline=span,
     )
+
+
+def response_baseline(epochs: mne.BaseEpochs, baseline: Any) -> slice | None:
+    """Return the samples to subtract from a response, unless that has been done."""
+    record = read_record(epochs.info)
+    if baseline is not None:
+        return check_window(baseline, epochs.times, "baseline")
+    if record.get("baseline") or record.get("separate_baseline") or epochs.baseline:
+        return None
+    if not np.any(epochs.times < 0):
+        raise ValueError(
+            "The data have no record of a baseline correction, and no times before "
+            "0. Give baseline, as a start and a stop in seconds."
+        )
+    if (epochs.info["description"] or "").startswith("Anonymized"):
+        warn(
+            "Anonymising removed any record of a baseline correction, so the times "
+            "before 0 are taken as the baseline. If the trials had another, fit them "
+            "before anonymising, or give baseline."
+        )
+    span = None, epochs.times[epochs.times < 0][-1]
+    return check_window(span, epochs.times, "baseline")
 
 
 def _options(*values: Any) -> dict[str, Any]:
@@ -314,7 +330,7 @@ def _options(*values: Any) -> dict[str, Any]:
     return dict(zip(names, values, strict=True))
 
 
-def _loaded(epochs: Any) -> mne.BaseEpochs:
+def loaded(epochs: Any) -> mne.BaseEpochs:
     """Return epochs whose events are final: loading may drop some, so on a copy."""
     if not isinstance(epochs, mne.BaseEpochs):
         raise TypeError(
@@ -334,6 +350,7 @@ def _fit(
     overlap: Any,
     joint: bool,
     blocks: Any,
+    items: Any,
     picks: Any,
     n_permutations: int | str,
     rng: Any,
@@ -344,12 +361,12 @@ def _fit(
     with mne.use_log_level(verbose):
         times, record = epochs.times.copy(), record_of(epochs, design.rows)
         core = core_settings(times, **options)
-        check_joint(joint, core.method)
+        check_joint(joint, core.method, items)
         if core.method == "paper":
             check_size(core.grid, len(design.terms))
         log_method(options["method"], core)
         overlap, unblocked = check_overlap(overlap), design.X
-        design = add_blocks(design, blocks, epochs)
+        design = add_items(add_blocks(design, blocks, epochs), items, epochs)
         names, excluded = choose_channels(epochs.info, picks)
         settings = {
             "conditions": {},
@@ -365,13 +382,14 @@ def _fit(
             "joint": bool(joint),
             "overlap": overlap,
             "baseline": baseline and times[baseline][[0, -1]].tolist(),
+            "corrected": epochs.baseline is not None,
             "n_permutations": count_permutations(n_permutations, len(names)),
             "seed": _seed(rng),
             "version": __version__,
             "preprocessing": without_answered_cautions(record, overlap),
         }
         _check_blocks(design, settings)
-        trials = _extract(epochs, names, design)
+        trials = extract_trials(epochs, names, design)
         if broken := find_broken(trials, names, design):
             trials = trials[[name not in broken for name in names]]
             names = [name for name in names if name not in broken]
@@ -394,22 +412,9 @@ def _fit(
             f"Fitting {', '.join(design.terms)} at {len(names)} electrodes "
             f"({len(design.rows)} trials) with method={core.method!r}"
         )
-        work = ((observed.electrodes(i), core, joint) for i in range(len(names)))
-        done = map_electrodes(fit_electrode, work, n_jobs)
-        fits = list(progress(done, len(names), "Fitting"))
-        if joint:
-            done = join_fits(fits, trials, observed.electrodes, core, n_jobs)
-            fits = list(progress(done, len(names), "Fitting jointly"))
+        fitted, fits = estimate(observed, core, joint, n_jobs)
         weights = {name: fit.weights for name, fit in zip(names, fits, strict=True)}
         warn_of_loud_trials(weights, settings)
-        for note in dict.fromkeys(note for fit in fits for note in fit.notes):
-            warn(note)
-    fitted = Fitted(
-        **vars(observed),
-        coef=np.stack([fit.coef for fit in fits], axis=1),
-        se=np.stack([fit.se for fit in fits], axis=1),
-        tunings=[list(row) for row in zip(*(fit.tunings for fit in fits), strict=True)],
-    )
     info = restore_info(describe_info(epochs.info, names))
     excluded = record.get("excluded", {}) | excluded | broken
     result = Result(fitted, info, settings, excluded)
@@ -417,7 +422,9 @@ def _fit(
     return result
 
 
-def _extract(epochs: mne.BaseEpochs, names: list[str], design: Design) -> np.ndarray:
+def extract_trials(
+    epochs: mne.BaseEpochs, names: list[str], design: Design
+) -> np.ndarray:
     """Copy the trials into (n_channels, n_trials, n_times), refusing absurd sizes."""
     shape = len(names), len(design.rows), len(epochs.times)
     if (size := 8.0 * np.prod(shape, dtype=float)) > _MAX_BYTES:

@@ -1,7 +1,7 @@
 """Designs from a formula on the trials' metadata."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,8 @@ import pandas as pd
 from formulaic import Formula
 from formulaic.errors import FormulaicError
 
-from .design import Design, check_design, without_missing_codes
+from .design import Design, check_design, event_names, without_missing_codes
+from .margins import describe_terms, find_factors, make_margins
 
 _MISSING = ("", "n/a")
 _MISSING_NUMBER = (*_MISSING, "na", "nan")  # among words, "na" is a syllable
@@ -18,7 +19,7 @@ _NAME = re.compile(r"""`(.*?)`|'.*?'|".*?"|(?<![.\w])(\w+)\b(?!\s*(?:\(|=[^=]))"
 _MAX_GROUPS = 6
 
 
-def formula_design(trials: Any, formula: str) -> Design:
+def formula_design(trials: Any, formula: str, factors: Any = None) -> Design:
     """Return the design of ``formula``, without the trials that lack a value."""
     if not isinstance(formula, str):
         raise TypeError(
@@ -26,8 +27,14 @@ def formula_design(trials: Any, formula: str) -> Design:
         )
     table = pd.DataFrame(trials.metadata, copy=True).reset_index(drop=True)
     table = table.reindex(range(len(trials.events)))
-    names = {code: name for name, code in trials.event_id.items()}
-    kinds = np.array([names[code] for code in trials.events[:, 2]])
+    kinds = event_names(trials)
+    for name, tags in _tag_factors(kinds, factors).items():
+        if name in table:
+            raise ValueError(
+                f"factors (--factors) names {name!r}, which is a column of the "
+                "metadata already. Choose another name."
+            )
+        table[name] = tags
     if "condition" not in table:
         table["condition"] = kinds.tolist()
     columns = ", ".join(map(str, table.columns))
@@ -44,6 +51,8 @@ def formula_design(trials: Any, formula: str) -> Design:
         raise ValueError(
             f"The formula uses {', '.join(unknown)}, which the metadata lack. Their "
             f"columns are {columns}."
+            + " To use the tags in the event names, name them in factors (--factors)."
+            * any("/" in kind for kind in kinds)
         )
     table = pd.DataFrame({name: _tidy(table[name]) for name in used}, table.index)
     for name in used:
@@ -65,16 +74,18 @@ def formula_design(trials: Any, formula: str) -> Design:
             f"Cannot evaluate the formula {formula!r}: {error} The metadata's columns "
             f"are {columns}."
         ) from None
-    terms, factors, groups = list(map(str, matrix.columns)), {}, {}
+    terms, expansions, groups, parts = list(map(str, matrix.columns)), {}, {}, []
     for part, indices in matrix.model_spec.term_indices.items():
         if not len(indices):
             raise ValueError(
                 f"The design is rank-deficient: {part} has one level in these trials. "
                 "Remove it from the formula."
             )
-        factors[str(part)] = [terms[index] for index in indices]
+        expansions[str(part)] = own = [terms[index] for index in indices]
         variables = sorted(_columns_in(part.factors, used))
-        groups.update(dict.fromkeys(factors[str(part)], _labels(complete[variables])))
+        groups.update(dict.fromkeys(own, _labels(complete[variables])))
+        expressions = {f.expr: sorted(_columns_in([f], used)) for f in part.factors}
+        parts.append((list(indices), expressions))
     if not terms:
         raise ValueError(f"The formula {formula!r} has no terms. Add one.")
     for column in np.flatnonzero(~np.isfinite(X).all(axis=0))[:1]:
@@ -90,9 +101,48 @@ def formula_design(trials: Any, formula: str) -> Design:
         "trial_types": np.unique(kinds[complete.index]).tolist(),
         "n_dropped": len(table) - len(complete),
     }
+    levels = find_factors(complete, formula)
+    labels, confined = describe_terms(terms, parts, levels, list(expansions))
     return Design(
-        X, terms, complete.index.to_numpy(), groups, factors, description=description
+        *(X, terms, complete.index.to_numpy(), groups, expansions),
+        description=description,
+        labels=labels,
+        confined=confined,
+        margins=make_margins(matrix, complete, parts, levels),
     )
+
+
+def _tag_factors(kinds: np.ndarray, factors: Any) -> dict[str, list[str | None]]:
+    """Return each trial's level of the factors that its event name's tags hold."""
+    tags = [kind.split("/") for kind in kinds]
+    if factors is None:
+        return {}
+    present = f"The event names are {', '.join(sorted(set(kinds)))}."
+    if not isinstance(factors, Mapping):
+        names = np.atleast_1d(factors).tolist()
+        if len(names) > max(map(len, tags)):
+            raise ValueError(
+                f"factors (--factors) has {len(names)} names, which is more than any "
+                f"event name has tags. {present}"
+            )
+        return {
+            name: [
+                own[i] if i < len(own) and len(own) >= len(names) else None
+                for own in tags
+            ]
+            for i, name in enumerate(names)
+        }
+    columns = {}
+    for name, levels in factors.items():
+        wanted = set(map(str, np.atleast_1d(levels)))
+        found = [wanted.intersection(own) for own in tags]
+        if wanted.difference(*found) or max(map(len, found)) > 1:
+            raise ValueError(
+                f"Each level of the factor {name!r} ({', '.join(sorted(wanted))}) must "
+                f"be a tag, and no event name may have two of them. {present}"
+            )
+        columns[name] = [next(iter(own), None) for own in found]
+    return columns
 
 
 def _quote_columns(formula: str, columns: Iterable[Any]) -> str:

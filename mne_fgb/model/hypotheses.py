@@ -21,6 +21,8 @@ def expand_term(design: Design, term: str | None) -> list[str]:
     """Return the terms that a name stands for: several, for a factor's levels."""
     if term is None and len(main_terms(design)) == 1:
         return main_terms(design)
+    if term is None and "comparison" in design.description:
+        return design.terms
     if term in design.terms:
         return [term]
     if isinstance(term, str):
@@ -37,13 +39,20 @@ def expand_term(design: Design, term: str | None) -> list[str]:
     )
 
 
+def term_label(design: Design, term: str | None) -> str:
+    """Return in plain words what ``term`` stands for."""
+    if len(terms := expand_term(design, term)) == 1:
+        return design.label(terms[0])
+    return next(design.label(n) for n, own in design.factors.items() if own == terms)
+
+
 def term_index(design: Design, term: str | None) -> int:
     """Return the column of the one curve that ``term`` names."""
     terms = expand_term(design, term)
     if len(terms) > 1:
         raise ValueError(
-            f"{term!r} has a curve for each level. Set term to one of "
-            f"{', '.join(map(repr, terms))}."
+            f"{term or next(iter(design.factors))!r} has a curve for each level. Set "
+            f"term to one of {', '.join(map(repr, terms))}."
         )
     return design.terms.index(terms[0])
 
@@ -56,7 +65,8 @@ def make_hypothesis(
 ) -> Hypothesis:
     """Return the hypothesis that all of ``terms`` are zero at an electrode."""
     X, blocks = (electrode or design).X, (electrode or design).blocks
-    rows = list(np.eye(X.shape[1])[[design.terms.index(term) for term in terms]])
+    first = electrode.first if electrode else 0
+    rows = list(np.eye(X.shape[1])[[design.terms.index(t) - first for t in terms]])
     # With every pair of a factor's levels, its reference level does not matter.
     contrasts = np.array(rows + [a - b for a, b in combinations(rows, 2)])
     shuffles = Shuffles(blocks, settings["n_permutations"], settings["seed"])

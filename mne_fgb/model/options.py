@@ -22,8 +22,13 @@ def core_settings(times: np.ndarray, phases: Any, **options: Any) -> Settings:
     )
 
 
-def check_joint(joint: Any, method: str) -> None:
-    """Raise unless ``joint`` is a truth value that the estimator can follow."""
+def check_joint(joint: Any, method: str, items: Any = None) -> None:
+    """Raise unless the estimator can follow ``joint`` and ``items``."""
+    if items is not None and (joint or method == "paper"):
+        raise ValueError(
+            "items cannot be combined with joint=True or method='paper', which take "
+            "the trials to be independent. Leave those at their defaults."
+        )
     if not isinstance(joint, bool | np.bool_):
         raise TypeError(f"joint must be True or False, got {joint!r}.")
     if joint and method != "refit":

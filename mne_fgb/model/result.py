@@ -1,12 +1,13 @@
 """What a fit returns: curves, bands, intervals and tests for every electrode."""
 
 import os
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import mne
 import numpy as np
 import pandas as pd
+from mne.utils import logger
 
 from .._threads import one_thread
 from ..core.checks import check_alternative, check_level, check_window
@@ -14,9 +15,11 @@ from ..core.inference.bands import confidence_band
 from ..core.noise.least_squares import LeastSquares
 from ..core.refit.detail import detail_bridge
 from .channels import describe_info, restore_info
+from .contrasts import compare_levels, observe_contrast
 from .description import describe_model, describe_time, describe_unit
+from .estimation import estimate, recorded_settings
 from .event_curves import event_curves
-from .hypotheses import expand_term, main_terms, term_index
+from .hypotheses import expand_term, main_terms, term_index, term_label
 from .state import Fitted
 from .storage import damaged, read_file, write_file
 from .tables import Tables
@@ -116,6 +119,11 @@ class Result:
         return list(self._design.terms)
 
     @property
+    def labels(self) -> dict[str, str]:
+        """Each term in plain words, such as "good minus bad, where context is loss"."""
+        return {term: self._design.label(term) for term in self.terms}
+
+    @property
     def method(self) -> str:
         """The estimator of the curves: ``"refit"``, ``"bridge"`` or ``"paper"``."""
         return str(self.settings["method"])
@@ -130,6 +138,60 @@ class Result:
     def n_trials(self) -> int:
         """The trials in the model; :meth:`get_counts` has each electrode's."""
         return len(self._design.X)
+
+    def contrast(
+        self,
+        factor: str,
+        level: Any = None,
+        reference: Any = None,
+        *,
+        at: Mapping[str, Any] | None = None,
+        n_jobs: int | None = None,
+        verbose: bool | str | int | None = None,
+    ) -> "Result":
+        """Estimate a main effect, a simple effect, or the difference of any two levels.
+
+        The levels of other factors are weighted equally, whatever their numbers of
+        trials, and covariates are held at their means. The contrast gets its own sparse
+        curves, from all the trials of the model.
+
+        Parameters
+        ----------
+        factor : str
+            A factor in the formula of :func:`fit_regression`.
+        level, reference : str | float | None
+            The contrast is ``level`` minus ``reference``. If both are None, each level
+            is compared with the first, and :meth:`test` asks whether any differ.
+        at : dict | None
+            Levels at which to hold other factors, for a simple effect.
+        n_jobs : int | None
+            The number of parallel jobs.
+        verbose : bool | str | int | None
+            The logging level, as in MNE.
+
+        Returns
+        -------
+        result : Result
+            The contrast, whose term is its description in plain words.
+        """
+        design, weights = compare_levels(self._design, factor, level, reference, at)
+        observed = observe_contrast(self._fitted, design, weights)
+        core, joint = (
+            recorded_settings(self.times, self.settings),
+            self.settings["joint"],
+        )
+        with mne.use_log_level(verbose):
+            fitted, fits = estimate(observed, core, joint, n_jobs)
+        shared = design.terms * (not all(observed.own_baseline))
+        settings = self.settings | design.description | {"shared_baseline": shared}
+        result = Result(fitted, self.info.copy(), settings, dict(self.excluded))
+        result.subject, result.space, result.extra = (
+            self.subject,
+            self.space,
+            {**self.extra},
+        )
+        result._tables.adopt(fits)
+        return result
 
     def get_counts(self) -> pd.DataFrame:
         """Count the trials that each electrode has.
@@ -265,6 +327,11 @@ class Result:
                 f"alternative='two-sided', or one of {', '.join(map(repr, terms))}."
             )
         with mne.use_log_level(verbose):
+            if terms[0] in self._design.confined and "comparison" not in self.settings:
+                logger.info(
+                    f"Testing {term_label(self._design, term)}. This is a simple "
+                    "effect. For the main effect, use Result.contrast (--compare)."
+                )
             return self._tables.test(terms, span, sign, n_jobs)
 
     def intervals(
@@ -360,7 +427,7 @@ class Result:
         text : str
             Sentences that follow from ``settings``.
         """
-        return describe_model(self.settings, self.n_trials)
+        return describe_model(self.settings, self._design)
 
     def plot(
         self, ch_name: str, term: str | None = None, *, show: bool = True
@@ -391,15 +458,17 @@ class Result:
         trials = self._fitted.shown(channel, [index])
         return plot_curves(
             title=self._title(ch_name),
-            term=name,
+            term=self._design.label(name),
             unit=describe_unit(self.settings, name),
             times=self.times,
             groups={
-                key: trials[rows] for key, rows in self._design.group_rows(name).items()
+                key: trials[rows] for key, rows in self._design.shown_rows(name).items()
             },
             coef=coef,
             method=self.method,
-            least_squares=LeastSquares(electrode.Y, electrode.X).coef[index],
+            least_squares=LeastSquares(electrode.Y, electrode.X).coef[
+                index - electrode.first
+            ],
             band=self._band(channel, index, 0.95, True),
             intervals=intervals,
             xlabel=describe_time(self.settings),
@@ -451,7 +520,7 @@ class Result:
             times=self.times,
             xlabel=describe_time(self.settings),
             trials=self._fitted.shown(self._channel(ch_name), [index]),
-            groups=self._design.group_rows(self.terms[index]),
+            groups=self._design.shown_rows(self.terms[index]),
             event=None if event is None else (event, latencies[event]),
             sort=bool(sort),
             axes=axes,
@@ -525,10 +594,11 @@ class Result:
         index, channel = term_index(self._design, term), self._channel(ch_name)
         tuning = self._fitted.tunings[index][channel]
         if tuning is None:
-            regression = self._fitted.electrode(channel, [index]).regression(
-                self._tables.options
-            )
-            tuning = detail_bridge(regression.likelihood(index)).tuning
+            electrode = self._fitted.electrode(channel, [index])
+            regression = electrode.regression(self._tables.options)
+            tuning = detail_bridge(
+                regression.likelihood(index - electrode.first)
+            ).tuning
         return plot_tuning(tuning, axes=axes, show=show)
 
     def save(self, fname: str | os.PathLike[str], *, overwrite: bool = False) -> None:
@@ -554,8 +624,8 @@ class Result:
             briefest = self._tables.options.briefest
         else:
             ols = LeastSquares(electrode.Y, electrode.X)
-        coef = self._fitted.coef[index, channel]
-        return confidence_band(ols, index, coef, level, simultaneous, briefest)
+        coef, column = self._fitted.coef[index, channel], index - electrode.first
+        return confidence_band(ols, column, coef, level, simultaneous, briefest)
 
     def _title(self, ch_name: str) -> str:
         return f"{self.subject} {ch_name}" if self.subject else ch_name

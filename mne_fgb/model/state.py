@@ -8,6 +8,8 @@ import numpy as np
 
 from ..core.bridge.tuning import Tuning
 from ..core.electrode import Electrode, present_trials
+from ..core.items import item_model
+from ..core.noise.least_squares import LeastSquares
 from ..core.overlap.error import added_error, widen
 from ..core.overlap.kernels import Kernels
 from .design import Design
@@ -49,7 +51,16 @@ class Observed:
     kernels: list[Kernels] = field(default_factory=list)
 
     def electrode(self, channel: int, terms: Sequence[int]) -> Electrode:
-        """Return the trials from which to estimate and test some terms at a channel.
+        """Return the trials or items from which to estimate and test some terms."""
+        found = self._by_trial(channel, terms)
+        if self.design.items is None:
+            return found
+        items = self.design.items[~np.isnan(self.trials[channel, :, 0])]
+        model = item_model(found.X, found.blocks, items, terms)
+        return Electrode(model.weights @ found.Y, model.X, model.blocks, terms[0])
+
+    def _by_trial(self, channel: int, terms: Sequence[int]) -> Electrode:
+        """Return the trials that a channel has.
 
         With ``overlap``, their residuals also hold the error of what was subtracted.
         Several terms are tested by all their differences, and get the largest error.
@@ -71,7 +82,7 @@ class Observed:
     def electrodes(self, channel: int) -> list[Electrode]:
         """Return a channel's trials for each term, as one object if all agree."""
         terms = range(len(self.design.terms))
-        if self.overlap is None and self.offsets is None:
+        if all(x is None for x in (self.overlap, self.offsets, self.design.items)):
             return [self.electrode(channel, [0])] * len(terms)
         return [self.electrode(channel, [term]) for term in terms]
 
@@ -81,13 +92,30 @@ class Observed:
             return self.trials[channel]
         return self.trials[channel] - self.offsets[channel, :, None]
 
-    def tested(self, channel: int, term: int) -> np.ndarray:
-        """Return the trials of ``electrode`` among all, with NaN for those it lacks."""
-        trials = self.shown(channel, [term])
-        if self.overlap is not None:
-            trials = trials.copy()
-            trials[~np.isnan(trials[:, 0])] = self.electrode(channel, [term]).Y
-        return trials
+    def tested(
+        self, channels: Sequence[int], term: int
+    ) -> tuple[list[np.ndarray], np.ndarray, np.ndarray, int]:
+        """Return channels' rows of ``electrode`` under one design, NaN if missing.
+
+        The design, its blocks and the term's column in it follow.
+        """
+        design, found = self.design, []
+        X, blocks, column = design.X, design.blocks, term
+        if design.items is not None:
+            whole = item_model(X, blocks, design.items, [term])
+            X, blocks, column = whole.X, whole.blocks, 0
+        for channel in channels:
+            own, rows = self._by_trial(channel, [term]), self.trials[channel, :, 0]
+            Y, rows = own.Y, ~np.isnan(rows)
+            if design.items is not None:
+                model = item_model(own.X, own.blocks, design.items[rows], [term])
+                fit = LeastSquares(model.weights @ Y, model.X)
+                rows = np.isin(whole.items, model.items)
+                residuals = fit.residuals[np.isin(model.items, whole.items)]
+                Y = residuals + X[rows, :1] * fit.coef[0]
+            found.append(np.full((len(X), len(self.times)), np.nan))
+            found[-1][rows] = Y
+        return found, X, blocks, column
 
     def _is_own(self, terms: Sequence[int]) -> bool:
         return not self.own_baseline or any(self.own_baseline[term] for term in terms)

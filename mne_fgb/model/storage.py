@@ -20,7 +20,8 @@ from .overlap import Overlap
 from .state import Fitted
 
 # Version 2 has the layout of version 1, and may hold missing trials and searches.
-# Version 3 adds other events' times and responses, and the baselines of some terms.
+# Version 3 adds other events' times and responses, the baselines of some terms,
+# items, and the marginal means of factors.
 FORMAT_VERSION = 3
 _FORMAT = "mne_fgb result"
 GROUP_FORMAT = "mne_fgb group"
@@ -30,6 +31,7 @@ _EVENT_FIELDS = (
     *("supports", "presence", "baselines", "counted"),
 )
 _DESIGN_FIELDS = ("terms", "groups", "factors", "description")
+_NEWER_DESIGN_FIELDS = ("labels", "confined", "margins", "items")
 
 
 def write_file(
@@ -40,7 +42,9 @@ def write_file(
 ) -> None:
     """Write the arrays and ``header``, which holds JSON values, atomically."""
     design = fitted.design
-    described = {name: getattr(design, name) for name in _DESIGN_FIELDS}
+    described = {
+        name: getattr(design, name) for name in _DESIGN_FIELDS + _NEWER_DESIGN_FIELDS
+    }
     listed, more = _corrections(fitted)
     text = json.dumps({**header, "design": described, **listed}, default=_plain)
     arrays = {
@@ -185,6 +189,9 @@ def _read_arrays(file: h5py.File) -> tuple[Fitted, dict[str, Any]]:
     header = json.loads(_array(file, "header").tobytes())
     fields = {name: header["design"][name] for name in _DESIGN_FIELDS}
     fields |= {name: _array(file, f"design/{name}") for name in ("X", "rows", "blocks")}
+    for name in _NEWER_DESIGN_FIELDS:
+        if (value := header["design"].get(name)) is not None:
+            fields[name] = np.array(value) if name == "items" else value
     design = Design(**fields)
     columns = [_array(file, f"tuning/{name}") for name in _TUNING_FIELDS]
     tunings = [

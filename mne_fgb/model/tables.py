@@ -5,9 +5,9 @@ from functools import cached_property
 from itertools import product
 from typing import Any
 
-import mne
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from .._progress import progress
 from ..core.electrode import ElectrodeFit, electrode_limits
@@ -29,6 +29,14 @@ _INTERVAL_COLUMNS = {
     "term": str,
     **dict.fromkeys(("onset", "offset", "peak", "p", *LIMIT_COLUMNS), float),
 }
+
+
+def fdr(p: Any) -> np.ndarray:
+    """Correct p-values by Benjamini and Hochberg's procedure, passing over NaN."""
+    p = np.array(p, float)
+    tested = ~np.isnan(p)
+    p[tested] = np.maximum(stats.false_discovery_control(p[tested]), p[tested])
+    return p
 
 
 def with_verdict(intervals: pd.DataFrame) -> pd.DataFrame:
@@ -123,7 +131,7 @@ class Tables:
                 "effect": np.where(unseen, found, effect),
                 "z": z,
                 "p": p,
-                "p_fdr": np.maximum(mne.stats.fdr_correction(p)[1], p),
+                "p_fdr": fdr(p),
                 "p_uncorrected": normal_p(z, sign),
                 "p_epoch": [test.p for test in whole],
                 "effect_from": np.where(unseen, "window", "curve"),

@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
-import mne
 import pandas as pd
 from mne.utils import logger
 
 from .. import __version__
 from .._warn import record_warnings, warn
 from ..io.tables import write_table
+from ..model.tables import fdr
 from ..viz._answer import describe_answer
 from ..viz._style import LEVEL
 from ..viz._summary import summarize
@@ -141,7 +141,7 @@ def gather(outcomes: Sequence[Outcome], jobs: Sequence[Job]) -> Study:
         return stacked.reset_index(drop=True)
 
     table = stack("table")
-    table["p_fdr"] = mne.stats.fdr_correction(table["p"].to_numpy())[1]
+    table["p_fdr"] = fdr(table["p"])
     counts = pd.DataFrame(
         {
             "n_trials": {outcome.subject: outcome.n_trials for outcome in done},

@@ -25,7 +25,7 @@ def describe_answer(summary: Summary) -> str:
     table, n_subjects = summary.table, len(summary.subjects)
     found = table[table["p_fdr"] < LEVEL]
     if summary.is_factor:
-        claim = f"{summary.effect} had an effect"
+        claim = f"{summary.tested} had an effect"
     else:
         side = {"less": "was below", "greater": "was above"}
         claim = (
@@ -45,7 +45,7 @@ def describe_answer(summary: Summary) -> str:
     where = f"{len(found)} of {total}"
     if n_subjects > 1:
         where += f", in {found['subject'].nunique()} of {n_subjects} subjects"
-    claim = re.sub("^the coefficient", "The coefficient", claim)
+    claim = re.sub("^the ", "The ", claim)
     return f"{claim} {window} at {where} (FDR p < {LEVEL:g}). {_timing(summary, found)}"
 
 

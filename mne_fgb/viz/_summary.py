@@ -12,7 +12,8 @@ from .._warn import warn
 from ..core.checks import check_window
 from ..model.collection import iter_results, list_results
 from ..model.description import describe_time, describe_unit
-from ..model.hypotheses import expand_term
+from ..model.hypotheses import expand_term, term_label
+from ..model.tables import fdr
 
 _TIME_TOLERANCE = 0.02  # seconds: epochs at different rates end up to a sample apart
 
@@ -74,8 +75,7 @@ class Summary:
     @property
     def tested(self) -> str:
         """What is compared with zero, in words."""
-        is_regression = self.subjects[0].settings["kind"] == "regression"
-        return "the coefficient of " * is_regression + self.effect
+        return self.effect + "," * (", " in self.effect)
 
     @property
     def title(self) -> str:
@@ -91,13 +91,10 @@ class Summary:
 
 def least_squares(result: Any, terms: Sequence[str]) -> np.ndarray:
     """Return each electrode's unsmoothed curve for its term, from the trials it has."""
-    X, curves = np.asarray(result._design.X, float), []
-    inverse = np.linalg.pinv(X)
-    for channel, term in enumerate(terms):
-        trials = result._fitted.shown(channel, [result.terms.index(term)])
-        kept = np.isfinite(trials).all(axis=1)
-        weights = inverse if kept.all() else np.linalg.pinv(X[kept])
-        curves.append(weights[result.terms.index(term)] @ trials[kept])
+    curves = []
+    for channel, index in enumerate(map(result.terms.index, terms)):
+        own = result._fitted.electrode(channel, [index])
+        curves.append(np.linalg.pinv(own.X)[index - own.first] @ own.Y)
     return np.array(curves)
 
 
@@ -106,7 +103,7 @@ def _effect_name(result: Any, terms: list[str], term: str | None) -> str:
         return " \u2212 ".join(result.settings["conditions"])
     if result.settings["kind"] == "response":
         return f"{terms[0]} \u2212 baseline"
-    return terms[0] if len(terms) == 1 else str(term)
+    return term_label(result._design, term)
 
 
 def _window(window: Any, times: np.ndarray) -> tuple[float, float]:
@@ -174,9 +171,7 @@ def summarize(
         del result
     joined = pd.concat(tables, ignore_index=True)
     if table is None and len(subjects) > 1:
-        tested = joined["p"].notna()
-        p = joined.loc[tested, "p"].to_numpy()
-        joined.loc[tested, "p_fdr"] = mne.stats.fdr_correction(p)[1]
+        joined["p_fdr"] = fdr(joined["p"])
     starts, stops = zip(*windows, strict=True)
     span = min(starts), max(stops)
     if max(np.ptp(starts), np.ptp(stops)) > _TIME_TOLERANCE:

@@ -11,10 +11,10 @@ from mne_fgb.core.group.band import population_band
 from mne_fgb.core.group.contacts import Contacts, _SharedShuffles, has_effect
 from mne_fgb.core.group.prevalence import prevalence
 from mne_fgb.core.group.region import Region
-from mne_fgb.core.group.rise import Rise, delay_limits, highest_run
 from mne_fgb.core.group.timing import lag_errors
 from mne_fgb.core.inference.hypothesis import Shuffles
 from mne_fgb.core.inference.p_values import runs
+from mne_fgb.core.latency import Rise, delay_limits, highest_run
 from mne_fgb.model.options import core_settings
 from tests.group.helpers import TIMES, bump, noise
 

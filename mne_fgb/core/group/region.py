@@ -12,13 +12,13 @@ from ..inference.filters import Filters, make_filters
 from ..inference.p_values import runs, scan_test
 from ..inference.scan import Scan
 from ..inference.trial_scan import TrialScan
+from ..latency import Rise
 from ..refit.entry import Entry
 from ..refit.limits import edge_limits
 from ..regression import Regression
 from ..settings import Settings
 from .band import population_band
 from .contacts import SUBJECT_LEVEL, Contacts, pooled_trials
-from .rise import Rise
 from .scan import N_FLIPS, GroupScan, smallest_p
 from .timing import lag_errors
 

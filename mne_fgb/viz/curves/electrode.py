@@ -1,5 +1,6 @@
 """One electrode: its trials, and its coefficient curve."""
 
+import textwrap
 from collections.abc import Mapping, Sequence
 from itertools import cycle
 from typing import Any
@@ -49,7 +50,7 @@ def plot_curves(
     ax.plot(times, least_squares, color="0.45", lw=0.7, label="Pointwise least squares")
     _draw_estimate(ax, times, coef, intervals, method)
     _draw_intervals(ax, intervals, times)
-    ax.set_ylabel(f"{term} ({unit})", **PLAIN)
+    ax.set_ylabel(textwrap.fill(f"{term} ({unit})", 34), **PLAIN)
     for axes in (*top, ax):
         for number, bound in enumerate(phases):
             label = "Phase boundary" if axes is ax and not number else None

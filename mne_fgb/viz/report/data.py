@@ -148,7 +148,7 @@ def _signals(
     group's mean and its standard error. ``n_electrodes`` share the page's size.
     """
     result, times, terms = load_result(item.source), item.times, set(item.terms)
-    groups = {term: result._design.group_rows(term) for term in terms}
+    groups = {term: result._design.shown_rows(term) for term in terms}
     latencies = result._fitted.latencies
     bands = {term: result.get_band(term=term) for term in terms}
     n_curves = 4 + 2 * max(map(len, groups.values()))

@@ -137,7 +137,7 @@ def _power(record: Mapping[str, Any]) -> list[str]:
 def _question(summary: Summary) -> str:
     if summary.is_factor:
         return (
-            f"At each electrode we tested whether any levels of {summary.effect} "
+            f"At each electrode we tested whether any levels of {summary.tested} "
             f"differed at any time from {summary.when}. The effect shown is the mean "
             "over that window of the level farthest from the reference level."
         )
