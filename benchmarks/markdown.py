@@ -11,6 +11,8 @@ def _cell(name: str, value: float) -> str:
     name = name.lower()
     if name.endswith("set"):
         return f"{value:.0f} ms" if value < float("inf") else "missed"
+    if name.endswith("(ms)"):
+        return f"{value:.0f}"
     if name in _THREE_DECIMALS:
         return f"{value:.3f}"
     if math.isnan(value):

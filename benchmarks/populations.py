@@ -5,8 +5,9 @@ drawn at random, which leaves no effect but the planted one.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
+from typing import Any
 
 import h5py
 import numpy as np
@@ -137,32 +138,59 @@ class Population:
         for delay in np.zeros(self.n_subjects) if delays is None else delays:
             size = rng.integers(*self.contacts, endpoint=True), rng.integers(40, 101)
             data = load_noise(self.noise).draw(*size, rng)
-            lags = delay + self.jitter * rng.normal(rng.normal(), 0.5, len(data))
-            sizes = rng.normal(self.z, self.spread) * rng.normal(1, 0.7, len(data))
-            planted = sizes[:, None] * self._curves(lags)
-            if self.wander:
-                planted += self._own_effect(rng)
-            chosen = data[:, 1 :: self.every]
-            chosen += planted[:, None] * rng.gamma(8, 1 / 8, (chosen.shape[1], 1))
-            data[rng.random(data.shape[:2]) < self.missing] = np.nan
-            subjects.append(data)
+            subjects.append(self._plant(data, delay, rng))
         return subjects
+
+    def draw_pair(
+        self, sides: list["Population"], rng: np.random.Generator
+    ) -> tuple[np.ndarray, ...]:
+        """Return one recording's contacts in two regions, whose sizes correlate 0.5."""
+        data = load_noise(self.noise).draw(
+            rng.integers(2, 9), rng.integers(40, 101), rng
+        )
+        parts, shared = np.split(data, [rng.integers(1, len(data))]), rng.normal()
+        return tuple(
+            replace(
+                side,
+                z=side.z + side.spread * shared / 2**0.5,
+                spread=side.spread / 2**0.5,
+            )._plant(part, 0, rng)
+            for side, part in zip(sides, parts, strict=True)
+        )
+
+    def _plant(
+        self, data: np.ndarray, delay: float, rng: np.random.Generator
+    ) -> np.ndarray:
+        lags = delay + self.jitter * rng.normal(rng.normal(), 0.5, len(data))
+        sizes = rng.normal(self.z, self.spread) * rng.normal(1, 0.7, len(data))
+        planted = sizes[:, None] * self._curves(lags)
+        if self.wander:
+            planted += self._own_effect(rng)
+        chosen = data[:, 1 :: self.every]
+        chosen += planted[:, None] * rng.gamma(8, 1 / 8, (chosen.shape[1], 1))
+        data[rng.random(data.shape[:2]) < self.missing] = np.nan
+        return data
 
     def _own_effect(self, rng: np.random.Generator) -> np.ndarray:
         bumps = [effect(self.times, 1, start, 0.5) for start in np.arange(0, 2, 0.25)]
         size = self.wander * _unit(self.noise, self.shape)
         return rng.normal(0, size, len(bumps)) @ bumps
 
-    def region(self, subjects: list[np.ndarray]) -> Region:
-        """Return what ``fit_group`` would make of the trials, without their fits."""
+    def region(self, subjects: list[Any], X: np.ndarray | None = None) -> Region:
+        """Return what ``fit_group`` would make of the trials, without their fits.
+
+        A subject may be a pair of regions' trials, with None for one that it lacks.
+        """
         settings = core_settings(self.times, load_noise(self.noise).phases)
-        return Region([[self._reduce(data)] for data in subjects], settings, 0)
+        return Region([[self._reduce(data)] for data in subjects], settings, 0, X)
 
     def labels(self, data: np.ndarray) -> np.ndarray:
         """Return 1 for each of a subject's trials that has the effect, or else 0."""
         return 1 * (np.arange(data.shape[1]) % self.every == 1)
 
-    def _reduce(self, data: np.ndarray) -> Contacts:
+    def _reduce(self, data: Any) -> Any:
+        if data is None or isinstance(data, tuple):
+            return data and tuple(map(self._reduce, data))
         labels = self.labels(data)
         X = np.c_[labels, np.ones(len(labels))]
         return Contacts.from_trials(list(data), X, 0 * labels, 0)

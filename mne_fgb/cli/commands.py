@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from typing import Any
 
-from .parser import GROUPS, make_parser
+from .parser import GROUPS, make_parser, name_equals_names
 
 _SCHEDULER_TIMEOUT = 10
 
@@ -135,12 +135,23 @@ def _translate(options: dict[str, Any]) -> None:
         from ..study.sources import runs_by_person
 
         options["source"] = runs_by_person(options["source"])
+    if "at" in options:
+        options["at"] = dict(options["at"])
+    if any("=" in word for word in options.get("factors", ())):
+        options["factors"] = dict(map(name_equals_names, options["factors"]))
+    if "groups" in options:
+        options["groups"], *chosen = options["groups"]
+        options["group_contrast"] = chosen or None
     if "shafts" in options:
         options["shafts"] = dict(options["shafts"])
     for group, names in GROUPS.items():
         options[group] = {name: options.pop(name) for name in names if name in options}
-    if "region_source" in options["regions"]:
-        options["regions"]["source"] = options["regions"].pop("region_source")
+    keys = {
+        "region_source": "source",
+        "group_contrast": "contrast",
+        "compare_regions": "compare",
+    }
+    options["regions"] = {keys.get(k, k): v for k, v in options["regions"].items()}
 
 
 @contextmanager
@@ -171,10 +182,6 @@ def _cluster(address: str) -> Iterator[None]:
 def _finish(study: Any, out: str) -> int:
     # A minus sign is missing from many consoles' code pages.
     print("\n" + textwrap.fill(study.answer.replace("\u2212", "-"), 88))
-    if len(study.regions):
-        from ..viz.group.words import describe_regions
-
-        print("\n" + textwrap.fill(describe_regions(study.regions), 88))
     print(f"\nResults are in {out}; start with {os.path.join(out, 'report.html')}")
     if study.failed:
         print(

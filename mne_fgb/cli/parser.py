@@ -26,7 +26,7 @@ GROUPS = {
     ),
     "model": (
         *("overlap", "n_permutations", "n_basis", "lam", "alpha", "covariance"),
-        *("solver", "method"),
+        *("solver", "method", "items"),
     ),
     "regions": (
         "table",
@@ -36,6 +36,7 @@ GROUPS = {
         "max_distance",
         "hemispheres",
         "inference",
+        *("groups", "group_contrast", "covariate", "participants", "compare_regions"),
     ),
     "brain": ("space", "trans", "subject", "subjects_dir", "snap", "views", "p_value"),
 }
@@ -141,7 +142,36 @@ def _add_question(group: Any) -> None:
     add = group.add_argument
     add("--contrast", nargs=2, metavar=("COND", "REF"), help="COND minus REF")
     add("--formula", help="a regression on the trials' columns: 'condition + size'")
-    add("--term", help="the formula's term to test, if it has several")
+    add(
+        "--term",
+        help="the formula's term to test; a factor's name tests all its levels",
+    )
+    add(
+        "--factors",
+        nargs="+",
+        metavar="NAME",
+        help="name the tags in the event names, by position or as NAME=LEVEL,LEVEL",
+    )
+    add(
+        "--compare",
+        nargs="+",
+        metavar=("FACTOR", "LEVEL REF"),
+        help="a factor's main effect: LEVEL minus REF, averaged over the other factors",
+    )
+    add(
+        "--at",
+        nargs="+",
+        type=lambda text: text.partition("=")[::2],
+        metavar="FACTOR=LEVEL",
+        help="hold other factors at these levels, for a simple effect",
+    )
+    add(
+        "--latency",
+        nargs="?",
+        const="onset",
+        choices=["onset", "peak"],
+        help="also ask whether the response is earlier in COND than in REF",
+    )
     add(
         "--response",
         nargs="?",
@@ -338,6 +368,9 @@ def _add_model(group: Any) -> None:
         help="separate the responses to these columns or marks, such as rt, or to the "
         "trials before and after: neighbors",
     )
+    add(
+        "--items", metavar="COLUMN", help="permute whole items, such as words or blocks"
+    )
     add("--blocks", metavar="COLUMN", help="permute only within these, such as run")
     add(
         "--joint",
@@ -392,10 +425,25 @@ def _add_regions(group: Any) -> None:
     )
     add(
         "--inference",
-        choices=["random", "fixed"],
-        help="test regions in the population (the default; needs 6 subjects), or in "
-        "these subjects only",
+        choices=["random", "model", "fixed"],
+        help="test regions in the population (random, the default, needs 6 subjects; "
+        "model needs 3, and assumes Gaussian effects), or in these subjects only",
     )
+    add(
+        "--compare-regions",
+        nargs=2,
+        action="append",
+        metavar=("REGION", "REF"),
+        help="ask whether the effect is larger in one region; may be repeated",
+    )
+    add(
+        "--groups",
+        nargs="+",
+        metavar=("COLUMN", "GROUP REF"),
+        help="compare two groups of subjects, by a column of participants.tsv",
+    )
+    add("--covariate", metavar="COLUMN", help="a score in participants.tsv")
+    add("--participants", metavar="FILE", help="the table of subjects, outside BIDS")
 
 
 def _add_brain(group: Any) -> None:

@@ -160,7 +160,8 @@ def _why_untimed(rise: Rise, fraction: float, briefest: int) -> str:
     mean, peak = rise.mean, int(rise.mean.argmax())
     tail = _CLEAR_P / 2 / max(len(mean) / (2 * briefest), 1)
     limit = -special.stdtrit(len(rise.shares) - 1, tail)
-    if mean[peak] <= limit * np.linalg.norm(rise.shares[:, peak]):
+    # A small overshoot beside a response of the other sign is not that response.
+    if mean[peak] <= max(limit * np.linalg.norm(rise.shares[:, peak]), -mean.min() / 2):
         return "no clear response of the same sign in both conditions"
     if mean[0] >= (_TOP if fraction == 1 else fraction) * mean[peak]:
         return "a response is under way when the window starts"

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import mne
@@ -25,9 +25,11 @@ from ..model.hypotheses import term_index
 from ..model.options import core_settings
 from ..model.result import Result
 from .agreement import Agreement
+from .between import between_subjects, with_question
 from .membership import Membership
 from .result import GroupResult
 from .state import Member
+from .tables import check_inference
 
 
 def fit_group(
@@ -36,6 +38,11 @@ def fit_group(
     term: str | Mapping[str, str] | None = None,
     rng: int | np.random.Generator | None = 0,
     *,
+    groups: Mapping[str, Any] | str | None = None,
+    contrast: Sequence[Any] | None = None,
+    covariate: Mapping[str, float] | str | None = None,
+    participants: Any = None,
+    inference: str = "random",
     hemispheres: str = "pool",
     tmin: float | None = None,
     tmax: float | None = None,
@@ -62,6 +69,21 @@ def fit_group(
         intercept. If subjects name it differently, give a dict by subject.
     rng : int | numpy.random.Generator | None
         The seed of the permutations. The curves do not depend on it.
+    groups : dict | str | None
+        Each subject's group, or the name of a column in ``participants``. The result is
+        then the difference of two groups' effects. They may differ in size and
+        variance.
+    contrast : (str, str) | None
+        A group and its reference. With two groups, the default reference is the first
+        in alphabetical order, as in a formula. The result's ``term`` names both.
+    covariate : dict | str | None
+        Each subject's score, or the name of a column in ``participants``. The result is
+        the slope of the effect on it. With ``groups``, it is adjusted for instead.
+    participants : path-like | pandas.DataFrame | None
+        A table of subjects such as ``participants.tsv``, or its BIDS root. The results
+        of :func:`run_study` know their own.
+    inference : "random" | "model" | "fixed"
+        The default of the result's tests: see :meth:`GroupResult.test`.
     hemispheres : "pool" | "separate" | "left" | "right"
         Whether a region's two sides are one region, are two (``insula-lh`` and
         ``insula-rh``), or only one side is used.
@@ -97,6 +119,7 @@ def fit_group(
         )
         if isinstance(regions, str | os.PathLike) and "{subject}" in str(regions):
             regions = label_electrodes(results, regions, source="table")
+        check_inference(inference)
         membership = Membership(regions, hemispheres)
         agreement = Agreement(same_names=not isinstance(term, Mapping))
         members: list[Member] = []
@@ -108,18 +131,27 @@ def fit_group(
             agreement.add(label, name, result, chosen, span)
             members.append(_reduce(label, name, result, index, span, membership))
             unit = describe_unit(result.settings, chosen)
-            described = described or {"term": chosen, "unit": unit}
+            described = described or {
+                "term": chosen,
+                "unit": unit,
+                "label": result.labels[chosen],
+            }
+            if participants is None:
+                participants = result.extra.get("participants")
         membership.check_subjects()
         agreement.warn_of_differences()
         _report(members)
         core_settings(agreement.times, agreement.phases)  # refuses too short a crop
+        subjects = [*dict.fromkeys(m.subject for m in members if m.contacts)]
+        between = between_subjects(subjects, groups, contrast, covariate, participants)
     settings = described | {
+        "inference": inference,
         "phases": agreement.phases,
         "hemispheres": hemispheres,
         "seed": seed,
         "version": __version__,
     }
-    return GroupResult(members, agreement.times, settings)
+    return GroupResult(members, agreement.times, with_question(settings, between))
 
 
 def _choose(

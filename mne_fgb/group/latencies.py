@@ -9,12 +9,12 @@ import pandas as pd
 from scipy import stats
 
 from ..io.run_names import person_in
-from ..model.collection import iter_results
 from ..model.fit import _seed
 from ..model.latencies import (
     Timing,
+    join_subjects,
     latencies_of_epochs,
-    latencies_of_result,
+    latencies_of_results,
 )
 from ..model.tables import fdr
 from .membership import Membership
@@ -108,25 +108,18 @@ def compare_latencies(
     asked = condition, reference, items, picks
     membership = None if regions is None else Membership(regions, hemispheres)
     with mne.use_log_level(verbose):
-        if isinstance(inst, mne.BaseEpochs):
-            tables = {"": latencies_of_epochs(inst, *asked, timing, n_jobs)}
-        elif isinstance(inst, Mapping) and all(
-            isinstance(each, mne.BaseEpochs) for each in inst.values()
+        named = {"": inst} if isinstance(inst, mne.BaseEpochs) else inst
+        if isinstance(named, Mapping) and any(
+            isinstance(x, mne.BaseEpochs) for x in named.values()
         ):
-            tables = {
-                str(name): latencies_of_epochs(each, *asked, timing, n_jobs)
-                for name, each in inst.items()
-            }
+            table = join_subjects(
+                {
+                    str(k): latencies_of_epochs(x, *asked, timing, n_jobs)
+                    for k, x in named.items()
+                }
+            )
         else:
-            tables = {
-                label: latencies_of_result(result, timing, n_jobs, asked)
-                for label, _, result in iter_results(inst)
-            }
-    if not tables:
-        raise ValueError("There are no subjects. Give at least one.")
-    table = pd.concat(tables, names=["subject"]).reset_index("subject")
-    table = table.reset_index(drop=True)
-    table["p_fdr"] = fdr(table["p"])
+            table = latencies_of_results(inst, timing, n_jobs, asked)
     if membership is not None:
         return latencies_by_region(table, membership, level)
     is_one = isinstance(inst, mne.BaseEpochs) or hasattr(inst, "ch_names")
@@ -136,7 +129,7 @@ def compare_latencies(
 def latencies_by_region(
     table: pd.DataFrame, membership: Membership, level: float = 0.95
 ) -> pd.DataFrame:
-    """Average each subject's electrodes by their precision, and test across subjects."""
+    """Average a subject's electrodes by their precision, and test across subjects."""
     members: dict[str, list[int]] = {}
     for subject, rows in table.groupby("subject", sort=False):
         for region, names in membership.assign(subject, None, [*rows["ch_name"]])[
@@ -163,7 +156,7 @@ def _region_row(rows: pd.DataFrame, level: float) -> dict[str, Any]:
     people = rows["subject"].map(person_in)
     weights /= weights.groupby(people).transform("sum")
     means = rows[["difference", *columns]].mul(weights, axis=0).groupby(people).sum()
-    row = {"n_subjects": len(means), "n_electrodes": len(rows)}
+    row: dict[str, Any] = {"n_subjects": len(means), "n_electrodes": len(rows)}
     row |= dict.fromkeys(["difference", "low", "high", "p", "p_fdr", *columns], np.nan)
     if len(means) < _FEWEST_SUBJECTS:
         return row | {"note": f"fewer than {_FEWEST_SUBJECTS} subjects have a number"}

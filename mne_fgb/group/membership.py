@@ -11,11 +11,11 @@ from .._warn import warn
 from ..io.electrodes.columns import NAME_HEADINGS, sides
 from ..io.electrodes.labels import region_column, split_label
 from ..io.electrodes.names import match_names
+from ..io.participants import SUBJECT_HEADINGS, subject_key
 from ..io.tables import read_cells
 
 EVERYWHERE = "all"
 HEMISPHERES = ("pool", "separate", "left", "right")
-_SUBJECT_HEADINGS = ("participant_id", "participant", "patient", "sub")
 _NO_REGION = ("", "n/a", "nan", "unknown", "undefined")
 _COLUMNS = ["subject", "name", "region", "side"]
 _FORMS = (
@@ -90,7 +90,7 @@ class Membership:
         people = [person for person in table["subject"].unique() if person]
         if not people:
             return table
-        for key in (str, _subject_key):
+        for key in (str, subject_key):
             for ours in filter(None, (label, name)):
                 if same := [p for p in people if key(p) == key(ours)]:
                     self._met.update(same)
@@ -104,10 +104,6 @@ class Membership:
         if self._hemispheres == "separate":
             return region if own else f"{region}-{side[0]}h" if side else None
         return region if (own or side) == self._hemispheres else None
-
-
-def _subject_key(name: str) -> str:
-    return re.sub(r"^(sub-)?0*", "", name.casefold())
 
 
 def _read(regions: Any) -> pd.DataFrame:
@@ -138,7 +134,7 @@ def _check_one_row_each(table: pd.DataFrame) -> None:
 
 
 def _read_table(source: Any) -> pd.DataFrame:
-    aliases = {"name": NAME_HEADINGS, "subject": _SUBJECT_HEADINGS}
+    aliases = {"name": NAME_HEADINGS, "subject": SUBJECT_HEADINGS}
     cells = read_cells(source, required=["name"], aliases=aliases)
     found = cells.find("region", "roi")
     if not (column := found[0] if found else region_column(cells, None, "desikan")):

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import mne
@@ -10,10 +11,11 @@ import pandas as pd
 
 from .._threads import one_thread
 from ..core.checks import check_alternative, check_level, check_window
+from .between import with_question
 from .onsets import compare_onsets
 from .state import Member
 from .storage import write_group
-from .tables import THESE_SUBJECTS, Tables
+from .tables import THESE_SUBJECTS, Tables, check_inference
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -55,8 +57,9 @@ class GroupResult:
         settings: dict[str, Any],
         coef: np.ndarray | None = None,
     ) -> None:
-        self._members, self._times, self.settings = members, times, settings
+        self._times, self.settings = times, settings
         self._tables = Tables(members, times, settings, coef)
+        self._members = self._tables.members
 
     def __repr__(self) -> str:
         return (
@@ -85,6 +88,11 @@ class GroupResult:
         return self.settings["term"]
 
     @property
+    def label(self) -> str:
+        """That name in plain words."""
+        return self.settings.get("label", self.term)
+
+    @property
     def electrodes(self) -> pd.DataFrame:
         """The ``subject``, ``ch_name`` and ``region`` of the electrodes in use."""
         rows = [
@@ -99,6 +107,34 @@ class GroupResult:
     def excluded(self) -> dict[str, dict[str, str]]:
         """By subject, the reason for each electrode that is in no region."""
         return {m.label: dict(m.excluded) for m in self._members if m.excluded}
+
+    def compare(self, first: str, second: str) -> "GroupResult":
+        """Ask whether, and when, the effect is larger in one region than in another.
+
+        Subjects who have both regions give their own difference. Those who have only
+        one are used too, which assumes that coverage does not depend on the effect.
+
+        Parameters
+        ----------
+        first, second : str
+            The regions. The comparison is the first minus the second.
+
+        Returns
+        -------
+        difference : GroupResult
+            A result with one row, which is named ``"first - second"``.
+        """
+        pair = self._check_two(first, second)
+        members = [
+            replace(
+                member,
+                ch_names={r: member.ch_names[r] for r in pair if r in member.ch_names},
+                contacts={r: member.contacts[r] for r in pair if r in member.ch_names},
+            )
+            for member in self._members
+        ]
+        settings = with_question(self.settings, {"pair": pair})
+        return GroupResult(members, self._times, settings)
 
     def get_coef(self) -> np.ndarray:
         """Return the mean curves, which are exactly zero where nothing was found.
@@ -122,12 +158,15 @@ class GroupResult:
         Returns
         -------
         curves : pandas.DataFrame
-            A row for each subject who has the region, and a column for each time.
+            A row for each subject who has the region, and a column for each time. After
+            :meth:`compare`, the rows are the differences of those who have both.
         """
         subjects = pd.Index(self._tables.contacts[self._check(region)], name="subject")
-        curves = self._tables.region(region).curves
+        model = self._tables.region(region)
+        shown = model.sample.kinds == ("pair" in self.settings)
+        times = pd.Index(self.times, name="time")
         return pd.DataFrame(
-            curves, subjects, pd.Index(self.times, name="time"), copy=True
+            model.curves[shown], subjects[model.sample.owners[shown]], times
         )
 
     def get_band(
@@ -159,7 +198,7 @@ class GroupResult:
         window: Sequence[float | None] | None = None,
         alternative: str = "two-sided",
         *,
-        inference: str = "random",
+        inference: str | None = None,
         verbose: bool | str | int | None = None,
     ) -> pd.DataFrame:
         """Test each region for an effect at any time in a window.
@@ -171,11 +210,13 @@ class GroupResult:
             Choose it before looking at the curves.
         alternative : "less" | "greater" | "two-sided"
             The direction; ``"less"`` is suppression.
-        inference : "random" | "fixed"
+        inference : "random" | "model" | "fixed" | None
             ``"random"`` effects ask about the population, by flipping the subjects'
-            signs; that takes 6 subjects, or 5 if one-sided. ``"fixed"`` effects ask
-            **about these subjects only**, by shuffling each one's trials, so a single
-            subject can make a region significant.
+            signs; that takes 6 subjects, or 5 if one-sided. ``"model"`` asks the same
+            from 3 subjects up, and **assumes that their effects are Gaussian**, with
+            contacts nested in subjects. ``"fixed"`` effects ask **about these subjects
+            only**, by shuffling each one's trials, so a single subject can make a
+            region significant. None takes the choice made in :func:`fit_group`.
         verbose : bool | str | int | None
             The logging level, as in MNE.
 
@@ -194,15 +235,17 @@ class GroupResult:
             - ``n_significant``: the subjects in whom it was found at 0.05, corrected
               over time and over their contacts in the region.
             - ``p_epoch``, ``effect_from``: as in :meth:`Result.test`.
-            - ``note``: why there is no p, that it could be no smaller, or that it is
-              about these subjects only.
+            - ``note``: why there is no p, that it could be no smaller, or what it
+              assumes.
+
+            A comparison of regions or groups has no prevalence.
         """
         span, sign = check_window(window, self.times), check_alternative(alternative)
         with mne.use_log_level(verbose), one_thread():
-            return self._tables.test(span, sign, is_fixed(inference))
+            return self._tables.test(span, sign, self._inference(inference))
 
     def intervals(
-        self, *, level: float = 0.95, inference: str = "random"
+        self, *, level: float = 0.95, inference: str | None = None
     ) -> pd.DataFrame:
         """List the stretches in which a curve is non-zero with one sign.
 
@@ -210,7 +253,7 @@ class GroupResult:
         ----------
         level : float
             The confidence level of the limits on onsets and offsets.
-        inference : "random" | "fixed"
+        inference : "random" | "model" | "fixed" | None
             Whether ``p`` and the limits are about the population, or **about these
             subjects only**, as in :meth:`test`.
 
@@ -221,9 +264,9 @@ class GroupResult:
             and the ``note`` of :meth:`test`. ``p`` is two-sided, and corrected over
             the epoch but not across regions.
         """
-        level, fixed = check_level(level), is_fixed(inference)
+        level, inference = check_level(level), self._inference(inference)
         with one_thread():
-            return self._tables.intervals(self.regions, level, fixed)
+            return self._tables.intervals(self.regions, level, inference)
 
     def compare_onsets(
         self,
@@ -233,7 +276,7 @@ class GroupResult:
         window: Sequence[float | None] | None = None,
         fraction: float = 0.25,
         level: float = 0.95,
-        inference: str = "random",
+        inference: str | None = None,
     ) -> pd.DataFrame:
         """Ask whether one region's effect starts before another's.
 
@@ -252,7 +295,7 @@ class GroupResult:
             certain. Choose it before looking at the curves.
         level : float
             The confidence level of the limits.
-        inference : "random" | "fixed"
+        inference : "random" | "model" | "fixed" | None
             Whether to ask about the population, or **about these subjects only**.
 
         Returns
@@ -270,31 +313,62 @@ class GroupResult:
             - ``note``: that a region has an earlier interval too, or that it is about
               these subjects only.
         """
-        if self._check(first) == self._check(second):
-            raise ValueError(f"Both regions are {first!r}. Give two different ones.")
+        self._check_two(first, second)
         if not 0 < fraction < 1:
             raise ValueError(f"fraction must be between 0 and 1, got {fraction!r}.")
         options = check_window(window, self.times), fraction, check_level(level)
         with one_thread():
             return compare_onsets(
-                self._tables, (first, second), *options, is_fixed(inference)
+                self._tables, (first, second), *options, self._inference(inference)
             )
+
+    def to_data_frame(self) -> pd.DataFrame:
+        """Return all curves in long form.
+
+        Returns
+        -------
+        table : pandas.DataFrame
+            A row for each region and time: ``region``, ``term``, ``time``, ``coef``,
+            and the 95% simultaneous band's ``lower`` and ``upper``.
+        """
+        levels = {"region": self.regions, "term": [self.term], "time": self.times}
+        index = pd.MultiIndex.from_product([*levels.values()], names=[*levels])
+        values = np.reshape([self.get_coef(), *self.get_band()], (3, -1)).T
+        return pd.DataFrame(values, index, ["coef", "lower", "upper"]).reset_index()
+
+    def to_evoked(self) -> mne.EvokedArray:
+        """Return the curves as an Evoked, with a ``misc`` channel for each region.
+
+        Returns
+        -------
+        evoked : mne.EvokedArray
+            The curves. Its ``nave`` is the number of subjects.
+        """
+        times = self.times
+        return mne.EvokedArray(
+            self.get_coef(),
+            mne.create_info(self.regions, (len(times) - 1) / np.ptp(times), "misc"),
+            comment=f"{self.term} ({self.settings['unit']})",
+            nave=len(self.subjects),
+            verbose="error",
+        ).shift_time(times[0], relative=False)
 
     def plot(
         self,
-        region: str,
+        region: str | Sequence[str] | None = None,
         *,
-        inference: str = "random",
+        inference: str | None = None,
         axes: Any = None,
         show: bool = True,
     ) -> "Figure":
-        """Draw a region's curve, band and intervals, with each subject behind them.
+        """Draw a region's curve, band and intervals, or several regions together.
 
         Parameters
         ----------
-        region : str
-            The region.
-        inference : "random" | "fixed"
+        region : str | list of str | None
+            One region, which is drawn with each subject behind it, or several. None
+            draws all.
+        inference : "random" | "model" | "fixed" | None
             That of the intervals. The band is always the population's.
         axes : matplotlib.axes.Axes | None
             Where to draw. None makes a figure.
@@ -306,30 +380,34 @@ class GroupResult:
         figure : matplotlib.figure.Figure
             The figure.
         """
-        from ..viz.group.curves import plot_region
+        from ..viz.group.curves import RegionCurve, plot_regions
 
-        curves, fixed = self.get_subject_curves(region), is_fixed(inference)
+        names = self.regions if region is None else np.atleast_1d(region).tolist()
+        if not names:
+            raise ValueError("region is empty. Name at least one, or None for all.")
+        tables, inference = self._tables, self._inference(inference)
         with one_thread():
-            intervals = self._tables.intervals([region], 0.95, fixed)
-            band = self._tables.band(region, 0.95, True)
-        return plot_region(
-            title=region,
-            note=self._tables.note(region, fixed),
-            label=f"{self.term} ({self.settings['unit']})",
-            curves=curves,
-            coef=self._tables.coef(region),
-            band=band,
-            intervals=intervals,
-            axes=axes,
-            show=show,
-        )
+            curves = [
+                RegionCurve(
+                    name=self._check(name),
+                    n_subjects=len(tables.contacts[name]),
+                    note=tables.note(name, inference),
+                    subjects=self.get_subject_curves(name),
+                    coef=tables.coef(name),
+                    band=tables.band(name, 0.95, True),
+                    intervals=tables.intervals([name], 0.95, inference),
+                )
+                for name in names
+            ]
+        label = f"{self.label} ({self.settings['unit']})"
+        return plot_regions(curves, label, self.settings.get("groups"), axes, show)
 
     def plot_brain(
         self,
         window: Sequence[float | None] | None = None,
         alternative: str = "two-sided",
         *,
-        inference: str = "random",
+        inference: str | None = None,
         vmax: float | None = None,
         views: str | Sequence[str] | None = None,
         space: str | Mapping[str, str] | None = None,
@@ -354,17 +432,21 @@ class GroupResult:
             The figure.
         """
         from ..viz.brain.options import check_figure_options
-        from ..viz.group.brain import plot_regions
+        from ..viz.group.brain import draw_regions
 
         wanted = check_figure_options(views, vmax=vmax)
         tests = self.test(window, alternative, inference=inference)
         start, stop = self.times[check_window(window, self.times)][[0, -1]]
-        title = f"{self.term}, {start:g} to {stop:g} s, alternative {alternative}"
-        return plot_regions(
+        electrodes = self.electrodes
+        if "pair" in self.settings:
+            electrodes["region"] = self.regions[0]
+        title = f"{self.label}, {start:g} to {stop:g} s, alternative {alternative}"
+        return draw_regions(
             {m.label: m.anatomy for m in self._members if m.contacts},
-            self.electrodes,
+            electrodes,
             tests,
-            title=title + f"\n{THESE_SUBJECTS}" * is_fixed(inference),
+            title=title
+            + f"\n{THESE_SUBJECTS}" * (self._inference(inference) == "fixed"),
             unit=self.settings["unit"],
             vmax=vmax,
             wanted=wanted,
@@ -397,12 +479,11 @@ class GroupResult:
             )
         return region
 
+    def _check_two(self, first: str, second: str) -> list[str]:
+        if self._check(first) == self._check(second):
+            raise ValueError(f"Both regions are {first!r}. Give two different ones.")
+        return [first, second]
 
-def is_fixed(inference: str) -> bool:
-    """Return whether ``inference`` asks about these subjects only."""
-    if inference not in ("random", "fixed"):
-        raise ValueError(
-            "inference must be 'random' (about the population) or 'fixed' (about "
-            f"these subjects only), got {inference!r}."
-        )
-    return inference == "fixed"
+    def _inference(self, inference: str | None) -> str:
+        default = self.settings.get("inference", "random")
+        return check_inference(default if inference is None else inference)

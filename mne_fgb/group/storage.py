@@ -14,7 +14,8 @@ from ..core.group.contacts import Contacts
 from ..model.storage import GROUP_FORMAT, _array, damaged
 from .state import Member
 
-FORMAT_VERSION = 1
+# Version 2 has the layout of version 1. Its settings may compare regions or groups.
+FORMAT_VERSION = 2
 _ARRAYS = [field.name for field in fields(Contacts)]
 _DESCRIBED = [field.name for field in fields(Member) if field.name != "contacts"]
 _FAULTS = (OSError, KeyError, ValueError, TypeError, RuntimeError, MemoryError)
@@ -62,7 +63,8 @@ def read_group(
                     for number, described in enumerate(header["members"])
                 ]
                 regions = {region for m in members for region in m.ch_names}
-                if coef.shape != (len(regions), len(times)):
+                count = 1 if "pair" in header["settings"] else len(regions)
+                if coef.shape != (count, len(times)):
                     raise ValueError("its arrays do not match")
                 return members, times, header["settings"], coef
     except _FAULTS as error:

@@ -3,21 +3,21 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-import mne
 import numpy as np
 import pandas as pd
 
 from .._progress import progress
-from ..core.group.contacts import SUBJECT_LEVEL, Contacts, has_effect
+from ..core.group.contacts import SUBJECT_LEVEL, has_effect
 from ..core.group.prevalence import prevalence
-from ..core.group.region import Region
+from ..core.group.region import FEWEST_FOR_MODEL, INFERENCES, Region
 from ..core.group.scan import smallest_p
 from ..core.inference.p_values import runs
 from ..model.options import core_settings
-from ..model.tables import LIMIT_COLUMNS, with_verdict
+from ..model.tables import LIMIT_COLUMNS, fdr, with_verdict
 from .state import Member
 
 THESE_SUBJECTS = "fixed effects: about these subjects only"
+GAUSSIAN = "model: assumes that the subjects' effects are Gaussian"
 _AT_LEAST = "p is the least that so few subjects allow"
 _INTERVAL_COLUMNS = {
     "region": str,
@@ -44,7 +44,8 @@ class Tables:
     Attributes
     ----------
     contacts : dict
-        By region and then by subject, the contacts of each recording.
+        By region and then by subject, the contacts of each recording. Two regions that
+        are compared have one entry, whose recordings are pairs.
     """
 
     def __init__(
@@ -54,15 +55,22 @@ class Tables:
         settings: Mapping[str, Any],
         coef: np.ndarray | None,
     ) -> None:
-        self._members, self._times, self._settings = members, times, settings
+        self._times, self._settings = times, settings
         self._options = core_settings(times, settings["phases"])
-        regions = {region for member in members for region in member.ch_names}
-        self.contacts: dict[str, dict[str, list[Contacts]]] = {
-            region: {} for region in sorted(regions, key=lambda r: (r.casefold(), r))
+        self._design, self._pair = settings.get("design"), settings.get("pair")
+        self.members = [
+            m for m in members if not self._design or m.subject in self._design
+        ]
+        found: dict[str, dict[str, list[Any]]] = {}
+        for member in self.members:
+            own: dict[str, Any] = member.contacts
+            if self._pair and own:
+                own = {" - ".join(self._pair): tuple(map(own.get, self._pair))}
+            for region, each in own.items():
+                found.setdefault(region, {}).setdefault(member.subject, []).append(each)
+        self.contacts = {
+            r: found[r] for r in sorted(found, key=lambda r: (r.casefold(), r))
         }
-        for member in members:
-            for region, each in member.contacts.items():
-                self.contacts[region].setdefault(member.subject, []).append(each)
         self._last: tuple[str, Region] | None = None
         self._done: dict[tuple[Any, ...], Any] = {}
         if coef is not None:
@@ -72,65 +80,71 @@ class Tables:
     def region(self, name: str) -> Region:
         """Return a region's model. Only the last is kept, as each holds its trials."""
         if self._last is None or self._last[0] != name:
-            subjects = list(self.contacts[name].values())
+            subjects, design = self.contacts[name], self._design
+            X = np.array([design[subject] for subject in subjects]) if design else None
             seed = self._settings["seed"]
-            self._last = name, Region(subjects, self._options, seed)
+            self._last = name, Region([*subjects.values()], self._options, seed, X)
         return self._last[1]
 
     def coef(self, name: str) -> np.ndarray:
         """Return a region's sparse curve."""
-        return self._once(("coef", name), lambda: self.region(name).estimate())
+        inference = self._settings.get("inference", "random")
+        return self._once(("coef", name), lambda: self.region(name).estimate(inference))
 
     def band(self, name: str, level: float, simultaneous: bool) -> Any:
         """Return a region's lower and upper limit."""
         return self.region(name).band(self.coef(name), level, simultaneous)
 
-    def test(self, span: slice, sign: int, fixed: bool) -> pd.DataFrame:
+    def test(self, span: slice, sign: int, inference: str) -> pd.DataFrame:
         """Return the table of :meth:`GroupResult.test`."""
         names = progress(self.contacts, len(self.contacts), "Regions")
-        table = pd.DataFrame([self._row(name, span, sign, fixed) for name in names])
-        if (tested := table["p"].notna()).any():
-            p = table.loc[tested, "p"].to_numpy()
-            table.loc[tested, "p_fdr"] = np.maximum(mne.stats.fdr_correction(p)[1], p)
-        if not fixed:
+        table = pd.DataFrame([self._row(name, span, sign, inference) for name in names])
+        table["p_fdr"] = fdr(table["p"])
+        if inference == "random":
             least = table["p"] <= table["n_subjects"].apply(smallest_p, sign=sign)
             table.loc[least & (table["p_fdr"] >= SUBJECT_LEVEL), "note"] = _AT_LEAST
         return table
 
-    def intervals(self, names: list[str], level: float, fixed: bool) -> pd.DataFrame:
+    def intervals(self, names: list[str], level: float, inference: str) -> pd.DataFrame:
         """Return the table of :meth:`GroupResult.intervals`."""
         rows = [
             row
             for name in names
             for row in self._once(
-                ("intervals", name, level, fixed), self._timed, name, level, fixed
+                ("intervals", name, level, inference),
+                self._timed,
+                name,
+                level,
+                inference,
             )
         ]
         table = pd.DataFrame(rows, columns=list(_INTERVAL_COLUMNS))
         return with_verdict(table.astype(_INTERVAL_COLUMNS))
 
-    def note(self, name: str, fixed: bool) -> str:
+    def note(self, name: str, inference: str) -> str:
         """Return what a reader of a region's two-sided p must know."""
         region = self.region(name)
-        if fixed or region.testable():
-            return THESE_SUBJECTS * fixed
-        return too_few(len(region.curves), 0)
+        return describe_inference(region, 0, inference, region.testable(0, inference))
 
-    def _timed(self, name: str, level: float, fixed: bool) -> list[tuple[Any, ...]]:
+    def _timed(self, name: str, level: float, inference: str) -> list[tuple[Any, ...]]:
         if not (coef := self.coef(name)).any():
             return []
         region, term, times = self.region(name), self._settings["term"], self._times
-        ps, limits = region.interval_p(coef, fixed), region.limits(coef, level, fixed)
-        note = _note(len(region.curves), 0, fixed, ps[0])
+        ps, limits = (
+            region.interval_p(coef, inference),
+            region.limits(coef, level, inference),
+        )
+        note = describe_inference(region, 0, inference, not np.isnan(ps[0]))
         return [
             (name, term, *times[[a, b - 1]], max(coef[a:b], key=abs), p, *each, note)
             for (a, b), p, each in zip(runs(coef), ps, limits, strict=True)
         ]
 
-    def _row(self, name: str, span: slice, sign: int, fixed: bool) -> dict[str, Any]:
+    def _row(self, name: str, span: slice, sign: int, inference: str) -> dict[str, Any]:
         n_subjects, epoch = len(self.contacts[name]), slice(0, len(self._times))
-        p, found = self._tested(name, span, sign, fixed)
-        effect = self.coef(name)[span].mean()
+        p, found = self._tested(name, span, sign, inference)
+        region = self.region(name)
+        effect = self.coef(name)[span].mean() if region.estimable else np.nan
         unseen = p < SUBJECT_LEVEL and (sign * effect <= 0 if sign else effect == 0)
         key = "positive", name, span.start, span.stop, sign
         count = self._once(key, self._count_positive, name, span, sign)
@@ -141,8 +155,9 @@ class Tables:
         )
         electrodes = {
             (member.subject, channel)
-            for member in self._members
-            for channel in member.ch_names.get(name, ())
+            for member in self.members
+            for own in self._pair or [name]
+            for channel in member.ch_names.get(own, ())
         }
         return {
             "region": name,
@@ -155,18 +170,20 @@ class Tables:
             "prevalence_low": shares[1],
             "prevalence_high": shares[2],
             "n_significant": count if np.isnan(count) else int(count),
-            "p_epoch": self._tested(name, epoch, 0, fixed)[0],
+            "p_epoch": self._tested(name, epoch, 0, inference)[0],
             "effect_from": "window" if unseen else "curve",
-            "note": _note(n_subjects, sign, fixed, p),
+            "note": describe_inference(region, sign, inference, not np.isnan(p)),
         }
 
     def _tested(
-        self, name: str, span: slice, sign: int, fixed: bool
+        self, name: str, span: slice, sign: int, inference: str
     ) -> tuple[float, float]:
-        key = "test", name, span.start, span.stop, sign, fixed
-        return self._once(key, lambda: self.region(name).test(span, sign, fixed))
+        key = "test", name, span.start, span.stop, sign, inference
+        return self._once(key, lambda: self.region(name).test(span, sign, inference))
 
     def _count_positive(self, name: str, span: slice, sign: int) -> float:
+        if self._pair or self._design:  # A comparison has no prevalence.
+            return np.nan
         shared = span, self._options.briefest, sign, self._settings["seed"]
         return sum(has_effect(own, *shared) for own in self.contacts[name].values())
 
@@ -185,7 +202,27 @@ def too_few(n_subjects: int, sign: int) -> str:
     return f"too few subjects: {n_subjects}, and a {test} needs {needed}"
 
 
-def _note(n_subjects: int, sign: int, fixed: bool, p: float) -> str:
-    if fixed:
-        return "the term does not vary within blocks" if np.isnan(p) else THESE_SUBJECTS
-    return too_few(n_subjects, sign) if np.isnan(p) else ""
+def describe_inference(region: Region, sign: int, inference: str, tested: bool) -> str:
+    """Say what a region's p assumes, or why it has none."""
+    if tested:
+        return {"fixed": THESE_SUBJECTS, "model": GAUSSIAN}.get(inference, "")
+    if not region.estimable:
+        return "too few subjects: the comparison needs some on each side"
+    if inference == "fixed":
+        return "the term does not vary within blocks"
+    if region.n_subjects > 1 and not region.has_variance:
+        return "too few subjects: the comparison rests on a single one"
+    if inference == "model":
+        needed = max(FEWEST_FOR_MODEL, region.n_subjects + 1)
+        return f"too few subjects: {region.n_subjects}, and the model needs {needed}"
+    return too_few(region.n_subjects, sign)
+
+
+def check_inference(inference: str) -> str:
+    """Return one of ``INFERENCES``, or raise."""
+    if inference not in INFERENCES:
+        raise ValueError(
+            "inference must be 'random' or 'model' (about the population), or 'fixed' "
+            f"(about these subjects only), got {inference!r}."
+        )
+    return inference

@@ -1,6 +1,6 @@
 """The latencies of two conditions' responses at each electrode of one subject."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +13,7 @@ from ..core.checks import check_level, check_window
 from ..core.latency import compare_responses
 from ..core.parallel import map_electrodes
 from .channels import choose_channels
+from .collection import iter_results
 from .design import Design, contrast_design
 from .fit import extract_trials, loaded, response_baseline
 from .items import add_items
@@ -77,6 +78,22 @@ def latencies_of_epochs(
     if baseline is not None:
         trials -= trials[..., baseline].mean(axis=2, keepdims=True)
     return _table(trials, names, epochs.times, design, timing, n_jobs)
+
+
+def latencies_of_results(
+    results: Any, timing: Timing, n_jobs: int | None = None, asked: Sequence[Any] = ()
+) -> pd.DataFrame:
+    """Return that table for several subjects' contrasts."""
+    each = iter_results(results)
+    return join_subjects(
+        {name: latencies_of_result(r, timing, n_jobs, asked) for name, _, r in each}
+    )
+
+
+def join_subjects(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """Join subjects' tables, with the FDR over all of them."""
+    table = pd.concat(tables, names=["subject"]).reset_index("subject")
+    return table.reset_index(drop=True).assign(p_fdr=fdr(table["p"]))
 
 
 def latencies_of_result(

@@ -20,6 +20,10 @@ SHARED_FILES = (
     "event_curves.tsv",
     "regions.tsv",
     "region_intervals.tsv",
+    "comparisons.tsv",
+    "comparison_intervals.tsv",
+    "latencies.tsv",
+    "region_latencies.tsv",
     *FILES,
 )
 

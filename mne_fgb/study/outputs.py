@@ -10,14 +10,16 @@ from mne.utils import logger
 from .. import __version__
 from .._warn import record_warnings, warn
 from ..io.tables import write_table
+from ..model.latencies import join_subjects
 from ..model.tables import fdr
 from ..viz._answer import describe_answer
 from ..viz._style import LEVEL
 from ..viz._summary import summarize
+from ..viz.latencies import latency_summary
 from ..viz.report.files import write_figures
 from .digests import digest, plain
 from .folder import StudyFolder
-from .group import analyse_regions
+from .group import add_latencies, analyse_regions
 from .result import Study
 from .settings import Analysis
 from .subject import Job, Outcome
@@ -44,17 +46,18 @@ def write_outputs(
     group = analyse_regions(
         study.files, regions, jobs[0].regions, jobs[0].test, analysis.rng
     )
-    study = replace(
-        study,
-        electrodes=electrodes,
-        regions=group.tests,
-        region_intervals=group.intervals,
-    )
+    if latency := test.pop("latency"):
+        table = join_subjects({o.subject: o.latencies for o in outcomes if not o.error})
+        conditions = analysis.question.conditions
+        add_latencies(group, table, regions, jobs[0].regions, conditions, latency)
+    tables: dict[str, Any] = group.tables
+    study = replace(study, electrodes=electrodes, **tables)
     description = {
         "regions": jobs[0].regions.describe() | {"notes": notes},
         "labels": digest(regions.to_csv()),
         "version": __version__,
-        "settings": analysis.describe() | plain(test | {"brain": brain}),
+        "settings": analysis.describe()
+        | plain(test | {"brain": brain, "latency": latency}),
         "fingerprints": {o.subject: o.fingerprint for o in outcomes if not o.error},
     }
     with folder.replace_shared_files(digest(description), description):
@@ -66,8 +69,9 @@ def write_outputs(
         if any(table is not None for table in curves.values()):
             table = pd.concat(curves, names=["subject"]).reset_index("subject")
             write_table(table, folder.path / "event_curves.tsv")
-        for name in ("regions", "region_intervals") if len(study.regions) else ():
-            write_table(getattr(study, name), folder.path / f"{name}.tsv")
+        for name, table in group.tables.items():
+            if len(table) or name.endswith("intervals"):
+                write_table(table, folder.path / f"{name}.tsv")
         logger.info("Drawing the brain and the report")
         with record_warnings() as caught:
             caught += of_regions
@@ -75,7 +79,9 @@ def write_outputs(
             summary = summarize(
                 study.files, **test, table=study.electrodes, intervals=study.intervals
             )
-            summary = replace(summary, atlas=jobs[0].regions.options.atlas)
+            summary = replace(
+                summary, atlas=jobs[0].regions.options.atlas, more=group.answers
+            )
             write_figures(
                 summary,
                 folder.path,
@@ -84,6 +90,8 @@ def write_outputs(
                 cautions=[str(w.message) for w in caught] + notes + group.cautions,
                 more_sections=group.sections,
                 more_methods=group.methods,
+                latencies=latency
+                and latency_summary(summary, study.latencies, latency),
                 command=command,
                 inputs={job.source.subject: _inputs(job) for job in jobs},
                 **brain,

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from mne.utils import logger
 
@@ -11,12 +12,16 @@ from .._warn import warn
 from ..anatomy.coordinates import per_subject
 from ..anatomy.implant import Implant, RegionOptions
 from ..anatomy.regions import APPROXIMATE, describe_problems, label_implants
+from ..core.group.region import INFERENCES
+from ..group.between import between_subjects
 from ..group.membership import HEMISPHERES
 from ..io.electrodes.labels import Label, bids_labels, read_labels
+from ..io.run_names import person_in
 from ..io.tables import table_exists
 from .sources import Source
 
-_OF_GROUP = {"hemispheres": HEMISPHERES, "inference": ("random", "fixed")}
+_OF_GROUP = {"hemispheres": HEMISPHERES, "inference": INFERENCES}
+_BETWEEN = ("groups", "contrast", "covariate", "participants")
 
 
 @dataclass(frozen=True)
@@ -28,6 +33,8 @@ class StudyRegions:
     shared_table: bool = False
     hemispheres: str = "pool"
     inference: str = "random"
+    between: Mapping[str, Any] = field(default_factory=dict)
+    pairs: Sequence[Sequence[str]] = ()
 
     @classmethod
     def from_options(
@@ -35,7 +42,7 @@ class StudyRegions:
     ) -> "StudyRegions":
         """Check the user's dict, whose ``table`` the sources already hold."""
         allowed = [item.name for item in fields(RegionOptions)]
-        known = "table", *allowed, *_OF_GROUP
+        known = "table", *allowed, *_OF_GROUP, *_BETWEEN, "compare"
         if unknown := [key for key in given if key not in known]:
             raise TypeError(
                 f"regions does not take {unknown}. It takes {', '.join(known)}."
@@ -48,16 +55,31 @@ class StudyRegions:
                 )
         chosen = {key: given[key] for key in allowed if given.get(key) is not None}
         tables = [item.regions for item in sources if item.regions]
+        groups, contrast, covariate, table = map(given.get, _BETWEEN)
+        table = sources[0].participants if table is None else table
+        people = [*dict.fromkeys(person_in(item.subject) for item in sources)]
+        between = between_subjects(people, groups, contrast, covariate, table)
+        pairs = np.array(given.get("compare") or np.empty((0, 2)), object, ndmin=2)
+        if pairs.shape[1:] != (2,):
+            raise ValueError("compare (--compare-regions) must be pairs of regions.")
+        if len(sources) < 2 and (between or len(pairs)):
+            raise ValueError(
+                "Regions and groups are compared across subjects. Give several."
+            )
         return cls(
             RegionOptions(**chosen),
             bool(chosen or tables),
             len(set(tables)) < len(tables),
+            between=between,
+            pairs=pairs.tolist(),
             **of_group,
         )
 
     def describe(self) -> dict[str, Any]:
         """Return the settings, for the study's record."""
-        return asdict(self.options) | {key: getattr(self, key) for key in _OF_GROUP}
+        return asdict(self.options) | {
+            key: getattr(self, key) for key in (*_OF_GROUP, "between", "pairs")
+        }
 
     def own_labels(self, source: Source, ch_names: Sequence[str]) -> dict[str, Label]:
         """Return the regions in a subject's tables. Only one asked for may fail."""

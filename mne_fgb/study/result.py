@@ -39,6 +39,10 @@ class Study:
     regions, region_intervals : pandas.DataFrame
         The tables of :meth:`GroupResult.test` and :meth:`GroupResult.intervals`. They
         are empty with one subject.
+    comparisons, comparison_intervals : pandas.DataFrame
+        The same for any comparisons of regions or groups, which ``term`` names.
+    latencies, region_latencies : pandas.DataFrame
+        With ``latency``, the tables of :func:`compare_latencies`.
 
     See Also
     --------
@@ -68,6 +72,10 @@ class Study:
     artifacts: pd.DataFrame = field(default_factory=pd.DataFrame)
     regions: pd.DataFrame = field(default_factory=pd.DataFrame)
     region_intervals: pd.DataFrame = field(default_factory=pd.DataFrame)
+    comparisons: pd.DataFrame = field(default_factory=pd.DataFrame)
+    comparison_intervals: pd.DataFrame = field(default_factory=pd.DataFrame)
+    latencies: pd.DataFrame = field(default_factory=pd.DataFrame)
+    region_latencies: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def __repr__(self) -> str:
         return (

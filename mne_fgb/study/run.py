@@ -22,6 +22,10 @@ def run_study(
     formula: str | None = None,
     response: str | bool = False,
     term: str | None = None,
+    factors: Any = None,
+    compare: Sequence[Any] | str | None = None,
+    at: Mapping[str, Any] | None = None,
+    latency: str | None = None,
     window: Sequence[float] | None = None,
     alternative: str = "two-sided",
     phases: Sequence[float] | None = None,
@@ -69,6 +73,15 @@ def run_study(
         baseline, as in :func:`fit_response`.
     term, window, alternative
         What to test, as in ``Result.test``. The default window is the whole epoch.
+    factors : list of str | dict | None
+        Names for the tags in the event names, as in :func:`fit_regression`.
+    compare : str | (str, str, str) | None
+        A factor of the formula, or a factor with a level and its reference. Its main
+        effect is estimated, as in :meth:`Result.contrast`.
+    at : dict | None
+        Levels of other factors, which make ``compare`` a simple effect.
+    latency : "onset" | "peak" | None
+        Also time the two conditions of ``contrast``, as in :func:`compare_latencies`.
     phases : list of float | None
         The inner boundaries of the phases, in seconds.
     blocks : str | None
@@ -93,7 +106,7 @@ def run_study(
         Arguments of :func:`compute_high_gamma`, such as ``normalize`` and ``lock``.
         ``picks``, ``contacts`` and ``shafts`` may be dicts by subject.
     model : dict | None
-        Further arguments of the fit, such as ``overlap`` and ``n_permutations``.
+        Further arguments of the fit, such as ``overlap`` and ``items``.
     brain : dict | None
         ``space``, ``trans``, ``subject``, ``subjects_dir``, ``snap``, ``views``,
         ``vmax`` and ``p_value`` (here ``"p_fdr"`` by default), as in
@@ -102,8 +115,10 @@ def run_study(
         ``source``, ``column``, ``atlas`` and ``max_distance``, as in
         :func:`label_electrodes`, and a ``table`` of regions if they are not in
         ``electrodes`` or BIDS. A study that finds no regions runs, and says why.
-        Several subjects' regions are tested with the ``hemispheres`` of
-        :func:`fit_group` and the ``inference`` of :meth:`GroupResult.test`.
+        Several subjects' regions are tested with the ``hemispheres`` and ``inference``
+        of :func:`fit_group`. Its ``groups``, ``contrast``, ``covariate`` and
+        ``participants`` add a comparison between subjects, and ``compare`` is a list of
+        pairs of regions for :meth:`GroupResult.compare`.
     subjects : list of str | str | None
         The BIDS subjects to take. None takes all.
     task, session, acquisition : str | None
@@ -189,7 +204,7 @@ def run_study(
     tables = {key: read.pop(key, None) for key in ("events", "electrodes", "units")}
     options = dict(model or {})
     analysis = Analysis(
-        question=Question(contrast, formula, response),
+        question=Question(contrast, formula, response, factors, compare, at),
         reading=Reading.from_options(read),
         preprocessing=dict(preprocessing or {}),
         phases=phases,
@@ -198,7 +213,9 @@ def run_study(
         model=options,
         rng=rng,
     )
-    test = WindowOptions(window, alternative, term)
+    test = WindowOptions(window, alternative, term, latency)
+    if latency is not None and contrast is None:
+        raise ValueError("latency (--latency) times two conditions. Give contrast too.")
     selection = dict(
         subjects=subjects,
         task=task,

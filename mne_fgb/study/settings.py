@@ -4,6 +4,7 @@ import inspect
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,10 @@ from ..core.checks import check_alternative
 from ..core.settings import make_settings
 from ..io.events import EVENT_OPTIONS, EventOptions
 from ..model import design, fit
+from ..model.contrasts import compare_levels
+from ..model.design import Design
 from ..model.formula import formula_design
+from ..model.latencies import Timing
 from ..model.options import check_joint
 from ..model.overlap import NEIGHBORS, check_overlap
 from ..model.result import Result
@@ -21,7 +25,7 @@ from .digests import plain
 
 _CORE = ("method", "n_basis", "lam", "alpha", "covariance", "solver")
 _SET_BY_STUDY = (
-    *("epochs", "condition", "reference", "formula", "picks"),
+    *("epochs", "condition", "reference", "formula", "factors", "picks"),
     *("phases", "blocks", "joint", "rng"),
 )
 
@@ -33,6 +37,9 @@ class Question:
     contrast: Sequence[str] | None
     formula: str | None
     response: str | bool
+    factors: Any = None
+    compare: Sequence[Any] | None = None
+    at: Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
         asked = [self.contrast is not None, self.formula is not None, self.response]
@@ -46,12 +53,35 @@ class Question:
                 "contrast must be two conditions, such as ('AV', 'A') for AV minus A, "
                 f"got {self.contrast!r}."
             )
+        if self.formula is None and (self.factors or self.compare):
+            raise ValueError(
+                "factors (--factors) and compare (--compare) need a formula."
+            )
+        if self.compare is not None and len(self._compared) not in (1, 3):
+            raise ValueError(
+                "compare (--compare) must be a factor, or a factor with a level and "
+                f"its reference, got {self.compare!r}."
+            )
+        if self.at and not self.compare:
+            raise ValueError("at (--at) belongs to compare (--compare). Give both.")
+
+    @property
+    def _compared(self) -> list[Any]:
+        return (
+            [self.compare]
+            if isinstance(self.compare, str)
+            else list(self.compare or ())
+        )
 
     def __str__(self) -> str:
         if self.contrast is not None:
             return " minus ".join(map(repr, self.conditions))
         if self.formula is not None:
-            return f"the formula {self.formula!r}"
+            words = [*self._compared, *(f"{k}={v}" for k, v in (self.at or {}).items())]
+            return (
+                f"the formula {self.formula!r}"
+                + f" ({' '.join(map(str, words))})" * bool(words)
+            )
         return f"the response to {''.join(map(repr, self.conditions)) or 'all trials'}"
 
     @property
@@ -65,7 +95,8 @@ class Question:
         if self.contrast is not None:
             return design.contrast_design, fit.fit_contrast, self.conditions
         if self.formula is not None:
-            return formula_design, fit.fit_regression, [self.formula]
+            build = partial(formula_design, factors=self.factors)
+            return build, partial(fit.fit_regression, factors=self.factors), [self.formula]
         return design.response_design, fit.fit_response, self.conditions or [None]
 
     def design(self, trials: Any) -> Any:
@@ -73,10 +104,22 @@ class Question:
         build, _, arguments = self._choose()
         return build(trials, *arguments)
 
+    def tested(self, model: Design) -> Design:
+        """Return the design of ``compare``, or else the model's own."""
+        if not self.compare:
+            return model
+        factor, level, reference = [*self._compared, None, None][:3]
+        return compare_levels(model, str(factor), level, reference, self.at)[0]
+
     def fit(self, epochs: Any, **options: Any) -> Result:
         """Fit each electrode of ``epochs``."""
         _, function, arguments = self._choose()
-        return function(epochs, *arguments, **options)
+        result = function(epochs, *arguments, **options)
+        if self.compare:
+            return result.contrast(
+                *self._compared, at=self.at, n_jobs=options["n_jobs"]
+            )
+        return result
 
     def check_options(self, options: Mapping[str, Any]) -> None:
         """Raise unless the fit takes all of ``options``."""
@@ -188,7 +231,7 @@ class Analysis:
         defaults = inspect.signature(fit.fit_contrast).parameters
         options = {name: self.model.get(name, defaults[name].default) for name in _CORE}
         settings = make_settings(times, 1, phases=self.phases, **options)
-        check_joint(self.joint, settings.method)
+        check_joint(self.joint, settings.method, self.model.get("items"))
         fit.count_permutations(self.model.get("n_permutations", "auto"), 1)
 
     def describe(self) -> dict[str, Any]:
@@ -203,9 +246,12 @@ class WindowOptions:
     window: Sequence[float] | None
     alternative: str
     term: str | None
+    latency: str | None = None
 
     def __post_init__(self) -> None:
         check_alternative(self.alternative)
+        if self.latency is not None:
+            Timing.from_options(self.window, self.latency)
 
 
 def _names(given: Any) -> list[str]:

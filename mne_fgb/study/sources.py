@@ -26,6 +26,13 @@ class Source:
     regions: Path | None = None
 
     @property
+    def participants(self) -> str | None:
+        """The BIDS data set's table of subjects, if there is one."""
+        run = self.runs[0]
+        files = bids.sidecars(run, "participants.tsv") if bids.in_bids(run) else []
+        return str(files[0]) if files else None
+
+    @property
     def filename(self) -> str:
         """The name of the subject's result file."""
         return f"{safe_filename(self.subject)}-fgb.h5"

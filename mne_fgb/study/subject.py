@@ -1,6 +1,5 @@
 """One subject, from its files to its result file and its rows of the tables."""
 
-import re
 import threading
 import traceback
 import warnings
@@ -22,7 +21,9 @@ from ..core.checks import check_window
 from ..io.recordings import data_files
 from ..model.cautions import is_answered
 from ..model.design import add_blocks
-from ..model.hypotheses import make_hypothesis, term_index
+from ..model.hypotheses import expand_term, make_hypothesis
+from ..model.items import add_items
+from ..model.latencies import Timing, latencies_of_result
 from ..model.result import Result, read_result
 from ..preprocessing.artifacts.marks import list_marks
 from ..preprocessing.record import read_record, write_record
@@ -77,6 +78,7 @@ class Outcome:
     intervals: pd.DataFrame = None
     artifacts: pd.DataFrame = None
     event_curves: pd.DataFrame = None
+    latencies: pd.DataFrame = None
     implant: Implant | None = None
     n_trials: int = 0
     n_permutations: int = 0
@@ -168,8 +170,9 @@ def _run(job: Job, outcome: Outcome, caught: list[warnings.WarningMessage]) -> N
             set_aside(job.path, job.archive)
     # Regions are no reason to fit again, but the file must hold the present ones.
     labels = plain(job.regions.own_labels(job.source, result.ch_names))
-    if not outcome.resumed or labels != result.extra.get("regions", {}):
-        result.extra["regions"] = labels
+    extra = result.extra | {"regions": labels, "participants": job.source.participants}
+    if not outcome.resumed or extra != result.extra:
+        result.extra = extra
         result.save(job.path, overwrite=True)
 
     outcome.implant = Implant.from_result(subject, subject, result)
@@ -183,27 +186,30 @@ def _run(job: Job, outcome: Outcome, caught: list[warnings.WarningMessage]) -> N
         test.window, test.alternative, test.term, n_jobs=job.n_jobs
     )
     outcome.intervals = result.intervals(test.term, n_jobs=job.n_jobs)
+    if test.latency is not None:
+        timing = Timing.from_options(test.window, test.latency, seed=analysis.rng)
+        outcome.latencies = latencies_of_result(result, timing, job.n_jobs)
 
 
 def _check_model(trials: Any, job: Job) -> str:
     """Refuse a model that cannot be tested; return what its tested term means."""
     analysis = job.analysis
     design = add_blocks(analysis.question.design(trials), analysis.blocks, trials)
+    if (items := analysis.model.get("items")) is not None:
+        with record_warnings():  # The fit repeats them.
+            add_items(design, items, trials)
+    design = analysis.question.tested(design)
     try:
-        term = design.terms[term_index(design, job.test.term)]
+        terms = expand_term(design, job.test.term)
     except ValueError as error:
         raise ValueError(f"{str(error).removesuffix('.')} (--term).") from None
-    make_hypothesis(design, [term], {"n_permutations": 19, "seed": 0})
-    if analysis.question.formula is None:
-        return term
-    # A level's name does not say which level it is compared with.
-    names = {code: name for name, code in trials.event_id.items()}
-    table = {"condition": pd.Series(trials.events[:, 2]).map(names), **trials.metadata}
-    factors = re.findall(r"(?:^|:)(?:C\()?(\w+)\)?\[T\.", term)
-    base_levels = [
-        str(table[name].iloc[design.rows].min()) for name in factors if name in table
-    ]
-    return f"{term} against {', '.join(base_levels)}" if base_levels else term
+    if len(terms) > 1 and job.test.alternative != "two-sided":
+        raise ValueError(
+            "A test of several levels has no direction. Leave out alternative "
+            "(--alternative), or compare two levels (--compare FACTOR LEVEL REF)."
+        )
+    make_hypothesis(design, terms, {"n_permutations": 19, "seed": 0})
+    return "; ".join(map(design.label, terms))
 
 
 def _check_times(times: np.ndarray, job: Job) -> None:

@@ -21,7 +21,11 @@ def tested_intervals(summary: Summary) -> pd.DataFrame:
 
 
 def describe_answer(summary: Summary) -> str:
-    """Say what survives the FDR, and when."""
+    """Say what survives the FDR, and when; then the further answers."""
+    return " ".join([_describe_electrodes(summary), *summary.more])
+
+
+def _describe_electrodes(summary: Summary) -> str:
     table, n_subjects = summary.table, len(summary.subjects)
     found = table[table["p_fdr"] < LEVEL]
     if summary.is_factor:

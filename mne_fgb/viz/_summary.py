@@ -46,7 +46,8 @@ class Summary:
     """A window test over subjects; ``table`` follows their channels in order.
 
     ``intervals`` has ``subject`` and the columns of ``Result.intervals``, or is None.
-    ``atlas`` is the parcellation of any regions in ``table``.
+    ``atlas`` is the parcellation of any regions in ``table``, and ``more`` holds the
+    answers to further questions, such as that of the regions.
     """
 
     subjects: list[SubjectSummary]
@@ -58,6 +59,7 @@ class Summary:
     effect: str
     unit: str
     atlas: str = "desikan"
+    more: Sequence[str] = ()
 
     @property
     def when(self) -> str:

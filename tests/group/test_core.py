@@ -67,7 +67,7 @@ def test_effects_around_zero_are_found_only_in_these_subjects():
     sizes = 8, 3, -3, 3, -3, 3, -3, 2
     mixed = region([contacts(rng, size * bump(0.1, 0.5)) for size in sizes])
     assert mixed.test(EPOCH, 0)[0] > 0.1 and not mixed.estimate().any()
-    assert mixed.test(EPOCH, 0, fixed=True)[0] < 0.01
+    assert mixed.test(EPOCH, 0, "fixed")[0] < 0.01
 
 
 def test_a_large_effect_does_not_hide_a_small_one():

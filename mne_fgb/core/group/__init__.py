@@ -8,6 +8,7 @@ where u is how the subject differs from the population and e is the error that i
 trials leave (the summary-statistics model of Holmes and Friston, 1998).
 
 ``contacts`` reduces a subject's trials to b and the shares of e, and tests them.
-``scan`` tests beta by flipping the subjects' signs, ``curve`` estimates it and times
-its edges, and ``prevalence`` counts the subjects that have an effect.
+``sample`` makes them the rows of a linear model, which also compares regions or groups.
+``scan`` tests beta by flipping or rotating the subjects, ``region`` estimates it and
+times its edges, and ``prevalence`` counts the subjects that have an effect.
 """

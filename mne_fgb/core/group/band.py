@@ -18,7 +18,9 @@ _DRAWS = 1000
 
 
 def population_band(
-    curves: Floats,
+    mean: Floats,
+    deviations: Floats,
+    dof: float,
     errors: Floats,
     estimate: Floats,
     briefest: int,
@@ -29,8 +31,12 @@ def population_band(
 
     Parameters
     ----------
-    curves : ndarray, shape (n_subjects, n_times)
-        The subjects' curves.
+    mean : ndarray, shape (n_times,)
+        The least-squares curve of the population.
+    deviations : ndarray, shape (n_subjects, n_times)
+        Each subject's share of its error.
+    dof : float
+        That error's degrees of freedom.
     errors : ndarray, shape (n_rows, n_times)
         Rows whose outer products sum to the covariance that trials give their mean.
     estimate : ndarray, shape (n_times,)
@@ -47,10 +53,8 @@ def population_band(
     lower, upper : ndarray, shape (n_times,)
         The limits.
     """
-    n, mean = len(curves), curves.mean(axis=0)
-    deviations = (curves - mean) / np.sqrt(n * (n - 1))
     variance = np.sum(deviations**2, axis=0)
-    width = -special.stdtrit(n - 1, (1 - level) / 2) * np.sqrt(variance)
+    width = -special.stdtrit(dof, (1 - level) / 2) * np.sqrt(variance)
     if not simultaneous:
         return mean - width, mean + width
     floor = np.sum(errors**2, axis=0) + 1e-300
@@ -58,7 +62,7 @@ def population_band(
     between = deviations * np.sqrt(1 - floor / variance)
     between = between[np.argsort(np.sum(between**2, axis=1))]  # in any subjects' order
     root = np.vstack([errors, between]) / np.sqrt(variance)
-    largest = _largest_t(root, floor / variance, n)
+    largest = _largest_t(root, floor / variance, int(dof + 1e-6) + 1)
     variance = np.maximum(variance, ndimage.gaussian_filter1d(variance, briefest))
     width = np.maximum(width, np.quantile(largest, level) * np.sqrt(variance))
     return np.minimum(mean - width, estimate), np.maximum(mean + width, estimate)

@@ -86,22 +86,21 @@ class Contacts:
             shares[present] += fit.error_shares(0)
         return shares
 
-    def robust_fit(self, span: slice, filters: Filters) -> Floats:
-        """Return the sum of the curves in bins, above the trials' shares of its error.
+    def robust_fits(self, span: slice, filters: Filters) -> Floats:
+        """Return each contact's curve in bins, above the trials' shares of its error.
 
         Loud trials count for less, by weights that never see the term. A mean response
         is left unweighted, as with skewed power such weights would lower it.
         """
-        total = np.zeros((1 + len(self.X), filters.shapes.shape[1]))
-        for present, electrode in self.electrodes(span):
+        fits = np.zeros((len(self.coef), 1 + len(self.X), filters.shapes.shape[1]))
+        for own, (present, electrode) in zip(fits, self.electrodes(span), strict=True):
             Y, X = filters.binned(electrode.Y), electrode.X
             others = np.linalg.qr(X[:, 1:])[0]
             is_mean = np.abs(1 - others @ others.sum(axis=0)).max() > 1e-6
             weights = np.ones(len(Y)) if is_mean else student_weights(Y, others)
             fit = _weighted(Y, X, weights)
-            total[0] += fit.coef[0]
-            total[1:][present] += fit.error_shares(0)
-        return total
+            own[0], own[1:][present] = fit.coef[0], fit.error_shares(0)
+        return fits
 
 
 def _weighted(Y: Floats, X: Floats, weights: Floats) -> LeastSquares:

@@ -17,7 +17,7 @@ _RISEN = 0.75  # the share of an interval's peak at which its edge ends
 
 
 def lag_errors(
-    curves: Floats,
+    deviations: Floats,
     errors: Floats,
     coef: Floats,
     run: tuple[int, int],
@@ -27,13 +27,12 @@ def lag_errors(
 
     The arguments are those of ``population_band``, and one of ``runs(coef)``.
     """
-    (start, stop), n, pad = run, len(curves), settings.briefest
+    (start, stop), pad = run, settings.briefest
     alone = np.zeros_like(coef)
     alone[start:stop] = coef[start:stop]
     smooth = ndimage.gaussian_filter1d(alone, pad / 4, mode="nearest")
     design = np.c_[-np.gradient(smooth, settings.times), smooth]
     high = np.flatnonzero(np.abs(alone) >= _RISEN * np.abs(alone).max())
-    deviations = (curves - curves.mean(axis=0)) / np.sqrt(n * (n - 1))
 
     def error(first: int, last: int, cut_off: bool) -> float:
         near = slice(max(first - pad, 0), last + pad + 1)

@@ -14,9 +14,11 @@ from matplotlib.colors import Normalize, to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from ...model.latencies import Timing, latencies_of_results
 from .. import _colors
 from .._style import LEVEL, PLAIN
 from .._summary import Summary, summarize
+from ..latencies import latency_summary
 from .options import check_figure_options
 from .panels import MAX_MARKER, assign_views, bounding_box, draw_panel, render_view
 from .scene import XYZ, Scene, build_scene
@@ -36,6 +38,7 @@ def plot_brain(
     alternative: str = "two-sided",
     *,
     term: str | None = None,
+    latency: str | None = None,
     p_value: str = "p",
     vmax: float | None = None,
     views: str | Sequence[str] | None = None,
@@ -63,6 +66,10 @@ def plot_brain(
     term : str | None
         The term to show. By default, the contrast or the only term. For a factor with
         several levels, each electrode shows its level with the largest effect.
+    latency : "onset" | "peak" | None
+        Draw instead how much later a contrast's first condition responds than its
+        reference, as in :func:`compare_latencies`. Electrodes that cannot be timed are
+        hollow.
     p_value : "p" | "p_fdr" | "p_uncorrected"
         Which p-value colours the third row. The FDR is over all the results.
         ``"p_uncorrected"`` keeps ``p`` there, and adds a fourth row with the paper's
@@ -119,6 +126,12 @@ def plot_brain(
     wanted = check_figure_options(views, p_value, vmax)
     with mne.use_log_level(verbose):
         summary = summarize(results, window, alternative, term)
+        if latency is not None:
+            timing = Timing.from_options(window, latency)
+            sources = {item.label: item.source for item in summary.subjects}
+            summary = latency_summary(
+                summary, latencies_of_results(sources, timing), latency
+            )
         scene = build_scene(
             summary,
             space=space,
@@ -159,14 +172,18 @@ def draw_brain(
         (to_rgba_array(rows["subject"].map(palette).tolist()), None, False),
         (
             effects.to_rgba(effect),
-            np.abs(effect) + survives * 2 * np.abs(effect).max(),
+            np.nan_to_num(np.abs(effect) + survives * 2 * limit, nan=-1),
             True,
         ),
     ]
     for column in columns:
         p = rows[column].to_numpy()
         layers += [
-            (p_values.to_rgba(_colors.p_scale(p)), -p, column != "p_uncorrected")
+            (
+                p_values.to_rgba(_colors.p_scale(p)),
+                -np.nan_to_num(p, nan=2),
+                column != "p_uncorrected",
+            )
         ]
     pictures = {view: render_view(view, view.meshes(scene.cortex)) for view in views}
     boxes = {
@@ -178,6 +195,7 @@ def draw_brain(
     widths, row_height = spans[:, 0] * scale, spans[:, 1].max() * scale + _GAP
     width = _LEFT + (widths + _GAP).sum() + _RIGHT
     key = f"Large, ringed contacts in the lower rows have FDR p < {LEVEL:g}."
+    key += " Hollow ones have no value." * bool(np.isnan(effect).any())
     key += _describe_uncorrected(summary) * (len(columns) > 1)
     footnote = textwrap.wrap(f"{key} {caption}", int(18 * (width - 0.3)))
     bottom = 0.12 + 0.125 * len(footnote)
@@ -230,7 +248,8 @@ def draw_brain(
     bars = [figure.add_axes(place(x, y - tall / 2, 0.12, tall)) for y in middles[1:]]
     clipped = np.nanmax(np.abs(effect), initial=0) > limit
     figure.colorbar(effects, bars[0], extend="both" if clipped else "neither")
-    bars[0].set_ylabel(f"Mean effect ({summary.unit})", size=8, **PLAIN)
+    quantity = "Difference" if summary.unit == "ms" else "Mean effect"
+    bars[0].set_ylabel(f"{quantity} ({summary.unit})", size=8, **PLAIN)
     for bar, column in zip(bars[1:], columns, strict=True):
         _p_bar(figure, bar, p_values, _colors.P_LABELS[column])
     for bar in bars:
@@ -244,7 +263,7 @@ def _titles(summary: Summary, rows: pd.DataFrame, columns: list[str]) -> list[st
     """Return the rows' titles, for the sites, the effect and each column of p."""
     sign = {"less": "< 0", "greater": "> 0"}.get(summary.alternative, "\u2260 0")
     name = summary.effect
-    name = textwrap.shorten(name, 60) if " " in name else name
+    name = textwrap.shorten(name, 90) if " " in name else name
     n, below = (rows[[*_colors.P_LABELS]] < LEVEL).sum(), f"p < {LEVEL:g}"
     titles = {
         "p": f"{name} {sign}\n{n['p']} with {below}, {n['p_fdr']} after FDR",

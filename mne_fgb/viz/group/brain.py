@@ -26,7 +26,7 @@ _INCHES_PER_MM = 0.02
 _LEGEND_COLUMN = 3.6  # inches
 
 
-def plot_regions(
+def draw_regions(
     anatomy: Mapping[str, Mapping[str, Any]],
     electrodes: pd.DataFrame,
     tests: pd.DataFrame,

@@ -4,36 +4,39 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
-from .._style import LEVEL
-from .._words import chart_text, count, minus, short_list
+from .._style import LEVEL, PLAIN
+from .._words import count, minus, short_list
 from ..report import parts
 from .words import describe_regions
 
-_MOST_POINTS = 400  # of a line in a chart
 _MOST_OPENED = 4
 _FEW = (
-    "For a test about these subjects only, which needs no more of them, run again with "
-    "--inference fixed."
+    "inference='model' (--inference model) tests the population from three subjects "
+    "up. 'fixed' (--inference fixed) asks about these subjects only."
 )
 
 
 def regions_section(
-    group: Any, tests: pd.DataFrame, intervals: pd.DataFrame, fixed: bool
+    group: Any, tests: pd.DataFrame, intervals: pd.DataFrame, inference: str
 ) -> str:
     """Return the answer, tables and curves of a GroupResult, as HTML."""
     ranked = tests.sort_values(["p", "n_subjects"], ascending=[True, False])
-    text = describe_regions(tests)
-    if not fixed and tests["p"].isna().any():
+    is_mean = not group.settings.keys() & {"pair", "design"}
+    text = describe_regions(tests, f"the effect ({group.label})")
+    if inference == "random" and tests["p"].isna().any():
         text += f" {_FEW}"
     headings = "Region", "Subjects", "Electrodes", f"Effect ({group.settings['unit']})"
     rows = [
         (r.region, r.n_subjects, r.n_electrodes, r.effect, r.p, r.p_fdr)
-        + (_prevalence(r), r.note)
+        + (*[_prevalence(r)] * is_mean, r.note)
         for r in ranked.itertuples()
     ]
     html = parts.paragraph(text)
-    html += parts.table((*headings, "p", "FDR p", "Prevalence", "Note"), rows)
+    html += parts.table(
+        (*headings, "p", "FDR p", *["Prevalence"] * is_mean, "Note"), rows
+    )
     if len(found := intervals[intervals["significant"]]):
         html += parts.paragraph(
             f"Intervals with p < {LEVEL:g} (two-sided, corrected over the epoch), in "
@@ -50,20 +53,38 @@ def regions_section(
         html += parts.paragraph(
             f"No interval says when in {short_list([*tests['region'][untimed]])}. "
             "Intervals are tested two-sided over the whole epoch, which asks more than "
-            "a window or one side does, and needs six subjects."
+            "a window or one side does."
         )
-    curves = np.stack([group.get_coef(), *group.get_band()], axis=1)
+    together = [*ranked["region"][:_MOST_OPENED]]
+    if len(together) > 1:
+        html += _figure(group, together, inference)
     for rank, row in enumerate(ranked.itertuples()):
         html += parts.folded(
             f"{row.region}: curves of {count(row.n_subjects, 'subject')}",
-            parts.chart(_chart(group, row.region, curves[row.Index])),
+            _figure(group, [row.region], inference),
             opened=not rank or (rank < _MOST_OPENED and row.p_fdr < LEVEL),
         )
     return html + parts.paragraph(
-        "p is corrected for the search over time, and FDR p also across regions. "
-        "Prevalence is the share of the population in whom the effect would be found "
-        "at some contact of the region, with its 95% limits."
+        "p is corrected for the search over time, and FDR p also across regions."
+        + is_mean
+        * (
+            " Prevalence is the share of the population in whom the effect would be "
+            "found at some contact of the region, with its 95% credible interval."
+        )
     )
+
+
+def _figure(group: Any, regions: list[str], inference: str) -> str:
+    figure = Figure(figsize=(8, 3.4))
+    figure.subplots_adjust(0.13, 0.15, 0.72, 0.86)
+    axes = figure.add_subplot()
+    group.plot(regions, inference=inference, axes=axes, show=False)
+    legend = axes.legend(
+        loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=8
+    )
+    for text in legend.get_texts():
+        text.update(PLAIN)
+    return parts.drawing(figure, ", ".join(regions))
 
 
 def _prevalence(row: Any) -> str:
@@ -76,40 +97,3 @@ def _prevalence(row: Any) -> str:
 def _edge(row: dict[str, Any], name: str) -> str:
     values = (row[name + end] for end in ("", "_low", "_high"))
     return minus("{:.2f} ({:.2f} to {:.2f})".format(*values))
-
-
-def _chart(group: Any, region: str, curves: np.ndarray) -> dict[str, Any]:
-    """Return the plotly figure of a region's estimate, band and subjects."""
-    step = -(-len(group.times) // _MOST_POINTS)
-    times, (coef, lower, upper) = group.times[::step], curves
-
-    def line(curve: np.ndarray, name: str, **style: Any) -> dict[str, Any]:
-        values = [float(f"{value:.3g}") for value in curve[::step]]
-        axis = {"x0": times[0], "dx": times[1] - times[0]}
-        return {"y": values, "name": chart_text(name), "mode": "lines"} | axis | style
-
-    band = {"line": {"width": 0}, "hoverinfo": "skip", "legendgroup": "band"}
-    thin = {"line": {"color": "rgba(90,90,90,0.5)", "width": 0.8}, "showlegend": False}
-    subjects = group.get_subject_curves(region)
-    data = [
-        line(lower, "", showlegend=False, **band),
-        line(
-            upper, "95% simultaneous band", fill="tonexty", fillcolor="#dbe4f0", **band
-        ),
-        *(
-            line(curve.to_numpy(), str(who), **thin)
-            for who, curve in subjects.iterrows()
-        ),
-        line(
-            coef, "Estimate (subjects in grey)", line={"color": "#14285a", "width": 3}
-        ),
-    ]
-    label = chart_text(f"{group.term} ({group.settings['unit']})")
-    layout = {
-        "height": 300,
-        "margin": {"l": 60, "r": 10, "t": 30, "b": 45},
-        "legend": {"orientation": "h", "y": 1.02, "yanchor": "bottom"},
-        "xaxis": {"title": {"text": "Time (s)"}, "showgrid": False},
-        "yaxis": {"title": {"text": label}, "showgrid": False},
-    }
-    return {"data": data, "layout": layout}

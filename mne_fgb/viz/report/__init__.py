@@ -1,3 +1,3 @@
 """The page to explore, and the report for MNE."""
 
-FILES = ("brain.png", "brain.pdf", "brain.html", "report.html")
+FILES = ("brain.png", "brain.pdf", "brain.html", "report.html", "latencies.pdf")

@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +13,8 @@ from .._words import count
 from ..brain.figure import draw_brain
 from ..brain.interactive import draw_interactive
 from ..brain.options import check_figure_options
-from ..brain.scene import Scene, try_scene
-from . import sections
+from ..brain.scene import Scene, build_scene, try_scene
+from . import parts, sections
 from .page import explore_page, figure_page
 
 
@@ -28,6 +29,7 @@ def write_figures(
     inputs: Mapping[str, Sequence[str]] | None = None,
     more_sections: Mapping[str, str] | None = None,
     more_methods: str = "",
+    latencies: Summary | None = None,
     views: str | Sequence[str] | None = None,
     p_value: str = "p_fdr",
     vmax: float | None = None,
@@ -56,11 +58,14 @@ def write_figures(
         HTML by heading, to come first under the electrodes.
     more_methods : str
         A last paragraph for the methods.
+    latencies : Summary | None
+        Differences of latency, for a brain figure of their own.
     views, p_value, vmax, **anatomy
         As in :func:`plot_brain`.
     """
     title, failures = title or summary.title, failures or {}
     wanted = check_figure_options(views, p_value, vmax)
+    more_sections = dict(more_sections or {})
     with record_warnings() as caught:
         scene, no_brain = try_scene(summary, **anatomy)
         if scene is not None:
@@ -70,11 +75,24 @@ def write_figures(
             _write(
                 out / "brain.html", figure_page(draw_interactive(summary, scene), title)
             )
+    if scene is not None and latencies is not None:
+        with (
+            record_warnings(),
+            suppress(ValueError),
+        ):  # The first brain has said it all.
+            figure = draw_brain(
+                latencies, build_scene(latencies, **anatomy), wanted=wanted
+            )
+            more_sections["Latencies"] += parts.image(
+                figure, "Latencies on the brain", 150
+            )
+            with atomic_write(out / "latencies.pdf", overwrite=True) as partial:
+                figure.savefig(partial, metadata={"CreationDate": None})
     messages = [str(warning.message) for warning in caught]
     listed = sections.list_cautions(summary, [*cautions, *messages])
     written = sorted(p.name for p in (*out.glob("*.tsv"), *out.glob("brain.*")))
     content = {
-        **(more_sections or {}),
+        **more_sections,
         "Cautions": sections.cautions(listed),
         "Subjects": sections.counts(summary) + sections.recordings(summary),
         "Data quality": sections.data_quality(summary),

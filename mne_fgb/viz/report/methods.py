@@ -36,6 +36,9 @@ _SOURCES = quality.SOURCES | {
     "Computer Assisted Tomography 22(2):324-333. doi:10.1097/00004728-199803000-00032",
     "Ince": "Ince RAA, Paton AT, Kay JW, Schyns PG (2021). Bayesian inference of "
     "population prevalence. eLife 10:e62461. doi:10.7554/eLife.62461",
+    "Kiesel": "Kiesel A, Miller J, Jolicoeur P, Brisson B (2008). Measurement of ERP "
+    "latency differences: a comparison of single-participant and jackknife-based "
+    "scoring methods. Psychophysiology 45(2):250-274.",
     "Lancaster": "Lancaster JL, Tordesillas-Gutierrez D, Martinez M, et al. (2007). "
     "Bias between MNI and Talairach coordinates analyzed using the ICBM-152 brain "
     "template. Human Brain Mapping 28(11):1194-1205. doi:10.1002/hbm.20345",
@@ -200,5 +203,10 @@ def describe_methods(
         f"{model} {_question(summary)}{_effects_from_test(summary)} {fdr}",
         *filter(None, [brain, more]),
     ]
-    cited = re.findall(r"(\w+)(?: et al| and [A-Z])", " ".join(paragraphs))
-    return paragraphs, sorted(_SOURCES[name] for name in _SOURCES.keys() & cited)
+    return paragraphs, cited_sources(" ".join(paragraphs))
+
+
+def cited_sources(text: str) -> list[str]:
+    """Return the references that a text cites."""
+    cited = re.findall(r"(\w+)(?: et al| and [A-Z])", text)
+    return sorted(_SOURCES[name] for name in _SOURCES.keys() & cited)

@@ -21,6 +21,7 @@ from .._style import LEVEL
 from .._summary import Summary, least_squares, summarize
 from ..brain.figure import draw_brain
 from ..brain.scene import Scene, try_scene
+from ..group.report import group_sections
 from . import parts, sections, static
 from .page import explore_page
 
@@ -50,7 +51,8 @@ def make_report(
     Parameters
     ----------
     results, window, alternative, term
-        What to report, as in :func:`plot_brain`. Files are read one at a time.
+        What to report, as in :func:`plot_brain`. Files are read one at a time. A
+        :class:`GroupResult` gets a report of its regions.
     title : str | None
         The report's title. By default, the contrast and the window.
     max_curves : int | None
@@ -86,10 +88,13 @@ def make_report(
     if max_curves is not None and (not isinstance(max_curves, int) or max_curves < 0):
         raise ValueError(f"max_curves must be a count or None, got {max_curves!r}.")
     with mne.use_log_level(verbose):
-        summary = summarize(results, window, alternative, term, intervals=True)
         anatomy: dict[str, Any] = dict(
             space=space, trans=trans, subject=subject, subjects_dir=subjects_dir
         )
+        if hasattr(results, "get_subject_curves"):
+            content = group_sections(results, window, alternative, snap=snap, **anatomy)
+            return _as_report(content, title or results.label)
+        summary = summarize(results, window, alternative, term, intervals=True)
         scene, no_brain = try_scene(summary, snap=snap, **anatomy)
         summary = _with_regions(summary, anatomy)
         return _assemble(summary, scene, no_brain, title or summary.title, max_curves)
@@ -137,6 +142,10 @@ def _assemble(
         "Methods": sections.methods(summary, scene) + sections.versions(),
         **_curves(summary, max_curves),
     }
+    return _as_report(content, title)
+
+
+def _as_report(content: Mapping[str, str], title: str) -> mne.Report:
     # MNE's templates escape the title themselves.
     report = mne.Report(title=title, verbose="error")
     report.add_custom_css(parts.asset("mne.css"))

@@ -65,6 +65,21 @@ def image(figure: "Figure", description: str, dpi: float) -> str:
     )
 
 
+def drawing(figure: "Figure", description: str) -> str:
+    """Return a figure as an inline SVG image."""
+    import matplotlib
+
+    buffer = io.BytesIO()
+    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "mne_fgb"}):
+        figure.savefig(buffer, format="svg", metadata={"Date": None})
+    data = base64.b64encode(buffer.getvalue()).decode()
+    return (
+        f'<div class="fgb-picture"><img class="fgb-image" '
+        f'width="{100 * figure.get_figwidth():.0f}" alt="{html.escape(description)}" '
+        f'src="data:image/svg+xml;base64,{data}"></div>'
+    )
+
+
 def folded(summary: str, content: str, *, opened: bool = False) -> str:
     """Return HTML under a line of text that opens and closes it."""
     heading = f"<summary>{html.escape(summary)}</summary>"
