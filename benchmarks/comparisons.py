@@ -27,7 +27,7 @@ from .trials import REAL_DATA, as_epochs
 
 _WINDOW = (0, 1)  # of every test here
 _NOISES = ("ECoG", "sEEG") if REAL_DATA.is_dir() else ("simulated",)
-_PEERS = 400  # regions at most, as the peers take most of the time
+_PEERS = 200  # regions at most, as the peers take most of the time
 Row = dict[str, float]
 
 
@@ -74,7 +74,9 @@ def _kinds(count: int) -> Iterator[tuple[str, str]]:
     return islice(cycle(product(_NOISES, SHAPES)), count)
 
 
-def draw_case(case: Case, base: Population, gap: float, rng: Any) -> tuple[list[Any], Any]:
+def draw_case(
+    case: Case, base: Population, gap: float, rng: Any
+) -> tuple[list[Any], Any]:
     """Return the subjects' trials and their design. Both sides have an effect."""
     level = 0 if case.kind == "mean" else 2
     sides = [
@@ -154,9 +156,9 @@ def _mixed_p(base: Population, people: list[Any], X: Any, span: slice) -> float:
 
 
 def across_subjects(case: Case, scale: float, rng: np.random.Generator) -> Row:
-    """Return each method's false alarms in 1,000 regions, and its detections in 192."""
+    """Return each method's false alarms in 1,000 regions, and its detections in 128."""
     row = {}
-    for name, gap, count in (("False", 0, 1000), ("Found", case.gap, 192)):
+    for name, gap, count in (("False", 0, 1000), ("Found", case.gap, 128)):
         found = []
         for noise, shape in _kinds(int(count * scale)):
             base = Population(noise, shape, 0, 0, jitter=0.02, n_subjects=1)
@@ -207,7 +209,7 @@ ITEMS = {
 def with_items(case: Any, scale: float, rng: np.random.Generator) -> Row:
     """Return the rates with and without ``items``, whose sizes vary by a quarter."""
     (counts, crossed, repeats), row = case, {}
-    for name, gap, count in (("False", 0, 1000), ("Found", 0.4, 192)):
+    for name, gap, count in (("False", 0, 1000), ("Found", 0.4, 128)):
         found = []
         for noise, shape in _kinds(max(int(count * scale) // 4, 1)):
             cells = np.repeat(

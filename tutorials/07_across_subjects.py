@@ -22,8 +22,8 @@ import mne_fgb as fgb
 # sphinx_gallery_thumbnail_number = 2
 mne.set_log_level("WARNING")
 
-results, truths = {}, {}
-for seed, suppression in enumerate([3, 4, 0, 2, 3, 3, 0, 4]):
+results, truths, planted = {}, {}, [3, 4, 0, 2, 3, 3, 0, 4]
+for seed, suppression in enumerate(planted):
     subject = f"sub-{seed + 1:02d}"
     raw, truths[subject] = fgb.simulation.simulate_speech(
         3 + seed % 3, n_other=8, suppression=suppression, sfreq=500, rng=seed
@@ -76,15 +76,50 @@ print(group.intervals()[columns].round(3))
 print(table.filter(regex="n_significant|prevalence").round(2))
 
 # %%
+# Is the effect larger in one region?
+# -----------------------------------
+# That one region is significant and another is not does not show that they differ.
+# ``compare`` tests the difference itself, and also uses patients who have only one.
+
+group.plot(["back", "front"], show=False)
+difference = group.compare("back", "front")
+print(
+    difference.test(window=(0, 0.5))[["region", "n_subjects", "effect", "p"]].round(4)
+)
+
+# %%
+# Does it depend on the patient?
+# ------------------------------
+# ``groups`` compares two groups of patients, and ``covariate`` gives the slope on a
+# score. Each is a dict, or the name of a column in ``participants.tsv``. Our score is
+# the suppression that we planted, so its slope is negative.
+
+scores = dict(zip(results, planted, strict=True))
+slope = fgb.fit_group(results, regions, covariate=scores, rng=0)
+print(slope.test(**question)[["region", "effect", "p"]].round(4))
+
+sides = {subject: ("left", "right")[i % 2] for i, subject in enumerate(results)}
+by_side = fgb.fit_group(results, regions, groups=sides, contrast=("left", "right"))
+print(by_side.term)
+print(by_side.test(window=(0, 0.5))[["region", "effect", "p"]].round(4))
+
+# %%
 # Too few patients
 # ----------------
 # Flipping the signs of four patients cannot give p < 0.05, however clear each one is,
-# and the table says so. ``inference="fixed"`` still asks about those patients, but says
-# nothing of anyone else.
+# and the table says so. ``inference="model"`` can, but it assumes that the patients'
+# effects are Gaussian. ``"fixed"`` asks only about these four patients.
 
 few = fgb.fit_group(dict(list(results.items())[:4]), regions, rng=0)
-for inference in ("random", "fixed"):
+for inference in ("random", "model", "fixed"):
     answer = few.test(**question, inference=inference)
     print(answer[["region", "p", "note"]].round(4).to_string(index=False))
+
+# %%
+# A report
+# --------
+# ``make_report`` takes the group too. ``report.save("regions.html")`` writes the page.
+
+report = fgb.make_report(group, **question)
 
 plt.show()

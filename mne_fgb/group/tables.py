@@ -8,9 +8,9 @@ import pandas as pd
 
 from .._progress import progress
 from ..core.group.contacts import SUBJECT_LEVEL, has_effect
+from ..core.group.moves import smallest_p
 from ..core.group.prevalence import prevalence
 from ..core.group.region import FEWEST_FOR_MODEL, INFERENCES, Region
-from ..core.group.scan import smallest_p
 from ..core.inference.p_values import runs
 from ..model.options import core_settings
 from ..model.tables import LIMIT_COLUMNS, fdr, with_verdict
@@ -215,6 +215,8 @@ def describe_inference(region: Region, sign: int, inference: str, tested: bool) 
     if inference == "model":
         needed = max(FEWEST_FOR_MODEL, region.n_subjects + 1)
         return f"too few subjects: {region.n_subjects}, and the model needs {needed}"
+    if not region.sample.is_mean:
+        return f"too few subjects: p could not be below {region.smallest_p(sign):.2g}"
     return too_few(region.n_subjects, sign)
 
 

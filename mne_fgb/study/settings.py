@@ -96,7 +96,11 @@ class Question:
             return design.contrast_design, fit.fit_contrast, self.conditions
         if self.formula is not None:
             build = partial(formula_design, factors=self.factors)
-            return build, partial(fit.fit_regression, factors=self.factors), [self.formula]
+            return (
+                build,
+                partial(fit.fit_regression, factors=self.factors),
+                [self.formula],
+            )
         return design.response_design, fit.fit_response, self.conditions or [None]
 
     def design(self, trials: Any) -> Any:

@@ -119,11 +119,18 @@ def test_the_band_holds_the_populations_curve_and_beats_bonferronis():
     errors = noise(rng, 200, 1)[:, 0] / np.sqrt(200 * 7)
     for _ in range(200):
         curves = noise(rng, 7, 1)[:, 0] + rng.normal(0, 4, (7, 1)) * bump(0.1, 0.5)
-        lower, upper = population_band(curves, errors, curves.mean(0), 3, 0.9, True)
+        mean = curves.mean(axis=0)
+        lower, upper = population_band(
+            mean, shares(curves), 6, errors, mean, 3, 0.9, True
+        )
         held.append(np.all((lower < 0) & (upper > 0)))
         widths.append(np.mean(upper - lower) / 2 / stats.sem(curves).mean())
     assert 0.87 < np.mean(held) < 0.99
     assert np.mean(widths) < 0.8 * stats.t.isf(0.05 / len(TIMES), 6)
+
+
+def shares(curves):
+    return (curves - curves.mean(axis=0)) / np.sqrt(len(curves) * (len(curves) - 1))
 
 
 def shifted(lags):
@@ -133,9 +140,9 @@ def shifted(lags):
 def test_lags_are_the_subjects_latencies_and_not_their_sizes():
     lags, coef = np.linspace(-0.03, 0.03, 8), bump(0.1, 0.7)
     rest = np.zeros((1, len(TIMES))), coef, runs(coef)[0], SETTINGS
-    found = lag_errors(shifted(lags), *rest)
+    found = lag_errors(shares(shifted(lags)), *rest)
     np.testing.assert_allclose(found, stats.sem(lags), rtol=0.15)
-    assert max(lag_errors(np.outer(np.arange(8) / 3.5, coef), *rest)) < 0.002
+    assert max(lag_errors(shares(np.outer(np.arange(8) / 3.5, coef)), *rest)) < 0.002
 
 
 def test_limits_widen_with_the_subjects_latencies():
@@ -143,7 +150,9 @@ def test_limits_widen_with_the_subjects_latencies():
     fitted = region([contacts(rng, 15 * c) for c in shifted(rng.normal(0, 0.08, 8))])
     coef = fitted.estimate()
     index = runs(coef).index(highest_run(coef, np.ones(20, bool), EPOCH))
-    population, these = (fitted.limits(coef, 0.95, f)[index] for f in (False, True))
+    population, these = (
+        fitted.limits(coef, 0.95, f)[index] for f in ("random", "fixed")
+    )
     assert np.all((population - these) * [-1, 1, -1, 1] >= 0)
     assert np.ptp(population[:2]) > np.ptp(these[:2]) + 0.05
 

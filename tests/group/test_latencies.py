@@ -27,7 +27,7 @@ def test_planted_delays(measure, time, sign):
     assert list(table)[:6] == ["ch_name", "difference", "low", "high", "p", "p_fdr"]
     assert_allclose(table["difference"], [0.06, 0, -0.06, np.nan], atol=0.025)
     assert_allclose(table["latency_reference"][:3], time, atol=0.015)
-    assert (table["p_fdr"] < 0.05).tolist() == [True, False, True, False]
+    assert (table["p_fdr"] < 0.01).tolist() == [True, False, True, False]
     assert "no clear response" in table["note"][3]
 
 

@@ -21,8 +21,9 @@ from ..regression import Regression
 from ..settings import Settings
 from .band import population_band
 from .contacts import SUBJECT_LEVEL, pooled_trials
+from .moves import N_FLIPS, smallest_p_of
 from .sample import Recording, make_sample
-from .scan import N_FLIPS, GroupScan, Nesting, smallest_p
+from .scan import GroupScan, Nesting
 from .timing import lag_errors
 
 INFERENCES = ("random", "model", "fixed")
@@ -98,7 +99,11 @@ class Region:
         if inference == "model":
             dof = min(self.n_subjects - 1, len(self.curves) - self.sample.X.shape[1])
             return self.has_variance and dof >= FEWEST_FOR_MODEL - 1
-        return self.has_variance and smallest_p(self.n_subjects, sign) < SUBJECT_LEVEL
+        return self.has_variance and self.smallest_p(sign) < SUBJECT_LEVEL
+
+    def smallest_p(self, sign: int) -> float:
+        """Return the least p that flips and permutations of the subjects can give."""
+        return smallest_p_of(self.sample.X, self.sample.kinds, sign)
 
     def test(
         self, span: slice, sign: int, inference: str = "random"

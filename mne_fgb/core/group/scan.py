@@ -13,52 +13,30 @@ and the statistic is its average over the filters. Only M depends on the signs, 
 test is exact if each subject's curve is as likely as its negative.
 
 For a difference or a slope, r is what the other columns of the design leave, and the
-signs of the tested column are flipped. Each subject keeps its own variance, so groups
-may differ in theirs. If the curves are Gaussian, every rotation of the weighted
-subjects is as likely as a flip. There are infinitely many, so three subjects suffice.
+rows are rearranged as ``moves`` describes. The variance is then a sandwich estimate.
+Two groups are tested twice, and the larger p counts. One test weights all subjects by
+one variance, and is exact if the groups are alike. The other gives each group its own,
+which protects against a small group that varies more.
 """
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
-from scipy import linalg, stats
+from scipy import linalg
 
-from .._types import Floats
+from .._types import Floats, Ints
 from ..inference.filters import Filters
 from ..inference.scan import RIDGE, Evidence, Scan
+from .moves import N_FLIPS, flips, matrices
 from .sample import Sample
 
-N_FLIPS = 9_999
 # With more, a large effect whose sign varies between subjects hides a consistent one at
 # another time. With fewer, weak and brief effects are missed.
 _PRIOR_DOF = 20.0
 _BATCH = 1024
-
-
-def smallest_p(n_subjects: int, sign: int) -> float:
-    """Return the p of data that no flip matches, but for their mirror image."""
-    return max(0.5 ** (n_subjects - (not sign)), 1 / (N_FLIPS + 1))
-
-
-@lru_cache(maxsize=32)
-def _flips(n_subjects: int, sign: int, count: int, seed: int) -> Floats:
-    """Return the observed signs and then all others, or ``count`` if they are more."""
-    free = n_subjects - (not sign)
-    if 2**free <= count + 1:
-        return 1.0 - 2 * (np.arange(2**free)[:, None] >> np.arange(n_subjects) & 1)
-    drawn = np.random.default_rng(seed).choice([-1.0, 1.0], (count, n_subjects))
-    return np.vstack([np.ones(n_subjects), drawn])
-
-
-@lru_cache(maxsize=4)
-def _rotations(n_rows: int, count: int, seed: int) -> np.ndarray:
-    """Return the identity and then ``count`` random rotations, each as one row."""
-    drawn = stats.ortho_group.rvs(
-        n_rows, count, random_state=np.random.default_rng(seed)
-    )
-    return np.vstack([np.eye(n_rows).ravel(), drawn.reshape(count, -1)], dtype="f4")
+_MOST_CLASSES = 5  # of two groups in two regions; a column with more values is a score
+_ENOUGH = 100  # matches, after which more random moves would hardly change p
 
 
 @dataclass(frozen=True)
@@ -125,62 +103,75 @@ class GroupScan(Scan):
         self._order = np.argsort([np.vdot(fit, fit) for fit in fits], kind="stable")
         self._fits, self._nesting = [fits[row] for row in self._order], nesting
         self._X, self._kinds = sample.X[self._order], sample.kinds[self._order]
-        if nesting is None:
-            ranks: dict[int, int] = {}
-            owners = [
-                ranks.setdefault(o, len(ranks)) for o in sample.owners[self._order]
-            ]
-            self._moves = _flips(len(ranks), sign, count, seed)[:, owners]
-        else:
-            self._moves = _rotations(len(fits), count, seed)
+        self._flips, self._count, self._seed = None, count, seed
+        if nesting is None and sample.is_mean:
+            self._flips = flips(len(fits), sign, count, seed)
+            self._count = len(self._flips) - 1
         self._curves = np.array([fit[0] for fit in self._fits])
         mean = np.linalg.pinv(self._X)[0] @ self._curves
         super().__init__(filters, sign, mean, np.ones(len(mean)))
 
     def null_statistics(self) -> Iterator[Floats]:
         """Yield the log of 1 / p under each flip."""
-        yield -np.log(np.linspace(0, 1, len(self._moves) + 1)[1:])
+        yield -np.log(np.linspace(0, 1, self._count + 2)[1:])
 
     def p_values(self, statistics: Floats) -> Floats:
         """Return the p, among those that flips can give, of each statistic."""
-        size = len(self._moves)
+        size = self._count + 1
         return np.ceil(size * np.exp(-np.maximum(statistics, 0)) - 1e-6) / size
 
     def _evidence(self, kept: np.ndarray) -> Evidence:
         weights = self.filters.weights * kept[self.filters.centres]
-        parts = plain = self._parts(self.filters.shapes * kept)
+        shapes = plain = self.filters.shapes * kept
         if not self.sign and kept.any():
-            parts = self._parts(self._whitened(kept))
-        cosines = np.array([np.sum(x[0] * x[1], axis=0) for x in (parts, plain)])
+            shapes = self._whitened(kept)
+        variants = [self._parts(shapes, classes) for classes in self._classes()]
+        cosines = np.array(
+            [_cosines(p, p[1]) for p in (variants[0], self._parts(plain, self._kinds))]
+        )
         exponents, of_plain = self._exponents(cosines)
         z = np.sign(cosines[0]) * np.sqrt(2 * np.abs(exponents))
         # The side lobe of an effect elsewhere does not show in a plain mean.
         clarity = z * np.sign(cosines[1]) * np.sqrt(np.abs(of_plain) / 2)
-        top = exponents.max()
-        totals = np.concatenate(
-            [
-                np.exp(np.minimum(self._exponents(moved) - top, 600)) @ weights
-                for moved in self._moved_cosines(parts)
-            ]
-        )
-        p = np.mean(totals >= totals[0] * (1 - 1e-9))
-        terms = weights * np.exp(exponents - top) / (p * totals[0] + 1e-300)
+        p = max(self._p(parts, weights) for parts in variants)
+        terms = weights * np.exp(exponents - exponents.max())
+        terms /= p * terms.sum() + 1e-300
         clarity = exponents if self.sign else clarity
         return Evidence.of(z[None], terms[None], clarity, weights)
 
-    def _moved_cosines(self, parts: list[Floats]) -> Iterator[Floats]:
-        """Yield, in batches, the cosines of the tested column after each move."""
-        column, *others = parts
-        if self._nesting is None:
-            products = [column * other for other in others]
+    def _classes(self) -> list[Ints]:
+        """List the ways in which rows may share their variance between subjects."""
+        labels = np.c_[self._kinds, self._X[:, 0]]
+        _, sides, sizes = np.unique(
+            labels, axis=0, return_inverse=True, return_counts=True
+        )
+        sides = np.where(sizes[sides] > 1, sides, -1 - self._kinds)
+        is_grouped = (
+            len(set(self._kinds)) < len(set(sides)) and len(sizes) <= _MOST_CLASSES
+        )
+        return [self._kinds] + [sides] * is_grouped
+
+    def _p(self, parts: list[Floats], weights: Floats) -> float:
+        """Return the share of the moves whose statistic reaches the observed one."""
+        observed = self._exponents(_cosines(parts, parts[1]))
+
+        def total(exponents: Floats) -> Floats:
+            return np.exp(np.minimum(exponents - observed.max(), 600)) @ weights
+
+        if self._flips is None:
+            rotate = self._nesting is not None
+            moves = matrices(self._X, self._kinds, rotate, self._count, self._seed)
+            batches = (_cosines(parts, batch @ parts[1]) for batch in moves)
         else:
-            products = [np.concatenate(column[:, None] * other) for other in others]
-        for start in range(0, len(self._moves), _BATCH):
-            moves = self._moves[start : start + _BATCH].astype(float)
-            cosines, *lost = (moves @ product for product in products)
-            if lost:  # A moved column is no longer orthogonal to the nuisance.
-                cosines /= np.sqrt(np.maximum(1 - sum(x * x for x in lost), 1e-9))
-            yield cosines
+            signs = np.split(self._flips[1:], range(_BATCH, self._count, _BATCH))
+            batches = (batch @ (parts[0] * parts[1]) for batch in signs)
+        matches, count, bar = 1, 1, total(observed) * (1 - 1e-9)
+        for cosines in batches:
+            matches += int(np.sum(total(self._exponents(cosines)) >= bar))
+            count += len(cosines)
+            if self._flips is None and matches > _ENOUGH:
+                break
+        return matches / count
 
     def _whitened(self, kept: np.ndarray) -> Floats:
         """Return the filters, partly whitened by the pooled trials' correlation."""
@@ -198,7 +189,7 @@ class GroupScan(Scan):
         shapes[:, kept] = solved.T / spread
         return shapes
 
-    def _parts(self, shapes: Floats) -> list[Floats]:
+    def _parts(self, shapes: Floats, classes: Ints) -> list[Floats]:
         """Return the weighted tested column, the responses, and then the nuisance.
 
         Each has the shape (n_rows, n_filters). The columns are orthonormal, and the
@@ -211,9 +202,11 @@ class GroupScan(Scan):
             within += self._nesting.variances(shapes)[self._order]
         left = np.maximum(1 - np.sum(others**2, axis=1, keepdims=True), 1e-8)
         excess = (responses - others @ (others.T @ responses)) ** 2 / left - within
-        alike = self._kinds == self._kinds[:, None]
-        between = np.maximum(alike @ excess / alike.sum(axis=1, keepdims=True), 0)
-        root = 1 / np.sqrt(within + between)
+        alike = classes == classes[:, None]
+        sizes = alike.sum(axis=1, keepdims=True)
+        between = np.maximum(alike @ excess / sizes, 0)
+        # The variance of a small class is uncertain, so its rows count for less.
+        root = np.sqrt(np.maximum(1 - 1 / sizes, 0.5) / (within + between))
         axes: list[Floats] = []
 
         def residual(values: Floats) -> Floats:
@@ -233,3 +226,19 @@ class GroupScan(Scan):
         dof = len(self._X) - self._X.shape[1] + 1 + _PRIOR_DOF
         exponents = -dof / 2 * np.log1p(1e-15 - np.minimum(cosines**2, 1))
         return exponents * self.sign * np.sign(cosines) if self.sign else exponents
+
+
+def _cosines(parts: list[Floats], moved: Floats) -> Floats:
+    """Return the root of M over the total, for responses that may have been moved."""
+    column, responses, *axes = parts
+    estimate = np.einsum("...if,if->...f", moved, column)
+    if not axes:
+        return estimate
+    left = 1 - sum(axis**2 for axis in (column, *axes))
+    weights = (len(column) - 1 - len(axes)) * column**2 / np.maximum(left, 1e-3)
+    residuals = moved - estimate[..., None, :] * column
+    for axis in axes:
+        residuals -= np.einsum("...if,if->...f", moved, axis)[..., None, :] * axis
+    variance = np.einsum("...if,if->...f", np.square(residuals, out=residuals), weights)
+    prior = 1 - np.sum(responses**2, axis=0)
+    return estimate / np.sqrt(estimate**2 + variance + prior + 1e-300)

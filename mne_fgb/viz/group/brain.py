@@ -6,6 +6,7 @@ from itertools import cycle
 from typing import Any
 
 import matplotlib.pyplot as plt
+import mne
 import numpy as np
 import pandas as pd
 from matplotlib.cm import ScalarMappable
@@ -123,7 +124,10 @@ def _summary(anatomy: Mapping[str, Mapping[str, Any]], table: pd.DataFrame) -> S
     """Describe the subjects' contacts as the placing of electrodes expects."""
     subjects, keys = [], []
     for label, known in anatomy.items():
-        info = restore_info(known["info"])
+        info, own = restore_info(known["info"]), table[table["subject"] == label]
+        info = mne.pick_info(
+            info, np.flatnonzero(np.isin(info["ch_names"], own["ch_name"]))
+        )
         keys += [(label, name) for name in info["ch_names"]]
         subjects.append(
             SubjectSummary(
