@@ -55,7 +55,7 @@ def describe_regions(tests: pd.DataFrame, what: str = "the effect") -> str:
         return f"No region could be tested ({best['region']}: {best['note']})."
     fixed = tested["note"].str.startswith("fixed").any()
     scope = "In these subjects only" if fixed else "Across subjects"
-    scope += " (Gaussian model)" * tested["note"].str.startswith("model").any()
+    scope += " (Gaussian model)" * any(tested["note"].str.startswith("model"))
     names = [
         f"{row.region} ({count(row.n_subjects, 'subject')}, FDR p = {row.p_fdr:.2g})"
         for row in tested[tested["p_fdr"] < LEVEL].itertuples()
