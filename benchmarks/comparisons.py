@@ -180,11 +180,13 @@ def across_subjects(case: Case, scale: float, rng: np.random.Generator) -> Row:
 
 def _real_trials(name: str, n_contacts: int, n_trials: int, rng: Any) -> np.ndarray:
     """Return separately drawn contacts, (n_trials, n_contacts, n_times), with SD 1."""
-    noise = load_noise(name)
-    data = np.stack(
-        [noise.draw(1, n_trials, rng)[0] for _ in range(n_contacts)], axis=1
-    )
-    data -= np.mean([each.mean(axis=(0, 1)) for each in noise.recordings], axis=0)
+    contacts = [own for each in load_noise(name).recordings for own in each]
+    chosen = (contacts[i] for i in rng.integers(len(contacts), size=n_contacts))
+    # Each contact loses its own mean response, which would have a latency of its own.
+    centred = [
+        (x - x.mean(axis=0))[rng.choice(len(x), n_trials, False)] for x in chosen
+    ]
+    data = np.stack(centred, axis=1)
     return data / data.std(axis=(0, 2), keepdims=True)
 
 

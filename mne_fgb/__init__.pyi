@@ -16,6 +16,7 @@ from .model.fit import fit_response as fit_response
 from .model.result import Result as Result
 from .preprocessing.artifacts.find import find_artifacts as find_artifacts
 from .preprocessing.high_gamma import compute_high_gamma as compute_high_gamma
+from .preprocessing.time_frequency import compute_power as compute_power
 from .study.result import Study as Study
 from .study.run import run_study as run_study
 from .viz.brain.figure import plot_brain as plot_brain

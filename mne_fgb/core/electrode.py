@@ -11,10 +11,12 @@ from .bridge.tuning import Tuning
 from .estimators import Estimate, fit_bridge, fit_paper, fit_refit
 from .inference.trial_scan import Weighting
 from .joint.templates import Member
+from .maps.patches import fit_map, patch_limits
+from .noise.weights import outlier_weights
 from .refit.entry import Entry
 from .refit.likelihood import Likelihood
 from .refit.limits import edge_limits
-from .regression import Regression
+from .regression import Regression, entry_scan
 from .settings import Settings
 
 
@@ -84,6 +86,8 @@ def fit_electrode(
     electrodes: Sequence[Electrode], settings: Settings, joint: bool = False
 ) -> ElectrodeFit:
     """Fit each term from its own entry of ``electrodes``, by the settings' method."""
+    if settings.map is not None:
+        return _fit_maps(electrodes, settings)
     regressions = regressions_of(electrodes, settings)
     numbered = [(t - electrodes[t].first, each) for t, each in enumerate(regressions)]
     weightings = {}
@@ -109,6 +113,22 @@ def fit_electrode(
         members=[_member(each, term, e) for term, (each, e) in terms if joint],
         weightings=weightings,
         likelihoods={t: r.likelihood(numbered[t][0]) for t, (r, e) in terms if e.refit},
+    )
+
+
+def _fit_maps(electrodes: Sequence[Electrode], settings: Settings) -> ElectrodeFit:
+    coef, weightings = [], {}
+    for term, each in enumerate(electrodes):
+        column, entry = term - each.first, None
+        if settings.method == "refit":
+            entry = Entry(
+                scan := entry_scan(each.Y, each.X, each.blocks, column, settings)
+            )
+            weightings[term] = scan.weighting
+        coef.append(fit_map(each.Y, each.X, column, settings, entry))
+    weights, maps = outlier_weights(each.Y, each.X), np.array(coef)
+    return ElectrodeFit(
+        maps, 0 * maps, [None] * len(maps), weights, [], [], weightings, {}
     )
 
 
@@ -140,5 +160,7 @@ def electrode_limits(
 ) -> Floats:
     """Return the limits on the edges of a term's curve, as ``edge_limits`` does."""
     column = term - electrode.first
+    if settings.map is not None:
+        return patch_limits(electrode.Y, electrode.X, column, coef, level, settings)
     likelihood = likelihood or electrode.regression(settings).likelihood(column)
     return edge_limits(likelihood, settings.times, coef, level)

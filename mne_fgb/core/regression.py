@@ -108,18 +108,24 @@ class Regression:
         return float(max(variance, white @ white / _LARGEST_Z**2))
 
     def scan(self, term: int) -> TrialScan:
-        """Return the scan of the epoch, with rearrangements of its own.
+        """Return the scan of the epoch by which a term's intervals enter."""
+        return entry_scan(self._Y, self.X, self._blocks, term, self.settings)
 
-        Trials are sorted, so that neither their order nor a seed changes the curve.
-        """
-        order = np.argsort(np.einsum("it,it->i", self._Y, self._Y), kind="stable")
-        contrast = np.eye(self.X.shape[1])[[term]]
-        # A term that is constant within blocks has no test, but still has a curve.
-        for blocks in (self._blocks, 0 * order):
-            shuffles = Shuffles(blocks, _ENTRY_SHUFFLES, 0, order)
-            hypothesis = Hypothesis(self.X, contrast, shuffles)
-            if hypothesis.testable:
-                break
-        return TrialScan(
-            self._Y, hypothesis, self.settings.slices, self.settings.briefest
+
+def entry_scan(
+    Y: Floats, X: Floats, blocks: Ints, term: int, settings: Settings
+) -> TrialScan:
+    """Return the scan of the epoch, with rearrangements of its own.
+
+    Trials are sorted, so that neither their order nor a seed changes the estimate.
+    """
+    order = np.argsort(np.einsum("it,it->i", Y, Y), kind="stable")
+    contrast = np.eye(X.shape[1])[[term]]
+    # A term that is constant within blocks has no test, but still has a curve.
+    for labels in (blocks, 0 * order):
+        hypothesis = Hypothesis(
+            X, contrast, Shuffles(labels, _ENTRY_SHUFFLES, 0, order)
         )
+        if hypothesis.testable:
+            break
+    return TrialScan(Y, hypothesis, settings.slices, settings.window().scale)

@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,8 @@ import numpy as np
 from ._types import Floats
 from .bridge.tuning import ALPHAS, Grid, basis_ladder
 from .checks import check_phases
+from .maps.filters import MapFilters, make_map_filters
+from .maps.grid import MapGrid
 from .noise.whiteners import Dense, phase_slices
 
 METHODS = ("paper", "bridge", "refit")
@@ -25,12 +28,35 @@ _MAX_COEFFICIENTS = 5_000
 _MAX_GRID_BYTES = 2e9
 
 
+@dataclass(frozen=True, eq=False)
+class Window:
+    """The part of the data that is tested.
+
+    Attributes
+    ----------
+    key : tuple of int
+        Its first and last times and frequencies, which identify it.
+    cells : slice | ndarray of int
+        Its samples of a curve, or its cells of a flattened map.
+    slices : list of slice
+        The phases within its times.
+    scale : int | MapFilters
+        The samples in the briefest effect or, for a map, its filters.
+    """
+
+    key: tuple[int, ...]
+    cells: Any
+    slices: list[slice]
+    scale: int | MapFilters
+
+
 @dataclass(frozen=True)
 class Settings:
     """Valid options for curves sampled at ``times``.
 
     ``method`` is one of ``METHODS``. ``grid`` is that of the paper's estimator or of
     the bridge alone, and ``briefest`` is the number of samples in the briefest effect.
+    For time-frequency maps, ``map`` says how they are flattened.
     """
 
     times: Floats
@@ -41,6 +67,30 @@ class Settings:
     solver: str
     order: int
     briefest: int
+    map: MapGrid | None = None
+
+    def window(self, span: slice = slice(None), band: slice = slice(None)) -> Window:
+        """Return some of the times and, of a map, some of the frequencies."""
+        start, stop, _ = span.indices(len(self.times))
+        edges = np.unique(np.clip([s.start for s in self.slices] + [stop], start, stop))
+        slices = [slice(a, b) for a, b in pairwise((edges - start).tolist())]
+        if self.map is None:
+            return Window((start, stop), slice(start, stop), slices, self.briefest)
+        cells = np.arange(np.prod(self.map.shape)).reshape(self.map.shape)[band, span]
+        step = round(self.times[1] - self.times[0], 9)
+        filters = make_map_filters(tuple(self.map.freqs[band]), stop - start, step)
+        key = start, stop, *band.indices(self.map.shape[0])
+        return Window(key, cells.ravel(), slices, filters)
+
+    def members(self, coef: Floats) -> Floats:
+        """Return a row of signs for each interval of a curve or patch of a map."""
+        if self.map is not None:
+            return self.map.patches(coef)
+        labels, count = np.cumsum(np.diff(np.sign(coef), prepend=0) != 0), len(coef)
+        rows = [
+            np.sign(coef) * (labels == label) for label in np.unique(labels[coef != 0])
+        ]
+        return np.reshape(rows, (-1, count))
 
 
 def make_settings(

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._warn import warn
+from ..model.description import describe_unit
 from ..model.result import Result
 
 _UNIT_RATIO = 100  # between subjects' noise, beyond which their units must differ
@@ -39,6 +40,8 @@ class Agreement:
             "term": term,
             "terms": sorted(result.terms),
             "band": record.get("band") and list(record["band"]),
+            "freqs": [] if result.freqs is None else result.freqs.tolist(),
+            "unit": describe_unit(result.settings),
             "lock": record.get("lock") or "the trial's own event",
             "overlap": ", ".join(sorted(settings.get("overlap", ()))) or "nothing",
         }
@@ -53,6 +56,13 @@ class Agreement:
                 "differ, give term as a dict by subject."
             )
         self._check_times(first, label, times)
+        ours, theirs = (np.array(self._facts[who]["freqs"]) for who in (first, label))
+        if ours.shape != theirs.shape or not np.allclose(ours, theirs, rtol=1e-3):
+            raise ValueError(
+                f"{first} and {label} do not have the same frequencies. Give all "
+                "subjects the same freqs (--freqs) or band (--band), and mix no curves "
+                "with maps."
+            )
         self.phases = [
             bound
             for bound in self.phases
@@ -68,6 +78,7 @@ class Agreement:
             "terms": "The models have different terms ({}), so the effect may be "
             "adjusted for other things, or measured from another reference level.",
             "band": "The frequency bands differ ({}).",
+            "unit": "The data have different units ({}).",
             "lock": "The trials are aligned to different events ({}), so their times "
             "may not mean the same.",
             "overlap": "The fits separate different events ({}), so their curves may "

@@ -19,7 +19,7 @@ from ..core.group.contacts import Contacts
 from ..io.run_names import person_in
 from ..model.channels import describe_info
 from ..model.collection import iter_results, list_results
-from ..model.description import describe_unit
+from ..model.description import describe_signal, describe_unit
 from ..model.fit import _seed
 from ..model.hypotheses import term_index
 from ..model.options import core_settings
@@ -136,6 +136,9 @@ def fit_group(
                 "unit": unit,
                 "label": result.labels[chosen],
             }
+            if result.freqs is not None:
+                described.setdefault("freqs", result.freqs.tolist())
+            described.setdefault("signal", describe_signal(result.settings))
             if participants is None:
                 participants = result.extra.get("participants")
         membership.check_subjects()
@@ -166,6 +169,11 @@ def _choose(
         term = terms[label]
     try:
         span = check_window(crop, result.times, "(tmin, tmax)")
+        if result.freqs is not None and span != slice(0, len(result.times)):
+            raise ValueError(
+                "Maps cannot be cropped here. Give every subject the same tmin and "
+                "tmax before the fit."
+            )
         if span.stop - span.start < 4:
             raise ValueError("(tmin, tmax) holds fewer than 4 samples. Widen it.")
         return term_index(result._design, term), span
@@ -183,7 +191,7 @@ def _reduce(
 ) -> Member:
     ch_names, excluded = membership.assign(label, name, result.ch_names)
     rows = {name: row for row, name in enumerate(result.ch_names)}
-    contacts = {}
+    contacts, span = {}, span if result.freqs is None else slice(None)
     for region, names in ch_names.items():
         trials, X, blocks, column = result._fitted.tested(
             [rows[name] for name in names], term

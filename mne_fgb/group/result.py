@@ -11,6 +11,7 @@ import pandas as pd
 
 from .._threads import one_thread
 from ..core.checks import check_alternative, check_level, check_window
+from ..model.options import choose_window
 from .between import with_question
 from .onsets import compare_onsets
 from .state import Member
@@ -83,6 +84,11 @@ class GroupResult:
         return self._times.copy()
 
     @property
+    def freqs(self) -> np.ndarray | None:
+        """The frequencies of time-frequency maps, in Hz; None for curves."""
+        return np.array(self.settings["freqs"]) if "freqs" in self.settings else None
+
+    @property
     def term(self) -> str:
         """The name of the curves."""
         return self.settings["term"]
@@ -142,10 +148,11 @@ class GroupResult:
         Returns
         -------
         coef : ndarray, shape (n_regions, n_times)
-            The curves, in which each subject counts equally.
+            The curves, in which each subject counts equally. Maps have the shape
+            (n_regions, n_freqs, n_times).
         """
-        with one_thread():
-            return np.array([self._tables.coef(region) for region in self.regions])
+        grid = self._tables.options.map
+        return grid.refine(self._coef()) if grid else self._coef()
 
     def get_subject_curves(self, region: str) -> pd.DataFrame:
         """Return each subject's least-squares curve, the mean of its contacts.
@@ -164,10 +171,14 @@ class GroupResult:
         subjects = pd.Index(self._tables.contacts[self._check(region)], name="subject")
         model = self._tables.region(region)
         shown = model.sample.kinds == ("pair" in self.settings)
-        times = pd.Index(self.times, name="time")
-        return pd.DataFrame(
-            model.curves[shown], subjects[model.sample.owners[shown]], times
-        )
+        curves, grid = model.curves[shown], self._tables.options.map
+        columns = pd.Index(self.times, name="time")
+        if grid is not None:
+            columns = pd.MultiIndex.from_product(
+                [grid.freqs, columns], names=["freq", "time"]
+            )
+            curves = grid.interpolate(curves).reshape(len(curves), len(columns))
+        return pd.DataFrame(curves, subjects[model.sample.owners[shown]], columns)
 
     def get_band(
         self, level: float = 0.95, simultaneous: bool = True
@@ -190,7 +201,8 @@ class GroupResult:
         level = check_level(level)
         with one_thread():
             bands = [self._tables.band(r, level, simultaneous) for r in self.regions]
-        lower, upper = np.stack(bands, axis=1)
+        limits, grid = np.stack(bands, axis=1), self._tables.options.map
+        lower, upper = grid.interpolate(limits) if grid else limits
         return lower, upper
 
     def test(
@@ -198,6 +210,7 @@ class GroupResult:
         window: Sequence[float | None] | None = None,
         alternative: str = "two-sided",
         *,
+        band: Sequence[float | None] | None = None,
         inference: str | None = None,
         verbose: bool | str | int | None = None,
     ) -> pd.DataFrame:
@@ -210,6 +223,8 @@ class GroupResult:
             Choose it before looking at the curves.
         alternative : "less" | "greater" | "two-sided"
             The direction; ``"less"`` is suppression.
+        band : tuple of (float | None) | None
+            For maps, the frequencies to test, in Hz. None is all.
         inference : "random" | "model" | "fixed" | None
             ``"random"`` effects ask about the population, by flipping the subjects'
             signs; that takes 6 subjects, or 5 if one-sided. ``"model"`` asks the same
@@ -240,7 +255,8 @@ class GroupResult:
 
             A comparison of regions or groups has no prevalence.
         """
-        span, sign = check_window(window, self.times), check_alternative(alternative)
+        span = choose_window(self._tables.options, window, band)
+        sign = check_alternative(alternative)
         with mne.use_log_level(verbose), one_thread():
             return self._tables.test(span, sign, self._inference(inference))
 
@@ -314,6 +330,7 @@ class GroupResult:
               these subjects only.
         """
         self._check_two(first, second)
+        self._refuse_maps("compare_onsets")
         if not 0 < fraction < 1:
             raise ValueError(f"fraction must be between 0 and 1, got {fraction!r}.")
         options = check_window(window, self.times), fraction, check_level(level)
@@ -331,7 +348,13 @@ class GroupResult:
             A row for each region and time: ``region``, ``term``, ``time``, ``coef``,
             and the 95% simultaneous band's ``lower`` and ``upper``.
         """
-        levels = {"region": self.regions, "term": [self.term], "time": self.times}
+        levels = {
+            "region": self.regions,
+            "term": [self.term],
+            "freq": self.freqs,
+            "time": self.times,
+        }
+        levels = {name: values for name, values in levels.items() if values is not None}
         index = pd.MultiIndex.from_product([*levels.values()], names=[*levels])
         values = np.reshape([self.get_coef(), *self.get_band()], (3, -1)).T
         return pd.DataFrame(values, index, ["coef", "lower", "upper"]).reset_index()
@@ -344,6 +367,7 @@ class GroupResult:
         evoked : mne.EvokedArray
             The curves. Its ``nave`` is the number of subjects.
         """
+        self._refuse_maps("to_evoked")
         times = self.times
         return mne.EvokedArray(
             self.get_coef(),
@@ -380,12 +404,25 @@ class GroupResult:
         figure : matplotlib.figure.Figure
             The figure.
         """
+        from ..viz.curves import plot_estimates
         from ..viz.group.curves import RegionCurve, plot_regions
 
         names = self.regions if region is None else np.atleast_1d(region).tolist()
         if not names:
             raise ValueError("region is empty. Name at least one, or None for all.")
         tables, inference = self._tables, self._inference(inference)
+        if (grid := tables.options.map) is not None:
+            with one_thread():
+                maps = {
+                    f"{self._check(name)}: {len(tables.contacts[name])} subjects": (
+                        grid.unflatten(tables.coef(name)),
+                        grid.unflatten(grid.patches(tables.coef(name))),
+                        tables.intervals([name], 0.95, inference),
+                    )
+                    for name in names
+                }
+            label = f"{self.label} ({self.settings['unit']})"
+            return plot_estimates(maps, label, grid.times, grid.freqs, axes, show)
         with one_thread():
             curves = [
                 RegionCurve(
@@ -407,6 +444,7 @@ class GroupResult:
         window: Sequence[float | None] | None = None,
         alternative: str = "two-sided",
         *,
+        band: Sequence[float | None] | None = None,
         inference: str | None = None,
         vmax: float | None = None,
         views: str | Sequence[str] | None = None,
@@ -421,7 +459,7 @@ class GroupResult:
 
         Parameters
         ----------
-        window, alternative, inference
+        window, alternative, band, inference
             What to test, as in :meth:`test`.
         vmax, views, space, trans, subject, subjects_dir, snap, show
             How to draw the brain, as in :func:`plot_brain`.
@@ -435,12 +473,13 @@ class GroupResult:
         from ..viz.group.brain import draw_regions
 
         wanted = check_figure_options(views, vmax=vmax)
-        tests = self.test(window, alternative, inference=inference)
+        tests = self.test(window, alternative, band=band, inference=inference)
         start, stop = self.times[check_window(window, self.times)][[0, -1]]
         electrodes = self.electrodes
         if "pair" in self.settings:
             electrodes["region"] = self.regions[0]
         title = f"{self.label}, {start:g} to {stop:g} s, alternative {alternative}"
+        title += "" if band is None else ", {} to {} Hz".format(*band)
         return draw_regions(
             {m.label: m.anatomy for m in self._members if m.contacts},
             electrodes,
@@ -468,8 +507,18 @@ class GroupResult:
         overwrite : bool
             Whether to replace an existing file.
         """
-        coef = self.get_coef()
+        coef = self._coef()
         write_group(fname, self._members, self._times, self.settings, coef, overwrite)
+
+    def _coef(self) -> np.ndarray:
+        with one_thread():
+            return np.array([self._tables.coef(region) for region in self.regions])
+
+    def _refuse_maps(self, method: str) -> None:
+        if self.freqs is not None:
+            raise ValueError(
+                f"{method} is for curves, and these are maps. Fit one band."
+            )
 
     def _check(self, region: str) -> str:
         if region not in self.regions:

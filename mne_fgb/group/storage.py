@@ -11,10 +11,12 @@ import numpy as np
 
 from .._files import atomic_write
 from ..core.group.contacts import Contacts
+from ..core.maps.grid import coarse_samples
 from ..model.storage import GROUP_FORMAT, _array, damaged
 from .state import Member
 
-# Version 2 has the layout of version 1. Its settings may compare regions or groups.
+# Version 2 has the layout of version 1. Its settings may compare regions or groups,
+# and its curves may be flattened maps.
 FORMAT_VERSION = 2
 _ARRAYS = [field.name for field in fields(Contacts)]
 _DESCRIBED = [field.name for field in fields(Member) if field.name != "contacts"]
@@ -59,12 +61,15 @@ def read_group(
                 header = json.loads(_array(file, "header").tobytes())
                 times, coef = _array(file, "times"), _array(file, "coef")
                 members = [
-                    _read_member(file, number, described, len(times))
+                    _read_member(file, number, described, coef.shape[1])
                     for number, described in enumerate(header["members"])
                 ]
                 regions = {region for m in members for region in m.ch_names}
                 count = 1 if "pair" in header["settings"] else len(regions)
-                if coef.shape != (count, len(times)):
+                size = len(times)
+                if freqs := header["settings"].get("freqs"):
+                    size = len(freqs) * len(coarse_samples(times))
+                if coef.shape != (count, size):
                     raise ValueError("its arrays do not match")
                 return members, times, header["settings"], coef
     except _FAULTS as error:

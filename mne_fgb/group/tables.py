@@ -11,20 +11,15 @@ from ..core.group.contacts import SUBJECT_LEVEL, has_effect
 from ..core.group.moves import smallest_p
 from ..core.group.prevalence import prevalence
 from ..core.group.region import FEWEST_FOR_MODEL, INFERENCES, Region
-from ..core.inference.p_values import runs
+from ..core.maps.grid import MapGrid
+from ..core.settings import Window
 from ..model.options import core_settings
-from ..model.tables import LIMIT_COLUMNS, fdr, with_verdict
+from ..model.tables import fdr, interval_rows, interval_table
 from .state import Member
 
 THESE_SUBJECTS = "fixed effects: about these subjects only"
 GAUSSIAN = "model: assumes that the subjects' effects are Gaussian"
 _AT_LEAST = "p is the least that so few subjects allow"
-_INTERVAL_COLUMNS = {
-    "region": str,
-    "term": str,
-    **dict.fromkeys(("onset", "offset", "peak", "p", *LIMIT_COLUMNS), float),
-    "note": str,
-}
 
 
 class Tables:
@@ -55,8 +50,13 @@ class Tables:
         settings: Mapping[str, Any],
         coef: np.ndarray | None,
     ) -> None:
-        self._times, self._settings = times, settings
-        self._options = core_settings(times, settings["phases"])
+        self._settings = settings
+        grid = (
+            MapGrid(np.array(settings["freqs"]), times) if "freqs" in settings else None
+        )
+        self.options = core_settings(
+            grid.times if grid else times, settings["phases"], grid
+        )
         self._design, self._pair = settings.get("design"), settings.get("pair")
         self.members = [
             m for m in members if not self._design or m.subject in self._design
@@ -83,7 +83,7 @@ class Tables:
             subjects, design = self.contacts[name], self._design
             X = np.array([design[subject] for subject in subjects]) if design else None
             seed = self._settings["seed"]
-            self._last = name, Region([*subjects.values()], self._options, seed, X)
+            self._last = name, Region([*subjects.values()], self.options, seed, X)
         return self._last[1]
 
     def coef(self, name: str) -> np.ndarray:
@@ -95,7 +95,7 @@ class Tables:
         """Return a region's lower and upper limit."""
         return self.region(name).band(self.coef(name), level, simultaneous)
 
-    def test(self, span: slice, sign: int, inference: str) -> pd.DataFrame:
+    def test(self, span: Window, sign: int, inference: str) -> pd.DataFrame:
         """Return the table of :meth:`GroupResult.test`."""
         names = progress(self.contacts, len(self.contacts), "Regions")
         table = pd.DataFrame([self._row(name, span, sign, inference) for name in names])
@@ -118,35 +118,34 @@ class Tables:
                 inference,
             )
         ]
-        table = pd.DataFrame(rows, columns=list(_INTERVAL_COLUMNS))
-        return with_verdict(table.astype(_INTERVAL_COLUMNS))
+        return interval_table(rows, "region", self.options, "note")
 
     def note(self, name: str, inference: str) -> str:
         """Return what a reader of a region's two-sided p must know."""
         region = self.region(name)
         return describe_inference(region, 0, inference, region.testable(0, inference))
 
-    def _timed(self, name: str, level: float, inference: str) -> list[tuple[Any, ...]]:
+    def _timed(self, name: str, level: float, inference: str) -> list[dict[str, Any]]:
         if not (coef := self.coef(name)).any():
             return []
-        region, term, times = self.region(name), self._settings["term"], self._times
+        region, term = self.region(name), self._settings["term"]
         ps, limits = (
             region.interval_p(coef, inference),
             region.limits(coef, level, inference),
         )
         note = describe_inference(region, 0, inference, not np.isnan(ps[0]))
-        return [
-            (name, term, *times[[a, b - 1]], max(coef[a:b], key=abs), p, *each, note)
-            for (a, b), p, each in zip(runs(coef), ps, limits, strict=True)
-        ]
+        rows = interval_rows(coef, self.options, ps, limits)
+        return [{"region": name, "term": term, **row, "note": note} for row in rows]
 
-    def _row(self, name: str, span: slice, sign: int, inference: str) -> dict[str, Any]:
-        n_subjects, epoch = len(self.contacts[name]), slice(0, len(self._times))
+    def _row(
+        self, name: str, span: Window, sign: int, inference: str
+    ) -> dict[str, Any]:
+        n_subjects, epoch = len(self.contacts[name]), self.options.window()
         p, found = self._tested(name, span, sign, inference)
         region = self.region(name)
-        effect = self.coef(name)[span].mean() if region.estimable else np.nan
+        effect = self.coef(name)[span.cells].mean() if region.estimable else np.nan
         unseen = p < SUBJECT_LEVEL and (sign * effect <= 0 if sign else effect == 0)
-        key = "positive", name, span.start, span.stop, sign
+        key = "positive", name, span.key, sign
         count = self._once(key, self._count_positive, name, span, sign)
         shares = (
             (np.nan,) * 3
@@ -176,15 +175,15 @@ class Tables:
         }
 
     def _tested(
-        self, name: str, span: slice, sign: int, inference: str
+        self, name: str, span: Window, sign: int, inference: str
     ) -> tuple[float, float]:
-        key = "test", name, span.start, span.stop, sign, inference
+        key = "test", name, span.key, sign, inference
         return self._once(key, lambda: self.region(name).test(span, sign, inference))
 
-    def _count_positive(self, name: str, span: slice, sign: int) -> float:
+    def _count_positive(self, name: str, span: Window, sign: int) -> float:
         if self._pair or self._design:  # A comparison has no prevalence.
             return np.nan
-        shared = span, self._options.briefest, sign, self._settings["seed"]
+        shared = span.cells, span.scale, sign, self._settings["seed"]
         return sum(has_effect(own, *shared) for own in self.contacts[name].values())
 
     def _once(

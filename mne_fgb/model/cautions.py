@@ -43,10 +43,10 @@ def is_answered(caution: str, overlap: Sequence[str]) -> bool:
 def warn_of_trials(trials: np.ndarray, settings: Mapping[str, Any]) -> None:
     """Check trials of shape (n_channels, n_trials, n_times)."""
     n_trials = trials.shape[1]
-    if not settings["preprocessing"] and np.nanmax(np.abs(trials[0])) < 0.01:
+    if not settings["unit"] and np.nanmax(np.abs(trials[0])) < 0.01:
         logger.warning(
-            "These data look like volts, and will be labelled dB. If they are "
-            "voltage, run compute_high_gamma first."
+            "These data look like volts. If they are voltage, run compute_high_gamma "
+            "first. Otherwise state their unit."
         )
     if dropped := settings["n_dropped"]:
         warn(

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..core.refit.constants import DETAIL_ALPHA
+from ..preprocessing.power.wavelets import describe_band
 from .design import INTERCEPT, Design
 from .overlap import NEIGHBORS
 from .timing import TRIAL_ONSET
@@ -69,14 +70,36 @@ def describe_model(settings: Mapping[str, Any], design: Design) -> str:
             *_terms(design),
             *["The blocks' means were adjusted for."] * bool(settings["blocks"]),
             *_corrections(settings),
-            _ESTIMATORS[settings["method"]],
-            _weights(settings),
-            *_refit(settings),
-            _tuning(settings),
-            _BEYOND_THE_PAPER,
+            *(_map_estimator if settings.get("is_map") else _estimator)(settings),
             _permutations(settings),
         ]
     )
+
+
+def _estimator(settings: Mapping[str, Any]) -> list[str]:
+    first = _ESTIMATORS[settings["method"]], _weights(settings)
+    return [*first, *_refit(settings), _tuning(settings), _BEYOND_THE_PAPER]
+
+
+def _map_estimator(settings: Mapping[str, Any]) -> list[str]:
+    bridge = (
+        "the group bridge penalty (Wang et al., 2023) on tensor-product B-splines, "
+        f"with alpha = {DETAIL_ALPHA:g} and lambda chosen by the adjusted EBIC"
+    )
+    estimate = f"Each map was estimated with {bridge}."
+    if settings["method"] == "refit":
+        estimate = (
+            "Each map was estimated as zero outside patches. A patch was the product "
+            "of an interval in time and an interval in frequency, and entered where "
+            f"the test below found evidence. Further detail was fitted with {bridge}."
+        )
+    return [
+        "The time-frequency maps were averaged in steps of about 40 ms.",
+        estimate,
+        _weights(settings),
+        "This extension to two dimensions and the following test are those of mne_fgb, "
+        "not of the published method.",
+    ]
 
 
 def describe_time(settings: Mapping[str, Any]) -> str:
@@ -85,12 +108,23 @@ def describe_time(settings: Mapping[str, Any]) -> str:
     return f"Time from {lock} (s)" if lock else "Time (s)"
 
 
-def describe_unit(settings: Mapping[str, Any], term: str) -> str:
-    """Return dB, per unit of the covariate if the term has one."""
+def describe_unit(settings: Mapping[str, Any], term: str = INTERCEPT) -> str:
+    """Return the data's unit, per unit of the covariate if the term has one."""
+    unit = "dB" if settings.get("preprocessing") else settings.get("unit") or "a.u."
     # Formulas name the levels of a factor in brackets.
     levels = all("[" in part or part == INTERCEPT for part in term.split(":"))
     is_slope = settings["kind"] == "regression" and "comparison" not in settings
-    return "dB per unit" if is_slope and not levels else "dB"
+    return unit + " per unit" * (is_slope and not levels)
+
+
+def describe_signal(settings: Mapping[str, Any]) -> str:
+    """Name what was measured, such as "theta power (4 to 8 Hz)"; empty if unknown."""
+    record = settings.get("preprocessing") or {}
+    return (
+        describe_band(record["band"], not record.get("is_map"))
+        if "band" in record
+        else ""
+    )
 
 
 def _terms(design: Design) -> list[str]:
@@ -112,7 +146,8 @@ def _terms(design: Design) -> list[str]:
 def _question(settings: Mapping[str, Any], n_trials: int) -> str:
     counts = [f"{name} ({n} trials)" for name, n in settings["conditions"].items()]
     if settings["kind"] == "contrast":
-        return f"At each electrode we estimated {' minus '.join(counts)} over time."
+        axes = "time and frequency" if settings.get("is_map") else "time"
+        return f"At each electrode we estimated {' minus '.join(counts)} over {axes}."
     if settings["kind"] == "response":
         span = settings["baseline"]
         when = f" ({span[0]:g} to {span[1]:g} s)" if span else ""
@@ -209,6 +244,9 @@ def _permutations(settings: Mapping[str, Any]) -> str:
         within = f" within blocks ({settings['blocks']})" if settings["blocks"] else ""
         scheme = f"permutations of the tested term{within}"
         detail = " Trials had Student-t weights that did not depend on that term."
+    extents, axes = "durations", "time"
+    if settings.get("is_map"):
+        extents, axes = "extents", "time and frequency"
     if items := settings.get("items"):
         scheme = "permutations or sign flips of whole items"
         detail = (
@@ -218,8 +256,8 @@ def _permutations(settings: Mapping[str, Any]) -> str:
         )
     return (
         "The test statistic was the average likelihood ratio of studentised, "
-        "unpenalised contrasts at all positions and durations, which corrects for the "
-        f"search over time. P-values came from up to {settings['n_permutations']} "
+        f"unpenalised contrasts at all positions and {extents}, which corrects for the "
+        f"search over {axes}. P-values came from up to {settings['n_permutations']} "
         f"{scheme} (seed {settings['seed']}), stopping early where p was plainly large "
         "(Besag and Clifford, 1991) or plainly below the least that they could give, "
         f"which was then reported.{detail}"

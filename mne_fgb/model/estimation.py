@@ -36,7 +36,7 @@ def estimate(
     return fitted, fits
 
 
-def recorded_settings(times: np.ndarray, settings: Mapping[str, Any]) -> Settings:
+def recorded_settings(observed: Observed, settings: Mapping[str, Any]) -> Settings:
     """Return the estimator's settings with which a result was fitted."""
     if settings["covariance"] == "array":
         raise ValueError(
@@ -44,4 +44,9 @@ def recorded_settings(times: np.ndarray, settings: Mapping[str, Any]) -> Setting
             "fit another curve. Use a named covariance."
         )
     names = ("method", "n_basis", "lam", "alpha", "covariance", "solver")
-    return core_settings(times, settings["phases"], **{n: settings[n] for n in names})
+    return core_settings(
+        observed.times,
+        settings["phases"],
+        observed.grid,
+        **{n: settings[n] for n in names},
+    )

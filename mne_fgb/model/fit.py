@@ -5,6 +5,7 @@ from typing import Any
 
 import mne
 import numpy as np
+from mne.time_frequency import EpochsTFR
 from mne.utils import logger
 
 from .. import __version__
@@ -24,6 +25,13 @@ from .estimation import estimate
 from .formula import formula_design
 from .hypotheses import make_hypothesis
 from .items import add_items
+from .maps import (
+    check_map_options,
+    extract_maps,
+    map_grid,
+    prepare_maps,
+    warn_of_raw_power,
+)
 from .options import check_joint, core_settings
 from .overlap import check_overlap
 from .prepare import prepare_trials
@@ -36,7 +44,7 @@ _MAX_BYTES = 16e9
 
 
 def fit_contrast(
-    epochs: mne.BaseEpochs,
+    epochs: mne.BaseEpochs | EpochsTFR,
     condition: str | Sequence[str],
     reference: str | Sequence[str],
     phases: Sequence[float] | None = None,
@@ -47,6 +55,7 @@ def fit_contrast(
     blocks: Any = None,
     items: Any = None,
     picks: Any = None,
+    unit: str | None = None,
     n_permutations: int | str = "auto",
     n_basis: Any = "auto",
     lam: Any = "auto",
@@ -61,8 +70,10 @@ def fit_contrast(
 
     Parameters
     ----------
-    epochs : mne.Epochs
-        High gamma, from :func:`compute_high_gamma` or elsewhere. It is not changed.
+    epochs : mne.Epochs | mne.time_frequency.EpochsTFR
+        High gamma, from :func:`compute_high_gamma` or elsewhere. Or time-frequency
+        maps in dB, as from :func:`compute_power`, whose estimate is then zero outside
+        patches. Maps cannot take ``overlap``, ``joint`` or the paper's method.
     condition, reference : str | list of str
         The contrast is ``condition`` minus ``reference``. Each is an event name (with
         ``/`` tags), a list of names to pool, or a query on the metadata.
@@ -97,6 +108,9 @@ def fit_contrast(
         The channels. None means all intracranial ones. Bad and flat channels are left
         out, and listed in ``result.excluded``. A trial that is NaN at a channel is
         left out at that channel only.
+    unit : str | None
+        The unit of data from elsewhere, for tables and figures. If it is not stated,
+        they say "a.u.". The power that this package computes is in dB.
     n_permutations : int | "auto"
         The most permutations behind a p-value. ``"auto"`` is 9,999, or 40 for each
         electrode if that is more. Fewer are used where they would not change p.
@@ -141,12 +155,23 @@ def fit_contrast(
         epochs,
         contrast_design(epochs, condition, reference),
         _options(phases, method, n_basis, lam, alpha, covariance, solver),
-        *(overlap, joint, blocks, items, picks, n_permutations, rng, n_jobs, verbose),
+        *(
+            overlap,
+            joint,
+            blocks,
+            items,
+            picks,
+            unit,
+            n_permutations,
+            rng,
+            n_jobs,
+            verbose,
+        ),
     )
 
 
 def fit_regression(
-    epochs: mne.BaseEpochs,
+    epochs: mne.BaseEpochs | EpochsTFR,
     formula: str,
     phases: Sequence[float] | None = None,
     *,
@@ -157,6 +182,7 @@ def fit_regression(
     blocks: Any = None,
     items: Any = None,
     picks: Any = None,
+    unit: str | None = None,
     n_permutations: int | str = "auto",
     n_basis: Any = "auto",
     lam: Any = "auto",
@@ -174,8 +200,8 @@ def fit_regression(
 
     Parameters
     ----------
-    epochs : mne.Epochs
-        High gamma. It is not changed.
+    epochs : mne.Epochs | mne.time_frequency.EpochsTFR
+        Power, as in :func:`fit_contrast`.
     formula : str
         A formula on ``epochs.metadata`` in formulaic's syntax, such as
         ``"condition * center(rt)"``. Unless the metadata have a column ``condition``,
@@ -189,7 +215,7 @@ def fit_regression(
         gives each factor's levels, which may then stand in any order.
     phases, blocks, picks, n_permutations, n_basis, lam, alpha, covariance, solver
         As in :func:`fit_contrast`.
-    method, overlap, joint, items, rng, n_jobs, verbose
+    method, overlap, joint, items, unit, rng, n_jobs, verbose
         As in :func:`fit_contrast`.
 
     Returns
@@ -220,12 +246,23 @@ def fit_regression(
         epochs,
         formula_design(epochs, formula, factors),
         _options(phases, method, n_basis, lam, alpha, covariance, solver),
-        *(overlap, joint, blocks, items, picks, n_permutations, rng, n_jobs, verbose),
+        *(
+            overlap,
+            joint,
+            blocks,
+            items,
+            picks,
+            unit,
+            n_permutations,
+            rng,
+            n_jobs,
+            verbose,
+        ),
     )
 
 
 def fit_response(
-    epochs: mne.BaseEpochs,
+    epochs: mne.BaseEpochs | EpochsTFR,
     condition: str | Sequence[str] | None = None,
     phases: Sequence[float] | None = None,
     *,
@@ -236,6 +273,7 @@ def fit_response(
     blocks: Any = None,
     items: Any = None,
     picks: Any = None,
+    unit: str | None = None,
     n_permutations: int | str = "auto",
     n_basis: Any = "auto",
     lam: Any = "auto",
@@ -253,8 +291,8 @@ def fit_response(
 
     Parameters
     ----------
-    epochs : mne.Epochs
-        High gamma, in dB. It is not changed.
+    epochs : mne.Epochs | mne.time_frequency.EpochsTFR
+        Power in dB, as in :func:`fit_contrast`.
     condition : str | list of str | None
         The trials, as in :func:`fit_contrast`. None means all.
     phases : list of float | None
@@ -265,7 +303,7 @@ def fit_response(
         means all times before 0.
     blocks, picks, n_permutations, n_basis, lam, alpha, covariance, solver
         As in :func:`fit_contrast`.
-    method, overlap, joint, items, rng, n_jobs, verbose
+    method, overlap, joint, items, unit, rng, n_jobs, verbose
         As in :func:`fit_contrast`.
 
     Returns
@@ -298,7 +336,18 @@ def fit_response(
         epochs,
         response_design(epochs, condition),
         _options(phases, method, n_basis, lam, alpha, covariance, solver),
-        *(overlap, joint, blocks, items, picks, n_permutations, rng, n_jobs, verbose),
+        *(
+            overlap,
+            joint,
+            blocks,
+            items,
+            picks,
+            unit,
+            n_permutations,
+            rng,
+            n_jobs,
+            verbose,
+        ),
         baseline=span,
     )
 
@@ -332,10 +381,11 @@ def _options(*values: Any) -> dict[str, Any]:
 
 def loaded(epochs: Any) -> mne.BaseEpochs:
     """Return epochs whose events are final: loading may drop some, so on a copy."""
-    if not isinstance(epochs, mne.BaseEpochs):
+    if not isinstance(epochs, mne.BaseEpochs | EpochsTFR):
         raise TypeError(
-            f"epochs must be MNE Epochs of high gamma, got {type(epochs).__name__}. "
-            "Use compute_high_gamma on a recording, or group_bridge on plain arrays."
+            "epochs must be MNE Epochs of high gamma or an EpochsTFR, got "
+            f"{type(epochs).__name__}. Use compute_high_gamma on a recording, or "
+            "group_bridge on plain arrays."
         )
     if epochs.preload:
         return epochs
@@ -352,6 +402,7 @@ def _fit(
     blocks: Any,
     items: Any,
     picks: Any,
+    unit: str | None,
     n_permutations: int | str,
     rng: Any,
     n_jobs: int | None,
@@ -359,8 +410,18 @@ def _fit(
     baseline: slice | None = None,
 ) -> Result:
     with mne.use_log_level(verbose):
-        times, record = epochs.times.copy(), record_of(epochs, design.rows)
-        core = core_settings(times, **options)
+        times, record, grid = epochs.times.copy(), record_of(epochs, design.rows), None
+        if isinstance(epochs, EpochsTFR):
+            check_map_options(options, overlap, joint)
+            grid = map_grid(epochs, record)
+        core = core_settings(grid.times if grid else times, grid=grid, **options)
+        if unit is not None and (
+            not isinstance(unit, str) or (record and unit != "dB")
+        ):
+            raise ValueError(
+                f"unit (--unit) is {unit!r}. It must be text, and is for data from "
+                "elsewhere. The power that this package computes is in dB."
+            )
         check_joint(joint, core.method, items)
         if core.method == "paper":
             check_size(core.grid, len(design.terms))
@@ -382,6 +443,8 @@ def _fit(
             "joint": bool(joint),
             "overlap": overlap,
             "baseline": baseline and times[baseline][[0, -1]].tolist(),
+            "unit": "dB" if record else unit,
+            "is_map": grid is not None,
             "corrected": epochs.baseline is not None,
             "n_permutations": count_permutations(n_permutations, len(names)),
             "seed": _seed(rng),
@@ -389,16 +452,24 @@ def _fit(
             "preprocessing": without_answered_cautions(record, overlap),
         }
         _check_blocks(design, settings)
-        trials = extract_trials(epochs, names, design)
+        if grid is None:
+            trials = extract_trials(epochs, names, design)
+        else:
+            trials = extract_maps(epochs, names, design, grid)
+            if not settings["unit"]:
+                warn_of_raw_power(epochs, names)
         if broken := find_broken(trials, names, design):
             trials = trials[[name not in broken for name in names]]
             names = [name for name in names if name not in broken]
         warn_of_trials(trials, settings)
         warn_of_losses(trials, names, design, settings)
-        observed = prepare_trials(
-            *(epochs, trials, names, design, unblocked, core, record),
-            *(baseline, overlap, n_jobs),
-        )
+        if grid is None:
+            observed = prepare_trials(
+                *(epochs, trials, names, design, unblocked, core, record),
+                *(baseline, overlap, n_jobs),
+            )
+        else:
+            observed = prepare_maps(epochs, trials, design, grid, record, baseline)
         settings["separated"] = list(
             observed.overlap.curves if observed.overlap else ()
         )

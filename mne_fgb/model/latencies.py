@@ -101,6 +101,7 @@ def latencies_of_result(
 ) -> pd.DataFrame:
     """Return that table for a contrast. ``asked`` are options that only Epochs take."""
     settings, fitted = result.settings, result._fitted
+    _check_curves(result.freqs is not None)
     if settings["kind"] != "contrast":
         raise ValueError(
             "Latencies compare two conditions. Give a result of fit_contrast "
@@ -126,6 +127,13 @@ def latencies_of_result(
         for Y in fitted.trials
     )
     return _table(trials, result.ch_names, result.times, fitted.design, timing, n_jobs)
+
+
+def _check_curves(is_map: bool) -> None:
+    if is_map:
+        raise ValueError(
+            "Latencies are compared in one band. Use compute_high_gamma with band."
+        )
 
 
 def _table(

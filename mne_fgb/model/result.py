@@ -10,16 +10,18 @@ import pandas as pd
 from mne.utils import logger
 
 from .._threads import one_thread
-from ..core.checks import check_alternative, check_level, check_window
+from ..core.checks import check_alternative, check_level
 from ..core.inference.bands import confidence_band
 from ..core.noise.least_squares import LeastSquares
 from ..core.refit.detail import detail_bridge
+from ..preprocessing.power.wavelets import describe_band
 from .channels import describe_info, restore_info
 from .contrasts import compare_levels, observe_contrast
-from .description import describe_model, describe_time, describe_unit
+from .description import describe_model, describe_signal, describe_time, describe_unit
 from .estimation import estimate, recorded_settings
 from .event_curves import event_curves
 from .hypotheses import expand_term, main_terms, term_index, term_label
+from .options import band_rows, choose_window
 from .state import Fitted
 from .storage import damaged, read_file, write_file
 from .tables import Tables
@@ -111,7 +113,13 @@ class Result:
     @property
     def times(self) -> np.ndarray:
         """The times, in seconds."""
-        return self._fitted.times.copy()
+        grid = self._fitted.grid
+        return (grid.fine if grid else self._fitted.times).copy()
+
+    @property
+    def freqs(self) -> np.ndarray | None:
+        """The frequencies of time-frequency maps, in Hz; None for curves."""
+        return self._fitted.grid.freqs.copy() if self._fitted.grid else None
 
     @property
     def terms(self) -> list[str]:
@@ -177,7 +185,7 @@ class Result:
         design, weights = compare_levels(self._design, factor, level, reference, at)
         observed = observe_contrast(self._fitted, design, weights)
         core, joint = (
-            recorded_settings(self.times, self.settings),
+            recorded_settings(observed, self.settings),
             self.settings["joint"],
         )
         with mne.use_log_level(verbose):
@@ -215,9 +223,14 @@ class Result:
         Returns
         -------
         coef : ndarray, shape (n_channels, n_times)
-            The curves, in the data's unit (dB) per unit of the term.
+            The curves, in the data's unit (dB) per unit of the term. Maps have the
+            shape (n_channels, n_freqs, n_times).
         """
-        return self._fitted.coef[term_index(self._design, term)].copy()
+        coef, grid = (
+            self._fitted.coef[term_index(self._design, term)],
+            self._fitted.grid,
+        )
+        return grid.refine(coef) if grid else coef.copy()
 
     def get_band(
         self, level: float = 0.95, simultaneous: bool = True, term: str | None = None
@@ -241,7 +254,7 @@ class Result:
         Returns
         -------
         lower, upper : ndarray, shape (n_channels, n_times)
-            The limits.
+            The limits. For maps, they have the shape of :meth:`get_coef`.
         """
         index = term_index(self._design, term)
         with one_thread():
@@ -249,7 +262,8 @@ class Result:
                 self._band(channel, index, level, simultaneous)
                 for channel in range(len(self.ch_names))
             ]
-        lower, upper = np.stack(bands, axis=1)
+        limits, grid = np.stack(bands, axis=1), self._fitted.grid
+        lower, upper = grid.interpolate(limits) if grid else limits
         return lower, upper
 
     def get_event_curves(self, level: float = 0.95) -> pd.DataFrame:
@@ -278,6 +292,7 @@ class Result:
         alternative: str = "two-sided",
         term: str | None = None,
         *,
+        band: Sequence[float | None] | None = None,
         n_jobs: int | None = None,
         verbose: bool | str | int | None = None,
     ) -> pd.DataFrame:
@@ -294,6 +309,10 @@ class Result:
             The term, adjusted for the others. The name of a factor with several levels
             tests, two-sided, whether any of them differ; ``effect``, ``z`` and
             ``p_uncorrected`` are then those of the level with the largest effect.
+        band : tuple of (float | None) | None
+            For maps, the lowest and highest frequency to test, in Hz. None is all.
+            ``p`` is then corrected over time and frequency, and ``z`` is the test's
+            own.
         n_jobs : int | None
             The number of parallel jobs.
         verbose : bool | str | int | None
@@ -319,7 +338,8 @@ class Result:
             - ``n_trials``: the trials that the electrode has. If any are missing, the
               other columns of :meth:`get_counts` follow.
         """
-        span, sign = check_window(window, self.times), check_alternative(alternative)
+        span = choose_window(self._tables.options, window, band)
+        sign = check_alternative(alternative)
         terms = expand_term(self._design, term)
         if sign and len(terms) > 1:
             raise ValueError(
@@ -366,6 +386,9 @@ class Result:
             A limit at an end of the epoch means that the edge may lie beyond it.
             ``significant`` is True if p < 0.05. Only those intervals are findings; the
             others are parts of the estimate that could be noise.
+
+            For maps, a row is a connected patch of one sign. It also has its lowest and
+            highest frequency, ``fmin`` and ``fmax``.
         """
         design = self._design
         terms = main_terms(design) if term is None else expand_term(design, term)
@@ -388,13 +411,15 @@ class Result:
         Returns
         -------
         evoked : mne.EvokedArray
-            The curves, in dB. The positions stay in the result's ``info``.
+            The curves, in the data's unit. The positions stay in the result's ``info``.
         """
+        name = self.terms[term_index(self._design, term)]
+        self._refuse_maps("to_evoked", "Use get_coef or to_data_frame.")
         return mne.EvokedArray(
             self.get_coef(term),
             mne.create_info(self.ch_names, self.info["sfreq"], "misc"),
             tmin=self.times[0],
-            comment=f"{self.terms[term_index(self._design, term)]} (dB)",
+            comment=f"{name} ({describe_unit(self.settings, name)})",
             nave=self.n_trials,
             verbose="error",
         ).shift_time(self.times[0], relative=False)
@@ -406,18 +431,27 @@ class Result:
         -------
         table : pandas.DataFrame
             A row for each term, electrode and time: ``ch_name``, ``term``, ``time``,
-            ``coef``, and the 95% simultaneous band's ``lower`` and ``upper``.
+            ``coef``, and the 95% simultaneous band's ``lower`` and ``upper``. Maps also
+            have ``freq``.
         """
-        names = ["term", "ch_name", "time"]
-        index = pd.MultiIndex.from_product(
-            [self.terms, self.ch_names, self.times], names=names
-        )
+        axes = {
+            "term": self.terms,
+            "ch_name": self.ch_names,
+            "freq": self.freqs,
+            "time": self.times,
+        }
+        axes = {name: values for name, values in axes.items() if values is not None}
+        index = pd.MultiIndex.from_product([*axes.values()], names=[*axes])
         lower, upper = np.stack(
             [self.get_band(term=term) for term in self.terms], axis=1
         )
-        values = {"coef": self._fitted.coef, "lower": lower, "upper": upper}
+        values = {
+            "coef": np.array([*map(self.get_coef, self.terms)]),
+            "lower": lower,
+            "upper": upper,
+        }
         table = pd.DataFrame({key: v.flatten() for key, v in values.items()}, index)
-        return table.reset_index()[["ch_name", "term", "time", *values]]
+        return table.reset_index()[["ch_name", "term", *[*axes][2:], *values]]
 
     def describe_model(self) -> str:
         """Describe the model and its test, for a methods section.
@@ -434,6 +468,9 @@ class Result:
     ) -> "Figure":
         """Draw one electrode's trials, and its curve with band, intervals and limits.
 
+        For maps, draw each condition's mean, the raw effect, and the estimate with its
+        patches outlined.
+
         Parameters
         ----------
         ch_name : str
@@ -448,7 +485,7 @@ class Result:
         figure : matplotlib.figure.Figure
             The figure.
         """
-        from ..viz.curves import plot_curves
+        from ..viz.curves import plot_curves, plot_maps
 
         index, channel = term_index(self._design, term), self._channel(ch_name)
         name, coef = self.terms[index], self._fitted.coef[index, channel]
@@ -456,19 +493,36 @@ class Result:
         with mne.use_log_level("WARNING"):
             intervals = self._tables.intervals(name, [channel], 0.95, 1)
         trials = self._fitted.shown(channel, [index])
+        groups = {k: trials[rows] for k, rows in self._design.shown_rows(name).items()}
+        raw = LeastSquares(electrode.Y, electrode.X).coef[index - electrode.first]
+        if (grid := self._fitted.grid) is not None:
+            return plot_maps(
+                title=self._title(ch_name),
+                label=self._design.label(name),
+                units=(
+                    describe_unit(self.settings),
+                    describe_unit(self.settings, name),
+                ),
+                times=grid.times,
+                freqs=grid.freqs,
+                groups={key: grid.unflatten(own) for key, own in groups.items()},
+                raw=grid.unflatten(raw),
+                coef=grid.unflatten(coef),
+                patches=grid.unflatten(grid.patches(coef)),
+                intervals=intervals,
+                xlabel=describe_time(self.settings),
+                show=show,
+            )
         return plot_curves(
             title=self._title(ch_name),
             term=self._design.label(name),
             unit=describe_unit(self.settings, name),
             times=self.times,
-            groups={
-                key: trials[rows] for key, rows in self._design.shown_rows(name).items()
-            },
+            groups=groups,
+            signal=self._signal,
             coef=coef,
             method=self.method,
-            least_squares=LeastSquares(electrode.Y, electrode.X).coef[
-                index - electrode.first
-            ],
+            least_squares=raw,
             band=self._band(channel, index, 0.95, True),
             intervals=intervals,
             xlabel=describe_time(self.settings),
@@ -482,6 +536,7 @@ class Result:
         sort: str | bool = True,
         term: str | None = None,
         *,
+        band: Sequence[float | None] | None = None,
         axes: Any = None,
         show: bool = True,
     ) -> "Figure":
@@ -499,6 +554,8 @@ class Result:
             that there is, and False keeps the order of the epochs.
         term : str | None
             The term, whose conditions or levels group the trials.
+        band : tuple of (float | None) | None
+            For maps, the frequencies to average. None is all.
         axes : matplotlib.axes.Axes | None
             Where to draw. None makes a figure.
         show : bool
@@ -515,11 +572,22 @@ class Result:
         event = next(iter(latencies), None)
         if isinstance(sort, str):
             event = self._event(sort, latencies)
+        trials, signal = (
+            self._fitted.shown(self._channel(ch_name), [index]),
+            self._signal,
+        )
+        choose_window(self._tables.options, None, band)
+        if (grid := self._fitted.grid) is not None:
+            rows = band_rows(grid.freqs, band)
+            trials = grid.unflatten(trials)[:, rows].mean(axis=1)
+            name = describe_band(grid.freqs[rows][[0, -1]].tolist())
+            signal = f"{name}, {describe_unit(self.settings)}"
         return plot_raster(
             title=self._title(ch_name),
-            times=self.times,
+            signal=signal,
+            times=self._fitted.times,
             xlabel=describe_time(self.settings),
-            trials=self._fitted.shown(self._channel(ch_name), [index]),
+            trials=trials,
             groups=self._design.shown_rows(self.terms[index]),
             event=None if event is None else (event, latencies[event]),
             sort=bool(sort),
@@ -559,7 +627,13 @@ class Result:
         names = table["event"].unique().tolist()
         chosen = names[0] if event is None else self._event(event, names)
         curves = table[table["event"] == chosen]
-        return plot_event_curves(curves, self._title(ch_name), axes=axes, show=show)
+        return plot_event_curves(
+            curves,
+            self._title(ch_name),
+            describe_unit(self.settings),
+            axes=axes,
+            show=show,
+        )
 
     def plot_tuning(
         self,
@@ -592,6 +666,7 @@ class Result:
         from ..viz.curves import plot_tuning
 
         index, channel = term_index(self._design, term), self._channel(ch_name)
+        self._refuse_maps("plot_tuning", "Fit one band to see it.")
         tuning = self._fitted.tunings[index][channel]
         if tuning is None:
             electrode = self._fitted.electrode(channel, [index])
@@ -619,13 +694,23 @@ class Result:
         self, channel: int, index: int, level: float, simultaneous: bool
     ) -> tuple[np.ndarray, np.ndarray]:
         electrode, briefest = self._fitted.electrode(channel, [index]), None
-        if self.settings.get("refit"):
+        if self.settings.get("refit") and self._fitted.grid is None:
             ols = electrode.regression(self._tables.options).noise.ols
             briefest = self._tables.options.briefest
         else:
             ols = LeastSquares(electrode.Y, electrode.X)
         coef, column = self._fitted.coef[index, channel], index - electrode.first
         return confidence_band(ols, column, coef, level, simultaneous, briefest)
+
+    @property
+    def _signal(self) -> str:
+        """What the trials hold, with its unit."""
+        name = describe_signal(self.settings) or "response"
+        return f"{name}, {describe_unit(self.settings)}"
+
+    def _refuse_maps(self, method: str, remedy: str) -> None:
+        if self._fitted.grid is not None:
+            raise ValueError(f"{method} is for curves, and these are maps. {remedy}")
 
     def _title(self, ch_name: str) -> str:
         return f"{self.subject} {ch_name}" if self.subject else ch_name

@@ -9,11 +9,22 @@ import numpy as np
 from ..core.bridge.tuning import Tuning
 from ..core.electrode import Electrode, present_trials
 from ..core.items import item_model
+from ..core.maps.grid import MapGrid
 from ..core.noise.least_squares import LeastSquares
 from ..core.overlap.error import added_error, widen
 from ..core.overlap.kernels import Kernels
 from .design import Design
 from .overlap import Overlap
+
+
+@dataclass(frozen=True)
+class Spectrogram:
+    """Groups' mean maps, of shape (n_channels, n_groups, n_freqs, n_times)."""
+
+    names: list[str]
+    freqs: np.ndarray
+    times: np.ndarray
+    means: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -39,6 +50,9 @@ class Observed:
         The responses that were separated.
     kernels : list of Kernels
         Each channel's estimate of them.
+    grid : MapGrid | None
+        For time-frequency maps, which are flattened along the last axis, their layout.
+        ``offsets`` then has a value for each frequency.
     """
 
     times: np.ndarray
@@ -49,6 +63,7 @@ class Observed:
     offsets: np.ndarray | None = None
     overlap: Overlap | None = None
     kernels: list[Kernels] = field(default_factory=list)
+    grid: MapGrid | None = None
 
     def electrode(self, channel: int, terms: Sequence[int]) -> Electrode:
         """Return the trials or items from which to estimate and test some terms."""
@@ -89,8 +104,9 @@ class Observed:
     def shown(self, channel: int, terms: Sequence[int]) -> np.ndarray:
         """Return all of a channel's trials, with the baseline that these terms have."""
         if self.offsets is None or not self._is_own(terms):
-            return self.trials[channel]
-        return self.trials[channel] - self.offsets[channel, :, None]
+            return np.asarray(self.trials[channel], float)
+        offsets = self.offsets[channel].reshape(self.trials.shape[1], -1).astype(float)
+        return self.trials[channel] - offsets.repeat(len(self.times), axis=1)
 
     def tested(
         self, channels: Sequence[int], term: int
@@ -113,7 +129,7 @@ class Observed:
                 rows = np.isin(whole.items, model.items)
                 residuals = fit.residuals[np.isin(model.items, whole.items)]
                 Y = residuals + X[rows, :1] * fit.coef[0]
-            found.append(np.full((len(X), len(self.times)), np.nan))
+            found.append(np.full((len(X), Y.shape[1]), np.nan))
             found[-1][rows] = Y
         return found, X, blocks, column
 
@@ -131,8 +147,11 @@ class Fitted(Observed):
         The curves and their sandwich standard errors.
     tunings : list of list of (Tuning | None)
         The searches, by term and channel; None where a curve is zero without one.
+    spectrogram : Spectrogram | None
+        Mean maps that describe the curves' trials, if they were asked for.
     """
 
     coef: np.ndarray
     se: np.ndarray
     tunings: list[list[Tuning | None]]
+    spectrogram: Spectrogram | None = None

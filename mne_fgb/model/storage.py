@@ -13,15 +13,16 @@ import numpy as np
 
 from .._files import atomic_write
 from ..core.bridge.tuning import Tuning
+from ..core.maps.grid import MapGrid
 from ..core.overlap.events import Events
 from ..core.overlap.kernels import Kernels
 from .design import Design
 from .overlap import Overlap
-from .state import Fitted
+from .state import Fitted, Spectrogram
 
 # Version 2 has the layout of version 1, and may hold missing trials and searches.
 # Version 3 adds other events' times and responses, the baselines of some terms,
-# items, and the marginal means of factors.
+# items, the marginal means of factors, and time-frequency maps.
 FORMAT_VERSION = 3
 _FORMAT = "mne_fgb result"
 GROUP_FORMAT = "mne_fgb group"
@@ -31,6 +32,7 @@ _EVENT_FIELDS = (
     *("supports", "presence", "baselines", "counted"),
 )
 _DESIGN_FIELDS = ("terms", "groups", "factors", "description")
+_SPECTROGRAM = ("freqs", "times", "means")
 _NEWER_DESIGN_FIELDS = ("labels", "confined", "margins", "items")
 
 
@@ -68,8 +70,14 @@ def _corrections(fitted: Fitted) -> tuple[dict[str, Any], dict[str, Any]]:
         "own_baseline": fitted.own_baseline,
         "offsets": fitted.offsets is not None,
         "overlap": None,
+        "map": fitted.grid is not None,
     }
     arrays: dict[str, Any] = {}
+    if fitted.grid is not None:
+        arrays |= {"map/freqs": fitted.grid.freqs, "map/times": fitted.grid.fine}
+    if (shown := fitted.spectrogram) is not None:
+        listed["spectrogram"] = shown.names
+        arrays |= {f"spectrogram/{name}": getattr(shown, name) for name in _SPECTROGRAM}
     if fitted.latencies:
         arrays["latencies"] = list(fitted.latencies.values())
     if fitted.offsets is not None:
@@ -90,6 +98,11 @@ def _read_corrections(file: h5py.File, header: dict[str, Any]) -> dict[str, Any]
     fields = {"own_baseline": header.get("own_baseline", [])}
     if names := header.get("latencies"):
         fields["latencies"] = dict(zip(names, _array(file, "latencies"), strict=True))
+    if header.get("map"):
+        fields["grid"] = MapGrid(_array(file, "map/freqs"), _array(file, "map/times"))
+    if names := header.get("spectrogram"):
+        each = (_array(file, f"spectrogram/{name}") for name in _SPECTROGRAM)
+        fields["spectrogram"] = Spectrogram(names, *each)
     if header.get("offsets"):
         fields["offsets"] = _array(file, "offsets")
     if listed := header.get("overlap"):
@@ -202,6 +215,7 @@ def _read_arrays(file: h5py.File) -> tuple[Fitted, dict[str, Any]]:
     arrays |= {name: _array(file, name) for name in ("times", "trials", "coef", "se")}
     fitted = Fitted(design=design, tunings=tunings, **arrays)
     n_channels, n_times = len(header["info"]["names"]), len(fitted.times)
+    n_times *= len(fitted.grid.freqs) if fitted.grid else 1
     if not (
         fitted.trials.shape == (n_channels, len(design.X), n_times)
         and fitted.coef.shape

@@ -12,23 +12,18 @@ from scipy import stats
 from .._progress import progress
 from ..core.electrode import ElectrodeFit, electrode_limits
 from ..core.inference.bands import extreme_z, normal_p
-from ..core.inference.p_values import epoch_test, runs, window_test
+from ..core.inference.p_values import epoch_test, window_test
 from ..core.inference.trial_scan import Weighting
-from ..core.noise.whiteners import phase_slices
 from ..core.parallel import map_electrodes
 from ..core.refit.likelihood import Likelihood
-from ..core.settings import Settings
+from ..core.settings import Settings, Window
 from .hypotheses import main_terms, make_hypothesis
 from .options import core_settings
 from .state import Fitted
 
 _SIGNIFICANT = 0.05
 LIMIT_COLUMNS = ("onset_low", "onset_high", "offset_low", "offset_high")
-_INTERVAL_COLUMNS = {
-    "ch_name": str,
-    "term": str,
-    **dict.fromkeys(("onset", "offset", "peak", "p", *LIMIT_COLUMNS), float),
-}
+_NUMBERS = ("onset", "offset", "peak", "p", *LIMIT_COLUMNS, "fmin", "fmax")
 
 
 def fdr(p: Any) -> np.ndarray:
@@ -39,9 +34,33 @@ def fdr(p: Any) -> np.ndarray:
     return p
 
 
-def with_verdict(intervals: pd.DataFrame) -> pd.DataFrame:
-    """Add the column that says which intervals are findings."""
-    return intervals.assign(significant=intervals["p"] < _SIGNIFICANT)
+def interval_rows(
+    coef: np.ndarray, options: Settings, ps: Any, limits: Any
+) -> list[dict[str, float]]:
+    """Describe each interval of a curve, or each patch of a map."""
+    rows = []
+    for member, p, own in zip(options.members(coef), ps, limits, strict=True):
+        if options.map is None:
+            onset, offset, *band = options.times[member != 0][[0, -1]]
+        else:
+            onset, offset, *band = options.map.extent(member)
+        values = onset, offset, max(coef[member != 0], key=abs), p, *own, *band
+        rows.append(dict(zip(_NUMBERS, values, strict=False)))
+    return rows
+
+
+def interval_table(
+    rows: list[dict[str, Any]], key: str, options: Settings, *more: str
+) -> pd.DataFrame:
+    """Return rows of ``interval_rows`` as a table, which says which are findings."""
+    numbers = _NUMBERS if options.map else _NUMBERS[:-2]
+    columns = (
+        {key: str, "term": str}
+        | dict.fromkeys(numbers, float)
+        | dict.fromkeys(more, str)
+    )
+    table = pd.DataFrame(rows, columns=list(columns)).astype(columns)
+    return table.assign(significant=table["p"] < _SIGNIFICANT)
 
 
 class Tables:
@@ -69,7 +88,9 @@ class Tables:
     def options(self) -> Settings:
         """The default estimator's settings, with which limits and bands are made."""
         phases, solver = self._settings["phases"], self._settings["solver"]
-        return core_settings(self._fitted.times, phases, solver=solver)
+        return core_settings(
+            self._fitted.times, phases, self._fitted.grid, solver=solver
+        )
 
     def adopt(self, fits: Sequence[ElectrodeFit]) -> None:
         """Hold what the channels' fits learnt, until a test or limits have used it."""
@@ -95,18 +116,16 @@ class Tables:
         return pd.DataFrame(totals | each | totals)
 
     def test(
-        self, terms: list[str], span: slice, sign: int, n_jobs: int | None
+        self, terms: list[str], window: Window, sign: int, n_jobs: int | None
     ) -> pd.DataFrame:
         """Return the table of :meth:`Result.test`."""
         fitted, channels = self._fitted, range(len(self._names))
         tests = whole = [test for test, _ in self._epoch(terms, channels, n_jobs)]
-        if sign or span != slice(0, len(fitted.times)):
-            slices = phase_slices(
-                fitted.times[span], np.array(self._settings["phases"])
-            )
-            shared = slices, self.options.briefest, sign
+        span = window.cells
+        if sign or window.key != self.options.window().key:
+            shared = window.slices, window.scale, sign
             tests = self._each(
-                ("window", span.start, span.stop, sign, *terms),
+                ("window", window.key, sign, *terms),
                 window_test,
                 lambda c: (*self._tested(c, terms, span), *shared),
                 channels,
@@ -115,13 +134,15 @@ class Tables:
             )
         p, found, score = np.array([(t.p, t.effect, t.z) for t in tests]).T
         levels = np.array([fitted.design.terms.index(name) for name in terms])
-        effects = fitted.coef[levels, :, span].mean(axis=2)
-        largest = levels[np.abs(effects).argmax(axis=0)], np.arange(len(p)), span
-        effect = fitted.coef[largest].mean(axis=1)
-        z, _ = extreme_z(fitted.coef[largest], fitted.se[largest], sign)
+        effects = fitted.coef[levels][..., span].mean(axis=2)
+        largest = levels[np.abs(effects).argmax(axis=0)], np.arange(len(p))
+        effect = fitted.coef[largest][:, span].mean(axis=1)
+        z, _ = extreme_z(
+            fitted.coef[largest][:, span], fitted.se[largest][:, span], sign
+        )
         unseen = (p < _SIGNIFICANT) & (sign * effect <= 0 if sign else effect == 0)
         if self._settings["method"] != "paper":  # whose z is always the published one
-            z = np.where(unseen, score, z)
+            z = np.where(unseen | bool(fitted.grid), score, z)
         counts = self.counts().drop(columns="ch_name")
         if (counts["n_trials"] == len(fitted.design.X)).all():
             counts = counts[["n_trials"]]
@@ -144,7 +165,7 @@ class Tables:
     ) -> pd.DataFrame:
         """Return the table of :meth:`Result.intervals` for one term."""
         fitted, index = self._fitted, self._fitted.design.terms.index(term)
-        coef, times = fitted.coef[index], fitted.times
+        coef = fitted.coef[index]
         channels = [channel for channel in channels if coef[channel].any()]
         tests = self._epoch([term], channels, n_jobs)
         limits = self._each(
@@ -159,33 +180,25 @@ class Tables:
             "Timing intervals",
         )
         rows = [
-            (
-                self._names[c],
-                term,
-                *times[[a, b - 1]],
-                max(coef[c, a:b], key=abs),
-                p,
-                *x,
-            )
-            for c, (_, ps), each in zip(channels, tests, limits, strict=True)
-            for (a, b), p, x in zip(runs(coef[c]), ps, each, strict=True)
+            {"ch_name": self._names[c], "term": term, **row}
+            for c, (_, ps), own in zip(channels, tests, limits, strict=True)
+            for row in interval_rows(coef[c], self.options, ps, own)
         ]
-        table = pd.DataFrame(rows, columns=list(_INTERVAL_COLUMNS))
-        return with_verdict(table.astype(_INTERVAL_COLUMNS))
+        return interval_table(rows, "ch_name", self.options)
 
     def _epoch(
         self, terms: list[str], channels: Sequence[int], n_jobs: int | None
     ) -> list[Any]:
         """Return each channel's test of the epoch, and of a single term's intervals."""
         coef = self._fitted.coef[self._fitted.design.terms.index(terms[0])]
-        shared = self.options.slices, self.options.briefest
+        shared = self.options.slices, self.options.window().scale
         return self._each(
             ("epoch", *terms),
             epoch_test,
             lambda c: (
                 *self._tested(c, terms),
                 *shared,
-                coef[c] * (len(terms) == 1),
+                self.options.members(coef[c] * (len(terms) == 1)),
                 self._weightings.pop((c, *terms), None),
             ),
             channels,
@@ -194,7 +207,7 @@ class Tables:
         )
 
     def _tested(
-        self, channel: int, terms: list[str], span: slice = slice(None)
+        self, channel: int, terms: list[str], span: Any = slice(None)
     ) -> tuple[Any, ...]:
         design = self._fitted.design
         electrode = self._fitted.electrode(channel, [*map(design.terms.index, terms)])

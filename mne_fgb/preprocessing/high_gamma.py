@@ -8,17 +8,7 @@ import mne
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._warn import keep_cautions
-from ..io.electrodes import with_bids_positions
-from ..io.events import EventOptions, retype_trigger
-from ..io.recordings import with_facts
-from .contacts.choice import choose_channels
-from .options import check_options
-from .output import make_epochs
-from .pipeline import compute_stages
-from .power.wavelets import make_wavelets
-from .record import check_voltage
-from .trials.source import find_source
+from .computation import compute
 from .trials.windows import Interval
 
 
@@ -151,26 +141,4 @@ def compute_high_gamma(
     >>> hg.get_data().shape  # trials, electrodes, times
     (64, 1, 301)
     """
-    check_voltage(inst, "compute_high_gamma")
-    how = EventOptions.from_options(event_options)
-    inst = with_bids_positions(retype_trigger(inst, how.stim_channel))
-    with mne.use_log_level(verbose), keep_cautions() as cautions:
-        inst, facts = with_facts(inst)
-        channels = choose_channels(inst.info, facts, reference, picks, contacts, shafts)
-        options = check_options(
-            inst.info,
-            make_wavelets(band, freqs, n_cycles, inst.info["sfreq"]),
-            tmin=tmin,
-            tmax=tmax,
-            baseline=baseline,
-            baseline_epochs=baseline_epochs,
-            lock=lock,
-            normalize=normalize,
-            sfreq=sfreq,
-            line_freq=line_freq,
-            notch=notch,
-            reject=reject,
-        )
-        source = find_source(inst, events, event_id, metadata, how, lock)
-        outcome = compute_stages(source, channels, options, how, n_jobs)
-        return make_epochs(outcome, source, options, cautions)
+    return compute("band", **locals())

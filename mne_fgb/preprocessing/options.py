@@ -14,13 +14,17 @@ NORMALIZE = ("trial", "run")
 
 @dataclass(frozen=True)
 class PowerOptions:
-    """How voltage becomes power; :func:`compute_high_gamma` describes each option."""
+    """How voltage becomes power; :func:`compute_high_gamma` describes each option.
+
+    A ``coarse`` map has only the cells that a fit uses.
+    """
 
     timing: Timing
     normalize: str
     line_freq: float | None
     notch: bool
     reject: str
+    coarse: bool = False
 
 
 def check_options(

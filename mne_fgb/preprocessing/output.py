@@ -6,7 +6,9 @@ from typing import Any
 import mne
 import numpy as np
 import pandas as pd
+from mne.time_frequency import EpochsTFRArray
 
+from ..core.maps.grid import coarse_samples
 from ..io.electrodes import find_space
 from ..io.electrodes.labels import find_regions
 from ..io.facts import write_facts
@@ -21,22 +23,38 @@ from .trials.source import Source
 
 def make_epochs(
     outcome: Outcome, source: Source, options: PowerOptions, cautions: Sequence[str]
-) -> mne.EpochsArray:
-    """Return the power as Epochs, with its record and the log of its trials."""
+) -> Any:
+    """Return the power as Epochs or EpochsTFR, with its record and its log."""
     cut, reference, levels = outcome.cut, outcome.reference, outcome.power.levels
     epochs = _wrap(outcome, _record(outcome, source, options, cautions))
     write_facts(epochs.info, None)
+    is_map = not options.timing.wavelets.pooled
     contacts = outcome.channels.contacts
     types = {name: contacts[own[0]] for name, own in reference.channels.items()}
     epochs.set_channel_types(types, on_unit_change="ignore", verbose="error")
     # Anonymising erases the record, but not MNE's own note of the baseline.
-    if len(cut.parts) == 1 and cut.baseline_limits:
+    if len(cut.parts) == 1 and cut.baseline_limits and not is_map:
         epochs.baseline = tuple(cut.baseline_limits)
     onsets, zeros = cut.onsets[cut.trials.kept], cut.zeros[cut.trials.kept]
     origins = source.origins(len(onsets))
-    table = None if levels is None else pd.DataFrame(levels, columns=epochs.ch_names)
+    table = (
+        None
+        if levels is None or is_map
+        else pd.DataFrame(levels, columns=epochs.ch_names)
+    )
     write_log(epochs, TrialLog(source.timeline, onsets, origins, zeros, table))
+    if is_map:
+        times = cut.trials.times
+        times = times[coarse_samples(times)] if options.coarse else times
+        return as_maps(epochs, outcome.power.data, times, options.timing.wavelets.freqs)
     return epochs
+
+
+def as_maps(epochs: Any, data: np.ndarray, times: np.ndarray, freqs: np.ndarray) -> Any:
+    """Return maps with the channels and the trials of ``epochs``."""
+    names = "events", "event_id", "selection", "drop_log", "metadata"
+    trials = {name: getattr(epochs, name) for name in names}
+    return EpochsTFRArray(epochs.info, data, times, freqs, method="morlet", **trials)
 
 
 def _record(
@@ -49,6 +67,8 @@ def _record(
     alignment = source.found and source.found.alignment
     return {
         "band": list(wavelets.band),
+        "is_map": not wavelets.pooled,
+        "fine_times": cut.trials.times[[0, -1]].tolist() if options.coarse else None,
         "freqs": wavelets.freqs.tolist(),
         "n_cycles": wavelets.n_cycles.tolist(),
         "sfreq": float(options.timing.sfreq),
@@ -75,7 +95,7 @@ def _wrap(outcome: Outcome, record: Mapping[str, Any]) -> mne.EpochsArray:
         outcome.cut.metadata,
         outcome.reference,
     )
-    source, kept = trials.epochs, trials.kept
+    source, kept, data = trials.epochs, trials.kept, outcome.power.data
     drop_log = list(source.drop_log)
     for trial, reason in trials.dropped.items():
         drop_log[source.selection[trial]] += (reason,)
@@ -83,7 +103,8 @@ def _wrap(outcome: Outcome, record: Mapping[str, Any]) -> mne.EpochsArray:
     info = _make_info(trials.info, reference, record["sfreq"])
     write_record(info, {**record, "n_dropped_trials": n_dropped})
     return mne.EpochsArray(
-        outcome.power.data,
+        # Maps borrow everything but their data from Epochs.
+        data if data.ndim == 3 else np.zeros((*data.shape[:2], 2)),
         info,
         source.events[kept],
         trials.times[0],

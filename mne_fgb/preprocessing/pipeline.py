@@ -20,9 +20,11 @@ from .power.memory import check_size
 from .power.normalize import Power, subtract_baselines
 from .power.spectrum_checks import check_spectrum
 from .power.transform import transform_cut
+from .power.wavelets import describe_band
 from .trials.crowding import warn_of_crowded_baselines
 from .trials.plan import Cut, cut_trials
 from .trials.source import Source
+from .trials.windows import warn_of_short_baseline
 
 
 @dataclass(frozen=True)
@@ -48,9 +50,17 @@ def compute_stages(
     timing, band = options.timing, options.timing.wavelets.band
     is_raw = isinstance(source.inst, mne.io.BaseRaw)
     limits = timing.limits(None if is_raw else source.inst.times, source.latencies)
-    check_size(int(source.chosen.sum()), channels, limits, timing, source.inst.info)
+    check_size(
+        int(source.chosen.sum()),
+        channels,
+        limits,
+        timing,
+        source.inst.info,
+        options.coarse,
+    )
     cut = cut_trials(source, limits, timing, event_options)
     warn_of_crowded_baselines(source, cut, timing)
+    warn_of_short_baseline(cut.baseline_limits, timing)
 
     channels = channels_to_read(channels, cut, band[1])
     cut, channels, screening = screen_cut(cut, channels, options.reject, n_jobs)
@@ -65,18 +75,28 @@ def compute_stages(
 
     times, kept = cut.trials.times, cut.trials.kept
     logger.info(
-        f"High gamma of {len(kept)} trials x {len(reference.channels)} channels, "
-        f"{times[0]:g} to {times[-1]:g} s; reference: {reference.description}"
+        f"Computing {describe_band(band, timing.wavelets.pooled)} of {len(kept)} "
+        f"trials x {len(reference.channels)} channels, {times[0]:g} to {times[-1]:g} "
+        f"s; reference: {reference.description}"
     )
-    pooled = options.normalize == "run"
+    pooled = options.normalize == "run" and timing.wavelets.pooled
     parts, cancelled, spectrum = transform_cut(
-        cut, rejection.missing, reference, timing, line_freq, pooled, n_jobs
+        cut,
+        rejection.missing,
+        reference,
+        timing,
+        line_freq,
+        pooled,
+        options.coarse,
+        n_jobs,
     )
     channels, reference = without_cancelled(channels, reference, cancelled)
     if np.any(cancelled):
         parts = [part[:, ~cancelled] for part in parts]
-    baselines = cut.baseline and parts[-1][..., cut.baseline]
-    power = subtract_baselines(parts[0], baselines, cut.onsets[kept], options.normalize)
+    span = slice(-1, None) if options.coarse else cut.baseline
+    baselines = cut.baseline and parts[-1][..., span]
+    data = parts[0][..., :-1] if options.coarse else parts[0]
+    power = subtract_baselines(data, baselines, cut.onsets[kept], options.normalize)
     quality = rejection.report(cut, list(reference.channels), suspects)
     quality["spectrum"] = spectrum
     return Outcome(power, cut, channels, reference, line_freq, quality)

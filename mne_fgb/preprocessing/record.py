@@ -24,7 +24,8 @@ def read_record(info: Mapping[str, Any]) -> dict[str, Any]:
     -------
     record : dict
         Empty for data from elsewhere. Otherwise it has the keys ``band``, ``freqs``,
-        ``n_cycles``, ``sfreq``, ``input_sfreq``, ``line_freq`` (None without a
+        ``n_cycles``, ``is_map``, ``fine_times`` (the first and last of a map that was
+        reduced to its cells), ``sfreq``, ``input_sfreq``, ``line_freq`` (None without a
         notch), ``notch`` (the frequencies treated, in Hz), ``reference`` (in words),
         ``baseline`` (start and stop, or None), ``separate_baseline``, ``lock`` (if it
         is set, the baseline counts from each trial's own event), ``normalize``,
@@ -43,7 +44,9 @@ def check_voltage(inst: Any, caller: str) -> None:
             "file with read_recording, or wrap an array in mne.EpochsArray."
         )
     if read_record(inst.info):
-        raise ValueError("These data are already high gamma. Fit them directly.")
+        raise ValueError(
+            "These data are already high gamma, or other power. Fit them directly."
+        )
 
 
 def record_of(epochs: mne.BaseEpochs, rows: np.ndarray | None = None) -> dict[str, Any]:

@@ -91,7 +91,7 @@ def _log_of_events(epochs: mne.BaseEpochs) -> TrialLog:
     """Take the times from the events or, if those only count, a column ``onset``."""
     labels = {code: str(name) for name, code in epochs.event_id.items()}
     names = [labels.get(code, str(code)) for code in epochs.events[:, 2]]
-    onsets, annotations = event_times(epochs), epochs.annotations
+    onsets, annotations = event_times(epochs), getattr(epochs, "annotations", None)
     if are_stacked(onsets, np.ptp(epochs.times)):
         column = pd.DataFrame(epochs.metadata).get("onset", [np.nan])
         listed, annotations = np.array(pd.to_numeric(column, "coerce"), float), None

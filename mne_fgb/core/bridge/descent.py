@@ -20,6 +20,7 @@ def _descend(
     G: Floats,
     H: Floats,
     groups: Ints,
+    depth: int,
     lams: Floats,
     alpha: float,
     tol: float,
@@ -43,15 +44,20 @@ def _descend(
             for j in range(p):
                 for k in range(K):
                     weights[j, k] = 0.0
+            for top in range(1 - depth, p):
+                first, last = max(top, 0), min(top + depth, p)
                 for g in range(len(groups) if lams[b] > 0.0 else 0):
                     norm = 0.0
-                    for k in range(groups[g, 0], groups[g, 1]):
-                        norm += abs(gammas[b, j, k])
+                    for j in range(first, last):
+                        for k in range(groups[g, 0], groups[g, 1]):
+                            norm += abs(gammas[b, j, k])
                     slope = lams[b] * alpha * groups[g, 2]
                     if alpha < 1.0:
                         slope = slope * norm ** (alpha - 1.0) if norm > 0.0 else np.inf
-                    for k in range(groups[g, 0], groups[g, 1]):
-                        weights[j, k] += slope
+                    for j in range(first, last):
+                        for k in range(groups[g, 0], groups[g, 1]):
+                            weights[j, k] += slope
+            for j in range(p):
                 for k in range(K):
                     if gammas[b, j, k] == 0.0:
                         miss = abs(pull[j, k]) - weights[j, k]
@@ -85,7 +91,7 @@ def _descend(
 def compile_descent() -> None:
     """Compile the solver or load it from the cache, so that workers find it there."""
     one, groups = np.ones((1, 1)), np.zeros((0, 3), np.int64)
-    _descend(one[None], one, one, one, one, groups, one[0], 1.0, 0.0, 0)
+    _descend(one[None], one, one, one, one, groups, 1, one[0], 1.0, 0.0, 0)
 
 
 def _path(
@@ -94,7 +100,7 @@ def _path(
     gammas = np.empty((len(lams), *start.shape))
     gammas[0] = start
     pull = loss.C - loss.G @ start @ loss.H
-    arrays = pull, np.empty_like(pull), loss.G, loss.H, loss.basis.groups
+    arrays = pull, np.empty_like(pull), loss.G, loss.H, loss.basis.groups, loss.depth
     lams = np.array(lams, float)
     return gammas, _descend(gammas, *arrays, lams, float(alpha), float(tol), max_sweeps)
 

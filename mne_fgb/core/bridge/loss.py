@@ -24,6 +24,9 @@ class Loss:
         As above.
     total : float
         The squared norm of ``Y W``.
+    depth : int
+        How many neighbouring rows of gamma a group of the penalty spans. It is 1 for
+        curves. In a map, the rows are splines over frequency, which overlap.
     """
 
     basis: Basis
@@ -31,6 +34,7 @@ class Loss:
     H: Floats
     C: Floats
     total: float
+    depth: int = 1
 
     @cached_property
     def gls(self) -> Floats:

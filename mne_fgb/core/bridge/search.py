@@ -48,6 +48,7 @@ def search(
     n_trials: int,
     noise: float = 1.0,
     starts: Sequence[Floats] | None = None,
+    exact: bool = True,
 ) -> Bridge:
     """Search a grid, and solve closely at its best point.
 
@@ -65,6 +66,8 @@ def search(
         The standard deviation of the whitened residuals.
     starts : list of ndarray | None
         Where ADMM starts for each loss. None means the unpenalised fit.
+    exact : bool
+        Whether the best solution is to meet the optimality conditions closely.
 
     Returns
     -------
@@ -91,6 +94,6 @@ def search(
     gamma = gammas[tuning.best]
     lam, alpha = float(tuning.lams[tuning.best]), float(tuning.alphas[tuning.best[0]])
     converged = True  # Algorithm 1 stops after a set number of steps
-    if solver == "cd":
+    if solver == "cd" and exact:
         gamma, converged = polish(loss, gamma, lam, alpha, noise)
     return Bridge(loss, gamma, lam, alpha, tuning, converged)

@@ -70,6 +70,7 @@ def lambda_grid(loss: Loss, alphas: Floats, noise: float, coarse: bool) -> Float
     """
     groups = loss.basis.groups
     covered = np.sum(groups[:, 2] * (groups[:, 1] - groups[:, 0])) / len(loss.H)
+    covered *= loss.depth
     curvature = np.exp(np.mean(np.log(np.diag(loss.G)))) * np.mean(np.diag(loss.H))
     sizes = (_ERASED_COARSE if coarse else _ERASED) * noise / np.sqrt(curvature)
     return curvature * sizes ** (2 - alphas[:, None]) / (2 * covered)

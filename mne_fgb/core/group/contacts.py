@@ -5,13 +5,13 @@ Contacts share trials and noise, so a rearrangement of the trials moves all toge
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import linalg, special
 
 from .._types import Floats, Ints
 from ..electrode import Electrode, present_trials
-from ..inference.filters import Filters
 from ..inference.hypothesis import Hypothesis, Shuffles
 from ..inference.sequential import tie_margin
 from ..inference.trial_scan import TrialScan
@@ -71,7 +71,7 @@ class Contacts:
             units[index, present] = residuals / scales[index]
         return cls(coef, weights, units, scales, X, blocks)
 
-    def electrodes(self, span: slice) -> Iterator[tuple[np.ndarray, Electrode]]:
+    def electrodes(self, span: Any) -> Iterator[tuple[np.ndarray, Electrode]]:
         """Yield which trials each contact has, and those, less all other terms."""
         for coef, units, scale in zip(self.coef, self.units, self.scales, strict=True):
             Y = scale * units[:, span].astype(float) + self.X[:, :1] * coef[span]
@@ -86,13 +86,15 @@ class Contacts:
             shares[present] += fit.error_shares(0)
         return shares
 
-    def robust_fits(self, span: slice, filters: Filters) -> Floats:
+    def robust_fits(self, span: Any, filters: Any) -> Floats:
         """Return each contact's curve in bins, above the trials' shares of its error.
 
         Loud trials count for less, by weights that never see the term. A mean response
         is left unweighted, as with skewed power such weights would lower it.
         """
-        fits = np.zeros((len(self.coef), 1 + len(self.X), filters.shapes.shape[1]))
+        fits = np.zeros(
+            (len(self.coef), 1 + len(self.X), filters.binned(self.coef[:1, span]).size)
+        )
         for own, (present, electrode) in zip(fits, self.electrodes(span), strict=True):
             Y, X = filters.binned(electrode.Y), electrode.X
             others = np.linalg.qr(X[:, 1:])[0]
@@ -129,7 +131,7 @@ class _SharedShuffles(Shuffles):
 
 
 def has_effect(
-    sessions: Sequence[Contacts], span: slice, briefest: int, sign: int, seed: int
+    sessions: Sequence[Contacts], span: Any, briefest: Any, sign: int, seed: int
 ) -> float:
     """Return 1 if any of a subject's contacts has an effect, 0 if none shows one.
 
@@ -158,7 +160,7 @@ def has_effect(
 
 
 def pooled_trials(
-    sessions: Sequence[Contacts], span: slice, n_shuffles: int, seed: int
+    sessions: Sequence[Contacts], span: Any, n_shuffles: int, seed: int
 ) -> tuple[Floats, Hypothesis]:
     """Return the trials and the hypothesis of a test about these subjects only.
 
@@ -176,9 +178,9 @@ def pooled_trials(
     return np.vstack([mean.Y for mean in means]), hypothesis
 
 
-def _mean_contact(contacts: Contacts, span: slice) -> Electrode:
+def _mean_contact(contacts: Contacts, span: Any) -> Electrode:
     """Average each trial over the contacts that have it, as if the term were zero."""
-    total = np.zeros(contacts.units[0, :, span].shape)
+    total = np.zeros(contacts.units[0][:, span].shape)
     count = np.zeros((len(total), 1))
     for present, electrode in contacts.electrodes(span):
         others = np.linalg.qr(electrode.X[:, 1:])[0]

@@ -2,23 +2,25 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import special
 
 from .._types import Floats
+from ..electrode import Electrode, electrode_limits
 from ..estimators import fit_refit
-from ..inference.filters import Filters, make_filters
+from ..inference.filters import make_filters
 from ..inference.hypothesis import Hypothesis, Shuffles
 from ..inference.p_values import runs, scan_test
 from ..inference.scan import Scan
 from ..inference.trial_scan import TrialScan
 from ..latency import Rise
+from ..maps.patches import fit_map, patch_curves
 from ..noise.least_squares import LeastSquares
 from ..refit.entry import Entry
-from ..refit.limits import edge_limits
-from ..regression import Regression
-from ..settings import Settings
+from ..regression import Regression, entry_scan
+from ..settings import Settings, Window
 from .band import population_band
 from .contacts import SUBJECT_LEVEL, pooled_trials
 from .moves import N_FLIPS, smallest_p_of
@@ -67,7 +69,7 @@ class Region:
     ) -> None:
         self._settings, self._seed, self.n_subjects = settings, seed, len(subjects)
         self.sample = make_sample(subjects, X)
-        self.curves, self._epoch = self.sample.curves, slice(0, len(settings.times))
+        self.curves, self._epoch = self.sample.curves, settings.window()
 
     @cached_property
     def estimable(self) -> bool:
@@ -106,9 +108,10 @@ class Region:
         return smallest_p_of(self.sample.X, self.sample.kinds, sign)
 
     def test(
-        self, span: slice, sign: int, inference: str = "random"
+        self, span: Window | slice, sign: int, inference: str = "random"
     ) -> tuple[float, float]:
         """Return a window's p, and the mean effect that its scan found."""
+        span = self._settings.window(span) if isinstance(span, slice) else span
         if (scan := self._scan(span, sign, inference)) is None:
             return np.nan, np.nan
         test, _ = scan_test(scan)
@@ -126,33 +129,57 @@ class Region:
         if scan := self._scan(self._epoch, 0, population, _ENTRY_FLIPS, 0):
             entry = Entry(scan, by_test_alone=True)
         else:
-            entry = Entry(self._regression.scan(0))
+            Y, X = self._replicates, np.ones((len(self._errors), 1))
+            entry = Entry(entry_scan(Y, X, np.zeros(len(X), int), 0, self._settings))
         if not entry.any:
             return np.zeros(self.curves.shape[1])
+        if self._settings.map is not None:
+            X = np.ones((len(self._errors), 1))
+            return fit_map(self._replicates, X, 0, self._settings, entry)
         return fit_refit(self._regression, 0, entry).coef[0]
 
     def interval_p(self, coef: Floats, inference: str = "random") -> Floats:
-        """Return a p for each of ``runs(coef)``, corrected over the epoch."""
+        """Return a p for each interval or patch, corrected over the epoch."""
+        members = self._settings.members(coef)
         if (scan := self._scan(self._epoch, 0, inference)) is None:
-            return np.full(len(runs(coef)), np.nan)
-        return scan_test(scan, coef)[1]
+            return np.full(len(members), np.nan)
+        return scan_test(scan, members)[1]
 
     def limits(self, coef: Floats, level: float, inference: str = "random") -> Floats:
         """Return the limits on the edges of ``runs(coef)``, as ``edge_limits`` does.
 
         A single subject says nothing of the population's, which are then NaN.
         """
-        times = self._settings.times
-        limits = edge_limits(self._regression.likelihood(0), times, coef, level)
+        settings, Y = self._settings, self._replicates
+        replicates = Electrode(Y, np.ones((len(Y), 1)), np.zeros(len(Y), int))
+        likelihood = None if settings.map else self._regression.likelihood(0)
+        limits = electrode_limits(replicates, 0, coef, level, settings, likelihood)
         if inference == "fixed":
             return limits
         if not self.has_variance:
             return np.full_like(limits, np.nan)
-        for row, run in zip(limits, runs(coef), strict=True):
-            errors = lag_errors(self._shares, self._errors, coef, run, self._settings)
-            edges = times[[run[0], run[1] - 1]].repeat(2)
+        for row, member in zip(limits, settings.members(coef), strict=True):
+            shares, noise, curve, own = (
+                self._shares,
+                self._errors,
+                coef * abs(member),
+                settings,
+            )
+            edges = (
+                settings.times[runs(curve)[0] - np.array([0, 1])]
+                if not settings.map
+                else settings.map.extent(member)[:2]
+            )
+            if settings.map is not None:
+                weights, curve, own = patch_curves(coef, member, settings)
+                shares, noise = (
+                    weights @ settings.map.unflatten(x) for x in (shares, noise)
+                )
+            errors = lag_errors(shares, noise, curve, runs(curve)[0], own)
+            edges = np.repeat(edges, 2)
             more = special.stdtrit(self._dof, (1 + level) / 2) * np.repeat(errors, 2)
             row[:] = edges + np.hypot(row - edges, more) * [-1, 1, -1, 1]
+        times = settings.map.fine if settings.map else settings.times
         return times[np.abs(limits[..., None] - times).argmin(axis=-1)]
 
     def rise(self, run: tuple[int, int], names: Sequence[str] | None) -> Rise:
@@ -174,7 +201,7 @@ class Region:
 
     def _scan(
         self,
-        span: slice,
+        span: Window,
         sign: int,
         inference: str,
         count: int = N_FLIPS,
@@ -187,30 +214,33 @@ class Region:
         if inference == "fixed":
             return self._fixed_scan(span, sign)
         fits, filters, nesting = (
-            self._epoch_fits if span == self._epoch else self._fits(span)
+            self._epoch_fits if span.key == self._epoch.key else self._fits(span)
         )
         nested = nesting if inference == "model" else None
-        return GroupScan(fits, filters, self.sample, nested, sign, count, seed)
+        starts = [phase.start for phase in span.slices]
+        return GroupScan(fits, filters, self.sample, nested, sign, count, seed, starts)
 
-    def _fixed_scan(self, span: slice, sign: int) -> Scan | None:
+    def _fixed_scan(self, span: Window, sign: int) -> Scan | None:
         parts = [part for row in self.sample.rows for own in row for part in own]
         if self.sample.is_mean and all(weight > 0 for weight, _ in parts):
             sessions = [contacts for _, contacts in parts]
-            Y, hypothesis = pooled_trials(sessions, span, N_FLIPS, self._seed)
+            Y, hypothesis = pooled_trials(sessions, span.cells, N_FLIPS, self._seed)
         else:  # Trials are not exchangeable if both sides of a difference have effects.
-            Y, X = self._replicates[:, span], np.ones((len(self._errors), 1))
+            Y, X = self._replicates[:, span.cells], np.ones((len(self._errors), 1))
             shuffles = Shuffles(np.zeros(len(X), int), N_FLIPS, self._seed)
             hypothesis = Hypothesis(X, np.eye(1), shuffles)
-        options = [slice(0, Y.shape[1])], self._settings.briefest, sign
+        options = [slice(0, span.slices[-1].stop)], span.scale, sign
         return TrialScan(Y, hypothesis, *options) if hypothesis.testable else None
 
-    def _fits(self, span: slice) -> tuple[list[Floats], Filters, Nesting]:
+    def _fits(self, span: Window) -> tuple[list[Floats], Any, Nesting]:
         """Return each row's binned curve above its errors, and how contacts vary."""
-        filters = make_filters(len(self._settings.times[span]), self._settings.briefest)
+        filters: Any = span.scale
+        if isinstance(filters, int):
+            filters = make_filters(span.slices[-1].stop, filters)
         parts = {id(c): c for row in self.sample.rows for own in row for _, c in own}
         sums, spread, noise, dof = {}, [], [], 0
         for key, contacts in parts.items():
-            each = contacts.robust_fits(span, filters)
+            each = contacts.robust_fits(span.cells, filters)
             sums[key], dof = each.sum(axis=0), dof + len(each) - 1
             each -= each.mean(axis=0)
             spread.append(each[:, 0])
@@ -227,7 +257,7 @@ class Region:
         return fits, filters, nesting
 
     @cached_property
-    def _epoch_fits(self) -> tuple[list[Floats], Filters, Nesting]:
+    def _epoch_fits(self) -> tuple[list[Floats], Any, Nesting]:
         return self._fits(self._epoch)
 
     @cached_property

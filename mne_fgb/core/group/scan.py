@@ -19,21 +19,25 @@ one variance, and is exact if the groups are alike. The other gives each group i
 which protects against a small group that varies more.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import linalg
 
 from .._types import Floats, Ints
-from ..inference.filters import Filters
-from ..inference.scan import RIDGE, Evidence, Scan
+from ..inference.filters import RIDGE
+from ..inference.scan import Evidence, Scan
+from ..maps.filters import MapFilters
 from .moves import N_FLIPS, flips, matrices
 from .sample import Sample
 
 # With more, a large effect whose sign varies between subjects hides a consistent one at
 # another time. With fewer, weak and brief effects are missed.
 _PRIOR_DOF = 20.0
+# From rows of curves to their responses to the filters
+Respond = Callable[[Floats], Floats]
 _BATCH = 1024
 _MOST_CLASSES = 5  # of two groups in two regions; a column with more values is a score
 _ENOUGH = 100  # matches, after which more random moves would hardly change p
@@ -56,11 +60,9 @@ class Nesting:
     noise: Floats
     gains: Floats
 
-    def variances(self, shapes: Floats) -> Floats:
+    def variances(self, respond: Respond) -> Floats:
         """Return what contacts add to each row's variance, by filter."""
-        total, noise = (
-            np.sum((x @ shapes.T) ** 2, 0) for x in (self.spread, self.noise)
-        )
+        total, noise = (np.sum(respond(x) ** 2, 0) for x in (self.spread, self.noise))
         return np.outer(self.gains, np.maximum(total - noise, 0))
 
 
@@ -75,7 +77,7 @@ class GroupScan(Scan):
     ----------
     fits : list of ndarray, shape (1 + n_trials, n_bins)
         Each row's curve, above the trials' shares of its error.
-    filters : Filters
+    filters : Filters | MapFilters
         The window's filters.
     sample : Sample
         The rows' design.
@@ -87,18 +89,22 @@ class GroupScan(Scan):
         The most flips to try.
     seed : int
         Their seed.
+    starts : list of int
+        The samples at which the phases of a map start.
     """
 
     def __init__(
         self,
         fits: Sequence[Floats],
-        filters: Filters,
+        filters: Any,
         sample: Sample,
         nesting: Nesting | None = None,
         sign: int = 0,
         count: int = N_FLIPS,
         seed: int = 0,
+        starts: Sequence[int] = (0,),
     ) -> None:
+        self._starts = list(starts)
         # Sorted, so that the order in which subjects are given cannot matter.
         self._order = np.argsort([np.vdot(fit, fit) for fit in fits], kind="stable")
         self._fits, self._nesting = [fits[row] for row in self._order], nesting
@@ -122,13 +128,12 @@ class GroupScan(Scan):
 
     def _evidence(self, kept: np.ndarray) -> Evidence:
         weights = self.filters.weights * kept[self.filters.centres]
-        shapes = plain = self.filters.shapes * kept
+        plain = responses = self._respond(lambda rows: self.filters.plain(rows * kept))
         if not self.sign and kept.any():
-            shapes = self._whitened(kept)
-        variants = [self._parts(shapes, classes) for classes in self._classes()]
-        cosines = np.array(
-            [_cosines(p, p[1]) for p in (variants[0], self._parts(plain, self._kinds))]
-        )
+            responses = self._respond(self._whitened(kept))
+        variants = [self._parts(*responses, classes) for classes in self._classes()]
+        observed = variants[0], self._parts(*plain, self._kinds)
+        cosines = np.array([_cosines(parts, parts[1]) for parts in observed])
         exponents, of_plain = self._exponents(cosines)
         z = np.sign(cosines[0]) * np.sqrt(2 * np.abs(exponents))
         # The side lobe of an effect elsewhere does not show in a plain mean.
@@ -173,8 +178,10 @@ class GroupScan(Scan):
                 break
         return matches / count
 
-    def _whitened(self, kept: np.ndarray) -> Floats:
+    def _whitened(self, kept: np.ndarray) -> Respond:
         """Return the filters, partly whitened by the pooled trials' correlation."""
+        if isinstance(self.filters, MapFilters):
+            return self._whitened_maps(kept)
         errors = np.vstack(
             [fit[1:, kept] / (np.linalg.norm(fit[1:]) or 1) for fit in self._fits]
         )
@@ -187,19 +194,33 @@ class GroupScan(Scan):
             units.T @ units + ridge, self.filters.shapes[:, kept].T, assume_a="pos"
         )
         shapes[:, kept] = solved.T / spread
-        return shapes
+        return lambda rows: rows @ shapes.T
 
-    def _parts(self, shapes: Floats, classes: Ints) -> list[Floats]:
+    def _whitened_maps(self, kept: np.ndarray) -> Respond:
+        errors = np.vstack([f[1:] / (np.linalg.norm(f[1:]) or 1) for f in self._fits])
+        spread = np.sqrt(np.mean(errors**2, axis=0))
+        spread += 1e-6 * spread.max() or 1
+        precision = self.filters.precision(
+            errors / spread, len(errors) - 1, self._starts
+        )
+        return lambda rows: self.filters.whitened(rows / spread, precision, kept)
+
+    def _respond(self, respond: Respond) -> tuple[Floats, Floats]:
+        """Return each row's responses, and their variances within the subject."""
+        responses = respond(self._curves)
+        within = np.array([np.sum(respond(f[1:]) ** 2, axis=0) for f in self._fits])
+        within += 1e-12 * np.mean(responses**2) + 1e-200
+        if self._nesting is not None:
+            within += self._nesting.variances(respond)[self._order]
+        return responses, within
+
+    def _parts(self, responses: Floats, within: Floats, classes: Ints) -> list[Floats]:
         """Return the weighted tested column, the responses, and then the nuisance.
 
         Each has the shape (n_rows, n_filters). The columns are orthonormal, and the
         responses' product with the tested one is the root of M over the total.
         """
-        responses, others = self._curves @ shapes.T, self._X[:, 1:]
-        within = np.array([np.sum((f[1:] @ shapes.T) ** 2, axis=0) for f in self._fits])
-        within += 1e-12 * np.mean(responses**2) + 1e-200
-        if self._nesting is not None:
-            within += self._nesting.variances(shapes)[self._order]
+        others = self._X[:, 1:]
         left = np.maximum(1 - np.sum(others**2, axis=1, keepdims=True), 1e-8)
         excess = (responses - others @ (others.T @ responses)) ** 2 / left - within
         alike = classes == classes[:, None]

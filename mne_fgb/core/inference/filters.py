@@ -5,10 +5,13 @@ Every filter is zero outside the window, so an effect elsewhere cannot leak in.
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
+from scipy import linalg, ndimage
 
 from .._types import Floats, Ints
+from ..noise.random_effects import phase_whitener
 
 _MAX_POSITIONS = 200  # of the briefest effect, side by side
 _OVERLAP = 4  # filters start this many times in each one's duration
@@ -18,6 +21,11 @@ _DURATION_POWER = 0.25
 # Whitening finds brief effects, but a lasting one can have the very shape that it
 # discounts. A filter of this many times the briefest (about 1 s) is half plain.
 _HALF_PLAIN = 16
+# White noise added to the trials' correlation, per bin of the briefest effect. Without
+# it the filters discount the slow variation that real effects share with the noise.
+RIDGE = 1.0
+# Below this many bins a window has too little to learn a covariance from.
+_FEWEST_WHITENED = 12
 
 
 @dataclass(frozen=True)
@@ -52,6 +60,11 @@ class Filters:
         """The filters as columns, in single precision."""
         return np.ascontiguousarray(self.shapes.T, np.float32)
 
+    @cached_property
+    def sizes(self) -> Floats:
+        """Each filter's sum of squares."""
+        return np.sum(self.shapes**2, axis=1)
+
     @property
     def plainness(self) -> Floats:
         """How much of its plain mean is added to each whitened filter."""
@@ -62,8 +75,7 @@ class Filters:
 
         Effects are likeliest there, as they change a response whose size varies too.
         """
-        sizes = np.sum(self.shapes**2, axis=1)
-        variances = np.sum((residuals @ self.shapes.T) ** 2, axis=0) / sizes
+        variances = np.sum(self.plain(residuals) ** 2, axis=0) / self.sizes
         favour = (variances / (variances.max() or 1)) ** 2 + 1e-300
         means = np.bincount(self.durations, favour) / np.bincount(self.durations)
         return self.weights * (1 + favour / means[self.durations]) / 2
@@ -71,6 +83,41 @@ class Filters:
     def binned(self, curves: Floats) -> Floats:
         """Return the mean of each bin, along the last axis."""
         return np.add.reduceat(curves, self.edges[:-1], -1) / np.diff(self.edges)
+
+    def plain(self, values: Floats) -> Floats:
+        """Return the responses of binned curves to the filters."""
+        return values @ self.shapes.T
+
+    def precision(self, units: Floats, dof: int, starts: list[int]) -> Floats | None:
+        """Return the tempered precision of residuals, whose phases have ``starts``."""
+        n_bins = units.shape[1]
+        if n_bins < _FEWEST_WHITENED or not units.any():
+            return None
+        bounds = np.unique(np.r_[np.searchsorted(self.edges, starts), n_bins])
+        phases = [slice(a, b) for a, b in zip(bounds[:-1], bounds[1:], strict=True)]
+        W = phase_whitener(units, dof, phases).whiten(np.eye(n_bins))
+        # With P = W W', the inverse of inverse(P) + r I is (I - inverse(I + r P)) / r.
+        ridged = RIDGE * self.briefest * (W @ W.T) + np.eye(n_bins)
+        inverse = linalg.lapack.dtrtri(np.linalg.cholesky(ridged), lower=True)[0]
+        return np.eye(n_bins) - inverse.T @ inverse
+
+    def whitened(self, values: Floats, precision: Any, kept: np.ndarray) -> Floats:
+        """Return the ``kept`` bins' responses to the partly whitened filters."""
+        plain = self.plain(values * kept)
+        if precision is None:
+            return plain
+        white = values @ precision
+        if not kept.all():  # the inverse of a submatrix, by its Schur complement
+            rows = precision[~kept]
+            white -= np.linalg.solve(rows[:, ~kept], white[:, ~kept].T).T @ rows
+        return self.plain(white * kept) + self.plainness * plain
+
+    def peak(self, index: int, effect: Floats, kept: np.ndarray) -> int:
+        """Return the sample, under a filter, at which a positive effect is clearest."""
+        smooth = ndimage.gaussian_filter1d(effect * kept, self.briefest / 2)
+        lobe = self.shapes[index] * kept
+        best = np.argmax(np.where(lobe > 0, smooth * lobe, -np.inf))
+        return int(self.edges[best : best + 2].sum() - 1) // 2
 
     def at_samples(self, index: int) -> Floats:
         """Return one filter at every sample."""
@@ -81,14 +128,18 @@ class Filters:
 def make_filters(n_times: int, briefest: int) -> Filters:
     """Return the filters of a window, for effects of ``briefest`` samples or more."""
     briefest = min(max(briefest, n_times // _MAX_POSITIONS, 1), n_times)
-    step = max(2 * briefest // 5, 1)
+    return lobe_filters(n_times, briefest, max(2 * briefest // 5, 1), _OVERLAP)
+
+
+def lobe_filters(n_times: int, briefest: int, step: int, overlap: int) -> Filters:
+    """Return filters on bins of ``step`` samples, ``overlap`` in each duration."""
     edges = np.r_[np.arange(0, n_times, step), n_times]
     middles = (edges[:-1] + edges[1:]) / 2
     # A lobe's ends are faint, so the narrowest is a little wider than its effect.
     widths = 1.2 * briefest * 2.0 ** np.arange(32)
     shapes, durations = [], []
     for rank, width in enumerate(widths[widths < 2.4 * n_times]):
-        count = int(np.ceil(n_times / max(width / _OVERLAP, step)))
+        count = int(np.ceil(n_times / max(width / overlap, step)))
         places = np.linspace(middles[0], middles[-1], count)
         offsets = (middles - places[:, None]) / width
         shapes.append(np.where(np.abs(offsets) < 0.5, np.cos(np.pi * offsets), 0))

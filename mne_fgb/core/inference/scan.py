@@ -3,16 +3,11 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy import ndimage
 
 from .._types import Floats
-from .filters import Filters
-
-# White noise added to the trials' correlation, per bin of the briefest effect. Without
-# it the filters discount the slow variation that real effects share with the noise.
-RIDGE = 1.0
 
 
 @dataclass(frozen=True)
@@ -59,7 +54,7 @@ class Scan(ABC):
 
     Parameters
     ----------
-    filters : Filters
+    filters : Filters | MapFilters
         The window's filters.
     sign : int
         That of the alternative, or 0 for either. Two-sided filters are partly
@@ -71,9 +66,7 @@ class Scan(ABC):
         The size in each bin against which effects are compared.
     """
 
-    def __init__(
-        self, filters: Filters, sign: int, effect: Floats, unit: Floats
-    ) -> None:
+    def __init__(self, filters: Any, sign: int, effect: Floats, unit: Floats) -> None:
         self.filters, self.sign, self._effect, self._unit = filters, sign, effect, unit
         self._found: dict[bytes, Evidence] = {}
 
@@ -96,13 +89,17 @@ class Scan(ABC):
             self._found[key] = self._evidence(kept)
         return self._found[key]
 
+    def without(self, skipped: np.ndarray) -> "Scan":
+        """Return a scan whose null distribution leaves out the ``skipped`` samples.
+
+        This one serves if its evidence is already scaled by such a distribution.
+        """
+        return self
+
     def peak(self, evidence: Evidence, skipped: np.ndarray) -> int:
         """Return the sample, under the best filter, at which the effect is clearest."""
-        kept, filters = self._kept(skipped), self.filters
-        smooth = ndimage.gaussian_filter1d(self._effect * kept, filters.briefest / 2)
-        lobe = filters.shapes[evidence.best] * kept
-        best = np.argmax(np.where(lobe > 0, evidence.sign * smooth * lobe, -np.inf))
-        return int(filters.edges[best : best + 2].sum() - 1) // 2
+        effect = evidence.sign * self._effect
+        return self.filters.peak(evidence.best, effect, self._kept(skipped))
 
     def window_mean(self, evidence: Evidence) -> float:
         """Return the effect's mean over the window, given that there is one in it.
@@ -110,9 +107,9 @@ class Scan(ABC):
         Each filter's shape is fitted to the effect, and the fits are averaged by their
         evidence. The result has the tested sign, or else the best filter's.
         """
-        shapes = self.filters.shapes
-        sizes = shapes @ self._effect / np.sum(shapes**2, axis=1)
-        means = sizes * (shapes @ self._unit) / shapes.shape[1]
+        filters = self.filters
+        sizes = filters.plain(self._effect) / filters.sizes
+        means = sizes * filters.plain(self._unit) / len(self._unit)
         shares = evidence.terms[0] * (means * (self.sign or evidence.sign) >= 0)
         return float(shares @ means / (shares.sum() + 1e-300))
 

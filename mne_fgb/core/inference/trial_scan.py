@@ -1,5 +1,6 @@
 """The scan of one electrode's trials, as observed and with the trials rearranged."""
 
+import copy
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -8,15 +9,13 @@ import numpy as np
 from scipy import linalg
 
 from .._types import Floats
-from ..noise.random_effects import phase_whitener
+from ..maps.filters import MapFilters
 from ..noise.weights import outlier_weights, student_weights
 from .filters import make_filters
 from .hypothesis import Hypothesis
-from .scan import RIDGE, Evidence, Scan
+from .scan import Evidence, Scan
 from .sequential import sequential_p
 
-# Below this many bins a window has too little to learn a covariance from.
-_FEWEST_WHITENED = 12
 # One-sided filters are plain means, which slow noise raises together. Raising their
 # likelihood ratios to this power lets the best of them stand out.
 _ONE_SIDED_POWER = 2.0
@@ -32,7 +31,7 @@ class Weighting:
     """A scan's ``root`` of each trial's weight, and ``precision`` over bins of time."""
 
     root: Floats
-    precision: Floats | None
+    precision: Any
 
 
 class TrialScan(Scan):
@@ -46,8 +45,8 @@ class TrialScan(Scan):
         What is tested.
     slices : list of slice
         The phases.
-    briefest : int
-        The samples in the briefest effect.
+    briefest : int | MapFilters
+        The samples in the briefest effect or, for flattened maps, their filters.
     sign : int
         That of the alternative, or 0 for either.
     whiten : bool
@@ -61,14 +60,15 @@ class TrialScan(Scan):
         curves: Floats,
         hypothesis: Hypothesis,
         slices: list[slice],
-        briefest: int,
+        briefest: int | MapFilters,
         sign: int = 0,
         *,
         whiten: bool = True,
         weighting: Weighting | None = None,
     ) -> None:
         self.hypothesis = hypothesis
-        filters = make_filters(curves.shape[1], briefest)
+        is_map = isinstance(briefest, MapFilters)
+        filters: Any = briefest if is_map else make_filters(curves.shape[1], briefest)
         binned = filters.binned(curves)
         # Skewness would make a robust mean differ from the baseline's mean, whereas
         # it moves two conditions alike.
@@ -92,10 +92,24 @@ class TrialScan(Scan):
         scale = direction @ (self._root * hypothesis.columns[0])
         super().__init__(filters, sign, direction @ self._units / scale, spread)
         if weighting is None:
-            precision = None if sign or not whiten else self._ridge_precision(slices)
+            precision, starts = None, [phase.start for phase in slices]
+            if whiten and not sign:
+                precision = filters.precision(self._units, self._dof, starts)
             weighting = Weighting(self._root, precision)
         self.weighting, self._precision = weighting, weighting.precision
         self._whole = self._responses(self._kept(None))
+
+    def without(self, skipped: np.ndarray) -> "TrialScan":
+        """Return the scan of the other samples, with their own null distribution."""
+        scan, kept = copy.copy(self), self._kept(skipped)
+        scan._units, scan._effect, scan._found = (
+            self._units * kept,
+            self._effect * kept,
+            {},
+        )
+        scan._weights = self._weights * kept[self.filters.centres]
+        scan._whole = self._responses(kept)
+        return scan
 
     def p_values(self, statistics: Floats) -> Floats:
         """Return p for each statistic, from as many rearrangements as it needs."""
@@ -120,7 +134,7 @@ class TrialScan(Scan):
             exponents *= _ONE_SIDED_POWER * self.sign * np.sign(z)
         clarity = exponents[0]
         if self._precision is not None:
-            plain = (self._units * kept).astype(np.float32) @ self.filters.single
+            plain = self.filters.plain(self._units * kept)
             size = np.sqrt(np.einsum("ij,ij->j", plain, plain) / len(plain))
             clarity = z[0] * (directions[0] @ plain) / np.maximum(size, 1e-9) / 2
         terms = weights * np.exp(np.clip(exponents, -_LARGEST / 2, _LARGEST))
@@ -146,32 +160,9 @@ class TrialScan(Scan):
                 total += np.exp(terms, out=terms) @ weights
             yield np.log(total)
 
-    def _ridge_precision(self, slices: list[slice]) -> Floats | None:
-        n_bins = self._units.shape[1]
-        if n_bins < _FEWEST_WHITENED or not self._units.any():
-            return None
-        starts = [phase.start for phase in slices]
-        bounds = np.unique(np.r_[np.searchsorted(self.filters.edges, starts), n_bins])
-        phases = [slice(a, b) for a, b in zip(bounds[:-1], bounds[1:], strict=True)]
-        W = phase_whitener(self._units, self._dof, phases).whiten(np.eye(n_bins))
-        # With P = W W', the inverse of inverse(P) + r I is (I - inverse(I + r P)) / r.
-        ridged = RIDGE * self.filters.briefest * (W @ W.T) + np.eye(n_bins)
-        inverse = linalg.lapack.dtrtri(np.linalg.cholesky(ridged), lower=True)[0]
-        return np.eye(n_bins) - inverse.T @ inverse
-
     def _responses(self, kept: np.ndarray) -> Floats:
         """Return each trial's response to each filter, with a mean square of 1."""
-        units = self._units
-        if (precision := self._precision) is not None:
-            units = units @ precision
-            if not kept.all():  # the inverse of a submatrix, by its Schur complement
-                rows = precision[~kept]
-                units -= np.linalg.solve(rows[:, ~kept], units[:, ~kept].T).T @ rows
-        responses = (units * kept) @ self.filters.shapes.T
-        if precision is not None:
-            responses += self.filters.plainness * (
-                (self._units * kept) @ self.filters.shapes.T
-            )
+        responses = self.filters.whitened(self._units, self._precision, kept)
         return responses / np.maximum(np.sqrt(np.mean(responses**2, axis=0)), 1e-9)
 
     def _directions(self, columns: Floats) -> Floats:

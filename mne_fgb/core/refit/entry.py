@@ -29,7 +29,7 @@ class Entry:
     """
 
     def __init__(self, scan: Scan, by_test_alone: bool = False) -> None:
-        self._scan, self._by_test_alone = scan, by_test_alone
+        self.scan, self._by_test_alone = scan, by_test_alone
         self._null, found = np.empty(0), scan.evidence()
         for batch in scan.null_statistics():
             self._null = np.r_[self._null, batch]
@@ -40,12 +40,25 @@ class Entry:
     def next_anchor(self, likelihood: Likelihood, earlier: Floats) -> Anchor | None:
         """Return the best place outside the ``earlier`` intervals, which are rows."""
         curve = earlier.sum(axis=0) @ likelihood.basis.values
-        found, is_first = self._scan.evidence(curve != 0), not len(earlier)
+        found, is_first = self.scan.evidence(curve != 0), not len(earlier)
         if is_first or self._by_test_alone:
             return self._tested(likelihood, found, curve, constants.FIRST_P)
         tested = self._tested(likelihood, found, curve, constants.FURTHER_P)
         peak = np.abs(earlier[0]).max()
         return tested or self._candidate(likelihood, found, curve, peak)
+
+    def next_place(self, taken: np.ndarray) -> tuple[int, int, int] | None:
+        """Return the filter, cell and sign of a map's next patch, if it has one."""
+        found = self.scan.evidence(taken)
+        # An effect that is in the map already would raise the null distribution too.
+        rest = self.scan.without(taken) if taken.any() else self.scan
+        if not found.sign or not (
+            self.any
+            if rest is self.scan and not taken.any()
+            else _passes(rest, found.statistic)
+        ):
+            return None
+        return found.best, self.scan.peak(found, taken), found.sign
 
     def clear_lobe(self, likelihood: Likelihood, earlier: Floats) -> Anchor | None:
         """Return a place outside the ``earlier`` intervals that t tests alone show.
@@ -68,8 +81,8 @@ class Entry:
         """Return the place of the best filter, if the test's p is within ``level``."""
         if not found.sign or (p := self._p(found.statistic)) > level:
             return None
-        spline = likelihood.spline_at(self._scan.peak(found, curve != 0))
-        shape = self._scan.filters.at_samples(found.best) * (curve == 0)
+        spline = likelihood.spline_at(self.scan.peak(found, curve != 0))
+        shape = self.scan.filters.at_samples(found.best) * (curve == 0)
         shape = likelihood.sample(shape)
         shape[spline] = 1
         # The test's score is bounded by the number of trials, so it understates a very
@@ -89,12 +102,12 @@ class Entry:
         found = self._beside(found, curve)
         if not found.sign or self._p(found.statistic) > constants.FIRST_P:
             return None
-        spline = likelihood.spline_at(self._scan.peak(found, curve != 0))
+        spline = likelihood.spline_at(self.scan.peak(found, curve != 0))
         return Anchor(spline, found.sign * constants.FURTHER_HEIGHT * peak, None)
 
     def _beside(self, found: Evidence, curve: Floats) -> Evidence:
         """Favour the filters that touch a stretch of the other sign, as dips do."""
-        filters, (z,) = self._scan.filters, found.z
+        filters, (z,) = self.scan.filters, found.z
         beside = (filters.shapes > 0) @ np.sign(filters.binned(curve)) * z < 0
         terms = found.terms[0] * (1 + constants.SHARED_EDGE * beside)
         return Evidence.of(found.z, terms[None], np.zeros(len(terms)), terms)
@@ -102,6 +115,17 @@ class Entry:
     def _p(self, statistic: float) -> float:
         """Return the share of the rearrangements that exceed a statistic."""
         return float(np.mean(self._null > statistic + tie_margin(statistic)))
+
+
+def _passes(scan: Scan, statistic: float) -> bool:
+    """Return whether a statistic has a p of at most ``FIRST_P``."""
+    matches = count = 0
+    for batch in scan.null_statistics():
+        matches += int(np.sum(batch > statistic + tie_margin(statistic)))
+        count += len(batch)
+        if matches > 2 * constants.FIRST_P * count:
+            break
+    return matches <= constants.FIRST_P * count
 
 
 def _beyond_noise(likelihood: Likelihood) -> Floats:

@@ -34,7 +34,7 @@ def subtract_baselines(
     """
     if baselines is None:
         return Power(data, None)
-    levels = baselines.mean(axis=-1)
+    levels = baselines.mean(axis=-1, dtype=float)
     if normalize == "run":
         flat = levels.reshape(len(levels), -1)
         usual = subtracted = follow_drift(flat, onsets).reshape(levels.shape)

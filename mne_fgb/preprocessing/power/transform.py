@@ -1,4 +1,4 @@
-"""Band power of all the trials, a batch at a time."""
+"""The power of all the trials, a batch at a time."""
 
 from dataclasses import replace
 from functools import lru_cache
@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from ..._arrays import centre
+from ...core.maps.grid import coarsening
 from ..contacts.reference import Reference, Referencer
 from ..trials.plan import Cut
 from ..trials.reading import Trials
 from ..trials.windows import Timing, Window
-from .wavelets import BandPower
+from .morlet import BandPower, MapPower
 
 _SPECTRUM_TRIALS = 4
 _WEIGHT_TRIALS = 16  # whose baselines give each wavelet's weight to within about 12%
@@ -24,12 +25,16 @@ def transform_cut(
     timing: Timing,
     line_freq: float | None,
     pooled: bool,
+    coarse: bool,
     n_jobs: int | None,
 ) -> tuple[list[np.ndarray], np.ndarray, dict[str, Any]]:
     """Return each part's dB, the channels that the reference cancels, and a spectrum.
 
     If ``pooled``, power is averaged over frequencies before its logarithm is taken,
     which is more precise. Each wavelet is first divided by its usual baseline power.
+
+    If ``coarse``, each batch of maps is at once reduced to the cells that a fit uses,
+    and a last column holds its mean over the baseline.
     """
     job = missing, Referencer(reference), timing, line_freq
     weights = None
@@ -37,12 +42,24 @@ def transform_cut(
         weights = TrialPower(_baselines(cut, timing), *job).weights()
         weights *= timing.wavelets.precise_weights()
     powers = [TrialPower(part, *job) for part in cut.parts]
+    reductions = [_reduction(cut, part) if coarse else None for part in cut.parts]
     parts, flags = zip(
-        *(power.compute(weights, n_jobs) for power in powers), strict=True
+        *(
+            p.compute(weights, r, n_jobs)
+            for p, r in zip(powers, reductions, strict=True)
+        ),
+        strict=True,
     )
     cancelled = np.any(flags, axis=0)
     spectrum = {} if cancelled.all() else powers[0].spectrum(~cancelled)
     return list(parts), cancelled, spectrum
+
+
+def _reduction(cut: Cut, part: Trials) -> np.ndarray:
+    mean = np.zeros((len(part.times), 1), np.float32)
+    if part is cut.parts[-1] and cut.baseline:
+        mean[cut.baseline] = 1 / len(mean[cut.baseline])
+    return np.hstack([coarsening(part.times), mean]) if part is cut.trials else mean
 
 
 def _baselines(cut: Cut, timing: Timing) -> Trials:
@@ -69,21 +86,31 @@ class TrialPower:
         self._present = ~referencer.lost(missing)
         times, wavelets, sfreq = trials.times, timing.wavelets, timing.sfreq
         self._n_times, self._n_wavelets = len(times), len(wavelets.freqs)
+        self._pooled = wavelets.pooled
         self._has_notch = bool(wavelets.harmonics(line_freq, trials.info["sfreq"]))
 
         @lru_cache(maxsize=4)
-        def transform(start: int, stop: int) -> BandPower:
-            rate = trials.info["sfreq"]
-            return BandPower(wavelets, rate, (start, stop), times, sfreq, line_freq)
+        def transform(start: int, stop: int) -> Any:
+            rate, kind = (
+                trials.info["sfreq"],
+                BandPower if wavelets.pooled else MapPower,
+            )
+            return kind(wavelets, rate, (start, stop), times, sfreq, line_freq)
 
         self._transform = transform
 
     def compute(
-        self, weights: np.ndarray | None, n_jobs: int | None
+        self,
+        weights: np.ndarray | None,
+        reduction: np.ndarray | None,
+        n_jobs: int | None,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return dB, NaN where it is lost, and which channels the reference cancels."""
         trials = self._trials
-        data = np.empty((len(trials.kept), self._referencer.n_outputs, self._n_times))
+        shape = [len(trials.kept), self._referencer.n_outputs]
+        shape += [self._n_wavelets] * (not self._pooled)
+        shape += [self._n_times if reduction is None else reduction.shape[1]]
+        data = np.empty(shape, float if self._pooled else np.float32)
 
         def process(batch: np.ndarray) -> np.ndarray:
             voltage, cancelled = self._read(batch)
@@ -97,13 +124,12 @@ class TrialPower:
                 rows = voltage.reshape(-1, voltage.shape[-1])
                 transform = self._transform(*trials.extents[batch[0]])
                 own = None if weights is None else weights[np.nonzero(present)[1]]
-                power[present] = transform(
-                    rows if present.all() else voltage[present], own
-                )
+                found = transform(rows if present.all() else voltage[present], own)
+                power[present] = found if reduction is None else found @ reduction
             return cancelled
 
         n_inputs = len(self._referencer.inputs)
-        cancelled = trials.map_batches(process, n_inputs, n_jobs, "High gamma")
+        cancelled = trials.map_batches(process, n_inputs, n_jobs, "Power")
         return data, np.any(cancelled, axis=0)
 
     def weights(self) -> np.ndarray:

@@ -13,6 +13,7 @@ Interval = tuple[float | None, float | None]
 # Beyond these lie mistaken units, and fits that would take hours.
 _MAX_SECONDS, _MAX_TIMES = 100, 10_000
 _MAX_CYCLES = 1000
+_SLOW = 30  # Hz, above which any usual baseline is long beside the wavelets
 
 
 @dataclass(frozen=True)
@@ -210,7 +211,7 @@ def epochs_window(
         raise ValueError(
             f"The {what} last {stop - start:.3g} s, but the longest wavelet, with "
             f"its margins, needs more than {needed:.3g} s. Cut longer epochs, pass "
-            "the Raw, or lower n_cycles (--n-cycles)."
+            "the Raw, lower n_cycles (--n-cycles), or raise the lowest frequency."
         )
     edges = [edge for edge in baseline or () if edge is not None]
     inside = [edge for edge in edges if start - slack <= edge <= stop + slack]
@@ -236,6 +237,25 @@ def warn_of_edges(
             f"{times[-1]:g} s) rests on partial wavelets, and {tmin:g} to {tmax:g} s "
             f"reaches into that margin. Cut the {what} from {tmin - margin:g} to "
             f"{tmax + margin:g} s, pass the Raw, or narrow tmin, tmax and baseline."
+        )
+
+
+def warn_of_short_baseline(baseline: list[float] | None, timing: Timing) -> None:
+    """Warn if slow wavelets leave little of the baseline clear of the response."""
+    sigma, lowest = timing.wavelets.sigmas.max(), timing.wavelets.band[0]
+    if baseline is None or lowest >= _SLOW:
+        return
+    # Power spreads by two of its standard deviations, which are sigma / sqrt(2).
+    (start, stop), gap, needed = baseline, np.sqrt(2) * sigma, 3 * sigma
+    if start < 0 and timing.baseline_epochs is None:
+        stop = min(stop, -gap)
+    if stop - start < needed:
+        warn(
+            f"At {lowest:.3g} Hz, the baseline should last {needed:.2f} s and end "
+            f"{gap:.2f} s before the event, but it runs from {start:g} to "
+            f"{baseline[1]:g} s. It is then noisy, or holds a part of the response. "
+            "Start tmin and baseline (--tmin, --baseline) earlier, or raise the lowest "
+            "frequency."
         )
 
 

@@ -2,6 +2,14 @@
 
 from .electrode import plot_curves
 from .events import plot_event_curves, plot_raster
+from .maps import plot_estimates, plot_maps
 from .tuning import plot_tuning
 
-__all__ = ["plot_event_curves", "plot_raster", "plot_curves", "plot_tuning"]
+__all__ = [
+    "plot_event_curves",
+    "plot_raster",
+    "plot_curves",
+    "plot_estimates",
+    "plot_maps",
+    "plot_tuning",
+]

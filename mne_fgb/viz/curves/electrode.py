@@ -23,6 +23,7 @@ def plot_curves(
     title: str,
     term: str,
     unit: str,
+    signal: str,
     times: np.ndarray,
     groups: Mapping[str, np.ndarray],
     coef: np.ndarray,
@@ -44,6 +45,7 @@ def plot_curves(
     grid = figure.add_gridspec(2, 1, height_ratios=(1, 1.4))
     top = grid[0].subgridspec(1, len(groups)).subplots(sharey=True, squeeze=False)[0]
     _draw_trials(top, times, groups)
+    top[0].set_ylabel(textwrap.fill(signal[0].upper() + signal[1:], 24), **PLAIN)
 
     ax = figure.add_subplot(grid[1])
     ax.fill_between(times, *band, color="#c9d7e8", lw=0, label="95% simultaneous band")
@@ -83,7 +85,6 @@ def _draw_trials(
     low, high = np.nanquantile(np.vstack(list(groups.values())), [0.002, 0.998])
     if high > low:
         axes[0].set_ylim(low - 0.1 * (high - low), high + 0.1 * (high - low))
-    axes[0].set_ylabel("Trials and mean (dB)")
 
 
 def _draw_estimate(

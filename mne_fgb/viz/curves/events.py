@@ -16,6 +16,7 @@ from .._style import CONDITION_COLORS, PLAIN
 def plot_raster(
     *,
     title: str,
+    signal: str,
     times: np.ndarray,
     xlabel: str,
     trials: np.ndarray,
@@ -41,7 +42,7 @@ def plot_raster(
         interpolation="nearest",
         extent=(times[0] - half, times[-1] + half, len(order) - 0.5, -0.5),
     )
-    ax.figure.colorbar(image, ax=ax, label="dB")
+    ax.figure.colorbar(image, ax=ax).set_label(signal[0].upper() + signal[1:], **PLAIN)
     stops = np.cumsum([len(rows) for rows in blocks])
     for stop in stops[:-1]:
         ax.axhline(stop - 0.5, color="black", lw=1)
@@ -58,7 +59,7 @@ def plot_raster(
 
 
 def plot_event_curves(
-    curves: pd.DataFrame, title: str, *, axes: Any, show: bool
+    curves: pd.DataFrame, title: str, unit: str, *, axes: Any, show: bool
 ) -> Figure:
     """Draw the rows of ``Result.get_event_curves`` for one electrode and event."""
     ax, event = _axes(axes, (6.4, 3.6)), curves["event"].iloc[0]
@@ -74,7 +75,8 @@ def plot_event_curves(
     )
     ax.spines[["top", "right"]].set_visible(False)
     origin = "a neighbouring trial" if event == "neighbors" else event
-    ax.set(xlim=curves["time"].iloc[[0, -1]], ylabel="Response (dB)")
+    ax.set(xlim=curves["time"].iloc[[0, -1]])
+    ax.set_ylabel(f"Response ({unit})", **PLAIN)
     ax.set_xlabel(f"Time from {origin} (s)", **PLAIN)
     ax.set_title(title, weight="bold", **PLAIN)
     plt_show(show)

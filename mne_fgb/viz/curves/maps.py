@@ -1,0 +1,142 @@
+"""Time-frequency maps: the conditions' means, and an estimate with its patches."""
+
+import textwrap
+from collections.abc import Mapping
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator
+from mne.viz.utils import plt_show
+
+from .._style import FREQUENCY_TICKS, LEVEL, PLAIN
+
+_KEY = f"Solid outlines have p < {LEVEL:g}; dotted ones could be noise. White is zero."
+
+
+def plot_maps(
+    *,
+    title: str,
+    label: str,
+    units: tuple[str, str],
+    times: np.ndarray,
+    freqs: np.ndarray,
+    groups: Mapping[str, np.ndarray],
+    raw: np.ndarray,
+    coef: np.ndarray,
+    patches: np.ndarray,
+    intervals: pd.DataFrame,
+    xlabel: str,
+    show: bool,
+) -> Figure:
+    """Draw each group's mean trial, above the least-squares map and the estimate.
+
+    ``units`` are those of the trials and of the effect. ``patches`` has a map of signs
+    for each row of ``intervals``.
+    """
+    figure = plt.figure(figsize=(8, 6), layout="constrained")
+    figure.suptitle(f"{title}: {label}", weight="bold", wrap=True, **PLAIN)
+    above, below = map(
+        figure.add_subfigure, figure.add_gridspec(2, 1, height_ratios=(1, 1.2))
+    )
+    present = {k: own[np.isfinite(own[:, 0, 0])] for k, own in groups.items()}
+    means = {
+        f"{k}: {len(own)} trials": own.mean(axis=0)
+        for k, own in present.items()
+        if len(own)
+    }
+    effects = {"Least squares": raw, "Estimate": coef}
+    for part, maps, unit in ((above, means, units[0]), (below, effects, units[1])):
+        axes = part.subplots(1, len(maps), sharey=True, squeeze=False)[0]
+        limit = max(np.quantile(np.abs(values), 0.995) for values in maps.values())
+        for ax, (name, values) in zip(axes, maps.items(), strict=True):
+            image = _draw_map(ax, times, freqs, values, limit, xlabel)
+            ax.set_title(name, size=9, **PLAIN)
+            ax.label_outer()
+            if part is below:
+                _outline(ax, times, freqs, patches, intervals)
+        part.colorbar(image, ax=axes, extend="both").set_label(unit, **PLAIN)
+    below.supxlabel(_KEY, size=8)
+    plt_show(show)
+    return figure
+
+
+def plot_estimates(
+    maps: Mapping[str, tuple[np.ndarray, np.ndarray, pd.DataFrame]],
+    label: str,
+    times: np.ndarray,
+    freqs: np.ndarray,
+    axes: Any,
+    show: bool,
+) -> Figure:
+    """Draw estimates by their titles, each given with its patches and their table."""
+    if axes is None:
+        shape = -(-len(maps) // 3), min(len(maps), 3)
+        figure = plt.figure(
+            figsize=(3.2 * shape[1] + 2.5, 3.2 * shape[0]), layout="constrained"
+        )
+        axes = [figure.add_subplot(*shape, i + 1) for i in range(len(maps))]
+        figure.supxlabel(_KEY, size=8)
+    if len(axes := np.ravel(axes).tolist()) != len(maps):
+        raise ValueError(f"Each map needs its own axes. Give {len(maps)} of them.")
+    limit = max(np.abs(coef).max() for coef, _, _ in maps.values())
+    for ax, (title, (coef, patches, intervals)) in zip(axes, maps.items(), strict=True):
+        image = _draw_map(ax, times, freqs, coef, limit, "Time (s)")
+        _outline(ax, times, freqs, patches, intervals)
+        ax.set_title(title, weight="bold", **PLAIN)
+    ax.figure.colorbar(image, ax=axes).set_label(textwrap.fill(label, 36), **PLAIN)
+    plt_show(show)
+    return ax.figure
+
+
+def _edges(centres: np.ndarray) -> np.ndarray:
+    padded = np.pad(centres, 1, "reflect", reflect_type="odd")
+    return (padded[1:] + padded[:-1]) / 2
+
+
+def _draw_map(
+    ax: Any,
+    times: np.ndarray,
+    freqs: np.ndarray,
+    values: np.ndarray,
+    limit: float,
+    xlabel: str,
+) -> Any:
+    image = ax.pcolormesh(
+        *(_edges(times), np.exp(_edges(np.log(freqs))), np.ma.masked_equal(values, 0)),
+        cmap="RdBu_r",
+        vmin=-(limit or 1),
+        vmax=limit or 1,
+        rasterized=True,
+    )
+    ticks = [f for f in FREQUENCY_TICKS if freqs[0] <= f <= freqs[-1]]
+    ticks = ticks if len(ticks) > 1 else freqs[[0, -1]].tolist()
+    ax.set(yscale="log", xlabel=xlabel, ylabel="Frequency (Hz)")
+    ax.set_yticks(ticks, [f"{tick:.3g}" for tick in ticks])
+    ax.yaxis.set_minor_locator(NullLocator())
+    return image
+
+
+def _outline(
+    ax: Any,
+    times: np.ndarray,
+    freqs: np.ndarray,
+    patches: np.ndarray,
+    intervals: pd.DataFrame,
+) -> None:
+    # A border of zeros closes the outline of a patch that reaches the map's edge.
+    x, y = (
+        np.pad(axis, 1, "reflect", reflect_type="odd")
+        for axis in (times, np.log(freqs))
+    )
+    limits = {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
+    for patch, significant in zip(patches, intervals["significant"], strict=True):
+        style = {
+            "linestyles": "-" if significant else ":",
+            "linewidths": 1,
+            "colors": "k",
+        }
+        ax.contour(x, np.exp(y), np.pad(np.abs(patch), 1), [0.5], **style)
+    ax.set(**limits)
