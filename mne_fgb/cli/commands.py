@@ -99,7 +99,15 @@ def _inspect(options: dict[str, Any]) -> int:
 
     _translate(options)
     choices = ("subjects", "task", "session", "acquisition", "variant")
-    taken = ("reading", "preprocessing", "model", "contrast", "formula", "response")
+    taken: tuple[str, ...] = (
+        "reading",
+        "preprocessing",
+        "model",
+        "contrast",
+        "formula",
+        "response",
+    )
+    taken += "factors", "time_frequency"
     inspections = []
     for found in inspect_study(
         options["source"],
@@ -146,6 +154,8 @@ def _translate(options: dict[str, Any]) -> None:
         options["shafts"] = dict(options["shafts"])
     for group, names in GROUPS.items():
         options[group] = {name: options.pop(name) for name in names if name in options}
+    if "test_band" in options:
+        options["band"] = options.pop("test_band")
     keys = {
         "region_source": "source",
         "group_contrast": "contrast",

@@ -26,7 +26,7 @@ GROUPS = {
     ),
     "model": (
         *("overlap", "n_permutations", "n_basis", "lam", "alpha", "covariance"),
-        *("solver", "method", "items"),
+        *("solver", "method", "items", "unit"),
     ),
     "regions": (
         "table",
@@ -241,6 +241,7 @@ def _add_reading(group: Any) -> None:
         help="each shaft's contacts in order (default: by BIDS group and name)",
     )
     add("--stream", help="the NWB series, FieldTrip variable or Neuralynx rate to read")
+    add("--unit", help="the unit of --high-gamma, for tables and figures")
     add("--high-gamma", action="store_true", help="INPUT is already high gamma")
 
 
@@ -333,6 +334,23 @@ def _add_high_gamma(group: Any) -> None:
         "then count from it, and --baseline from the trial's own event",
     )
     add("--baseline-epochs", metavar="FILE", help="take baselines from these epochs")
+    add(
+        "--time-frequency",
+        action="store_true",
+        help="fit maps over time and frequency (4 to 180 Hz), and not one band",
+    )
+    add(
+        "--test-band",
+        nargs=2,
+        type=float,
+        metavar=("LOW", "HIGH"),
+        help="the frequencies of the maps to test and show on the brain (default: all)",
+    )
+    add(
+        "--spectrogram",
+        action="store_true",
+        help="add each electrode's mean spectrograms to the report of one band",
+    )
     add("--band", nargs=2, type=float, metavar=("LOW", "HIGH"), help="default: 70 150")
     add("--freqs", nargs="+", type=float, metavar="HZ", help="in place of --band")
     add("--n-cycles", nargs="+", type=float, metavar="N", help="cycles per wavelet")

@@ -68,7 +68,9 @@ def analyse_regions(
             logger.warning(caution)
             return StudyGroup(cautions=[caution])
         groups = [group, *_comparisons(group, options)]
-        tests = [each.test(test.window, test.alternative) for each in groups]
+        tests = [
+            each.test(test.window, test.alternative, band=test.band) for each in groups
+        ]
         intervals = [each.intervals() for each in groups]
         paired = [t for g, t in zip(groups, tests, strict=True) if "pair" in g.settings]
         for table, p in zip(paired, fdr([t["p"][0] for t in paired]), strict=True):

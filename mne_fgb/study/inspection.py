@@ -20,7 +20,6 @@ from ..model.overlap import NEIGHBORS, named_latencies
 from ..model.timing import trial_timing
 from ..preprocessing.contacts.channel_types import intracranial_types
 from ..preprocessing.contacts.choice import choose_channels
-from ..preprocessing.power.wavelets import make_wavelets
 from ..preprocessing.record import read_record
 from ..preprocessing.recording_summary import (
     describe_summary,
@@ -32,10 +31,10 @@ from ..preprocessing.trials.crowding import CROWDED
 from ..viz.alignment import alignment_lines
 from .positions import place_runs
 from .power import (
-    DEFAULTS,
     expected_times,
     is_high_gamma,
     present_contacts,
+    run_wavelets,
     subject_high_gamma,
 )
 from .recordings import Run, check_other_events, choose_conditions, open_runs, read_run
@@ -91,11 +90,15 @@ def inspect_study(
     contrast: Sequence[str] | None = None,
     formula: str | None = None,
     response: str | bool = False,
+    factors: Any = None,
+    time_frequency: bool = False,
 ) -> Iterator[Inspection]:
     """Take each subject as far as high gamma, with the arguments of ``run_study``."""
     read = dict(reading)
     tables = {key: read.pop(key, None) for key in ("events", "electrodes", "units")}
-    question = Question(contrast, formula, response or not (contrast or formula))
+    question = Question(
+        contrast, formula, response or not (contrast or formula), factors
+    )
     overlap = {"overlap": (model or {}).get("overlap")}
     analysis = Analysis(
         question,
@@ -105,6 +108,7 @@ def inspect_study(
         None,
         overlap,
         0,
+        time_frequency=time_frequency,
     )
     for item in find_sources(source, selection, **tables, space=space):
         yield _inspect(item, analysis.for_subject(item.subject))
@@ -240,16 +244,12 @@ def _inspect_runs(
         found.is_voltage = False
         return None
     # The band's two ends need the same trials and channels as all of it does.
-    options = DEFAULTS | analysis.preprocessing
-    wavelets = make_wavelets(
-        options["band"],
-        options["freqs"],
-        options["n_cycles"],
-        runs[0].inst.info["sfreq"],
-    )
+    wavelets = run_wavelets(runs[0], analysis)
     ends = sorted({wavelets.freqs.argmin(), wavelets.freqs.argmax()})
     brief = {"freqs": wavelets.freqs[ends], "n_cycles": wavelets.n_cycles[ends]}
-    analysis = replace(analysis, preprocessing=analysis.preprocessing | brief)
+    analysis = replace(
+        analysis, preprocessing=analysis.preprocessing | brief, time_frequency=False
+    )
     epochs, _ = subject_high_gamma(runs, event_id, analysis, 1)
     record = read_record(epochs.info)
     found.summary = record["recording"] | {"space": space or record["space"]}

@@ -16,12 +16,14 @@ from ..io.recordings import read_recording
 from ..preprocessing.artifacts.annotations import annotated_trials
 from ..preprocessing.artifacts.marks import join_quality, warn_of_imbalance
 from ..preprocessing.artifacts.screening import check_reject
+from ..preprocessing.computation import choose_wavelets, compute
 from ..preprocessing.contacts.channel_types import intracranial_types, resolve_picks
 from ..preprocessing.contacts.reference import named_channels
 from ..preprocessing.contacts.shafts import check_shafts_type
 from ..preprocessing.high_gamma import compute_high_gamma
 from ..preprocessing.options import check_options
-from ..preprocessing.power.wavelets import make_wavelets
+from ..preprocessing.output import as_maps
+from ..preprocessing.power.wavelets import Wavelets
 from ..preprocessing.record import read_record, record_of, write_record
 from ..preprocessing.recording_summary import join_summaries
 from ..preprocessing.trial_log import TrialLog, join_logs, read_log, write_log
@@ -55,6 +57,11 @@ def expected_times(run: Run, analysis: Analysis) -> np.ndarray:
     intracranial_types(inst.info)
     check_reject(options["reject"])
     if is_high_gamma(inst, analysis):
+        if analysis.time_frequency or analysis.spectrogram:
+            raise ValueError(
+                "Time-frequency maps are computed from voltage, but these data are "
+                "power already. Leave out --time-frequency and --spectrogram."
+            )
         if not is_raw:
             return inst.times[_crop(inst.times, *window)]
         start, stop = (round(edge * rate) for edge in windows.raw_window(*window))
@@ -62,9 +69,7 @@ def expected_times(run: Run, analysis: Analysis) -> np.ndarray:
         windows.check_length(stop - start + 1, rate)
         return np.arange(start, stop + 1) / rate
 
-    wavelets = make_wavelets(
-        options["band"], options["freqs"], options["n_cycles"], rate
-    )
+    wavelets = run_wavelets(run, analysis)
     given = {name: options[name] for name in _CHECKED}
     timing = check_options(inst.info, wavelets, **given).timing
     named_channels(options["reference"], inst.ch_names)
@@ -85,6 +90,20 @@ def expected_times(run: Run, analysis: Analysis) -> np.ndarray:
     if timing.own_baseline is not None:
         windows.baseline_span(timing.own_baseline, times, limits)
     return times
+
+
+def run_wavelets(run: Run, analysis: Analysis) -> Wavelets:
+    """Return the wavelets with which a run is analysed."""
+    options, given = _options(analysis), ("band", "freqs", "n_cycles")
+    return choose_wavelets(options["kind"], run.inst.info, *map(options.get, given))
+
+
+def _options(analysis: Analysis) -> dict[str, Any]:
+    """Return the arguments of ``compute``. Maps are reduced at once, to save memory."""
+    kind = (
+        {"kind": "cells", "band": None} if analysis.time_frequency else {"kind": "band"}
+    )
+    return DEFAULTS | kind | analysis.preprocessing
 
 
 def subject_high_gamma(
@@ -127,7 +146,9 @@ def _run_high_gamma(
         options["baseline_epochs"] = read_recording(
             path, ch_type=analysis.reading.ch_type
         )
-    return compute_high_gamma(inst, **trials, **options, n_jobs=n_jobs)
+    events_by = {key: trials.pop(key, None) for key in ("trial_labels", "debounce")}
+    given = {"inst": inst, "event_options": events_by, "n_jobs": n_jobs}
+    return compute(**_options(analysis) | options | trials | given)
 
 
 def _present(picks: Any, info: mne.Info, options: Mapping[str, Any]) -> Any:
@@ -248,6 +269,10 @@ def _join(
     if len(parts) == 1:
         return first, {}
     for part in parts:
+        if not np.array_equal(getattr(part, "freqs", 0), getattr(first, "freqs", 0)):
+            raise ValueError(
+                "The runs allow different frequencies. Give band (--band)."
+            )
         if part.times.shape != first.times.shape or not np.allclose(
             part.times, first.times
         ):
@@ -289,14 +314,16 @@ def _join(
         )
     events = np.vstack([part.events for part in parts])
     events[:, 0] = np.arange(len(events))
-    curves = [part.get_data(shared) for part in parts]
-    data = np.concatenate(curves)
-    check_no_exact_copies(data)
+    is_map = hasattr(first, "freqs")
+    data = np.concatenate([part.get_data(shared) for part in parts])
+    summed = data.mean(axis=2, dtype=float) if is_map else data
+    check_no_exact_copies(summed)
     # Power from elsewhere may be too smooth for its fluctuations to identify a trial.
     if all(records):
+        curves = np.split(summed, np.cumsum([len(part) for part in parts[:-1]]))
         check_no_processed_copies(curves, [part.events[:, 2] for part in parts])
     joined = mne.EpochsArray(
-        data,
+        summed,
         info,
         events,
         first.tmin,
@@ -308,4 +335,4 @@ def _join(
     if all(part.baseline == first.baseline for part in parts):
         joined.baseline = first.baseline
     write_log(joined, join_logs([read_log(part) for part in parts]))
-    return joined, lost
+    return as_maps(joined, data, first.times, first.freqs) if is_map else joined, lost

@@ -26,6 +26,9 @@ def run_study(
     compare: Sequence[Any] | str | None = None,
     at: Mapping[str, Any] | None = None,
     latency: str | None = None,
+    time_frequency: bool = False,
+    band: Sequence[float] | None = None,
+    spectrogram: bool = False,
     window: Sequence[float] | None = None,
     alternative: str = "two-sided",
     phases: Sequence[float] | None = None,
@@ -82,6 +85,12 @@ def run_study(
         Levels of other factors, which make ``compare`` a simple effect.
     latency : "onset" | "peak" | None
         Also time the two conditions of ``contrast``, as in :func:`compare_latencies`.
+    time_frequency : bool
+        Whether to analyse the maps of :func:`compute_power`, and not one band.
+    band : (float, float) | None
+        The frequencies of those maps to test and to show on the brain. None is all.
+    spectrogram : bool
+        Whether the report of one band also shows each electrode's mean spectrograms.
     phases : list of float | None
         The inner boundaries of the phases, in seconds.
     blocks : str | None
@@ -212,10 +221,21 @@ def run_study(
         joint=options.pop("joint", False) or joint,
         model=options,
         rng=rng,
+        time_frequency=time_frequency,
+        spectrogram=spectrogram,
     )
-    test = WindowOptions(window, alternative, term, latency)
-    if latency is not None and contrast is None:
-        raise ValueError("latency (--latency) times two conditions. Give contrast too.")
+    test = WindowOptions(window, alternative, term, latency, band)
+    if band is not None and not time_frequency:
+        raise ValueError(
+            "band (--test-band) chooses among the frequencies of time_frequency "
+            "(--time-frequency). To analyse one band, give it in preprocessing "
+            "(--band)."
+        )
+    if latency is not None and (contrast is None or time_frequency):
+        raise ValueError(
+            "latency (--latency) times the two conditions of contrast (--contrast), in "
+            "one band."
+        )
     selection = dict(
         subjects=subjects,
         task=task,

@@ -17,6 +17,7 @@ from ..model.contrasts import compare_levels
 from ..model.design import Design
 from ..model.formula import formula_design
 from ..model.latencies import Timing
+from ..model.maps import check_map_options
 from ..model.options import check_joint
 from ..model.overlap import NEIGHBORS, check_overlap
 from ..model.result import Result
@@ -176,12 +177,19 @@ class Analysis:
     model: Mapping[str, Any]
     rng: int
     joint: bool = False
+    time_frequency: bool = False
+    spectrogram: bool = False
 
     def __post_init__(self) -> None:
         own = ("inst", "events", "event_id", "metadata", "event_options")
         allowed = _keywords(compute_high_gamma, own)
         _check_keys("preprocessing", self.preprocessing, allowed)
         self.question.check_options(self.model)
+        if self.time_frequency and self.spectrogram:
+            raise ValueError(
+                "spectrogram (--spectrogram) adds maps to the analysis of one band. "
+                "time_frequency (--time-frequency) has them already, so give only one."
+            )
         if not isinstance(self.rng, int | np.integer) or self.rng < 0:
             raise ValueError(
                 "rng (--seed) must be a whole number from 0 up, so that a rerun can "
@@ -234,6 +242,8 @@ class Analysis:
         """Raise if the fit would refuse its options, or the phases, at ``times``."""
         defaults = inspect.signature(fit.fit_contrast).parameters
         options = {name: self.model.get(name, defaults[name].default) for name in _CORE}
+        if self.time_frequency:
+            check_map_options(options, self.overlap, self.joint)
         settings = make_settings(times, 1, phases=self.phases, **options)
         check_joint(self.joint, settings.method, self.model.get("items"))
         fit.count_permutations(self.model.get("n_permutations", "auto"), 1)
@@ -251,6 +261,7 @@ class WindowOptions:
     alternative: str
     term: str | None
     latency: str | None = None
+    band: Sequence[float] | None = None
 
     def __post_init__(self) -> None:
         check_alternative(self.alternative)

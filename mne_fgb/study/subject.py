@@ -4,7 +4,7 @@ import threading
 import traceback
 import warnings
 from contextlib import nullcontext
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,22 +14,24 @@ import numpy as np
 import pandas as pd
 from mne.utils import logger
 
-from .._warn import record_warnings
+from .._warn import record_warnings, warn
 from ..anatomy.implant import Implant
 from ..core.bridge.descent import compile_descent
 from ..core.checks import check_window
 from ..io.recordings import data_files
 from ..model.cautions import is_answered
 from ..model.design import add_blocks
-from ..model.hypotheses import expand_term, make_hypothesis
+from ..model.hypotheses import expand_term, main_terms, make_hypothesis
 from ..model.items import add_items
 from ..model.latencies import Timing, latencies_of_result
+from ..model.options import band_rows
 from ..model.result import Result, read_result
+from ..model.state import Spectrogram
 from ..preprocessing.artifacts.marks import list_marks
 from ..preprocessing.record import read_record, write_record
 from .digests import code_digest, digest, file_digest, plain
 from .folder import set_aside
-from .power import expected_times, subject_high_gamma
+from .power import expected_times, run_wavelets, subject_high_gamma
 from .recordings import (
     Run,
     check_other_events,
@@ -129,6 +131,8 @@ def _run(job: Job, outcome: Outcome, caught: list[warnings.WarningMessage]) -> N
     outcome.meaning = _check_model(planned_trials(runs, event_id), job)
     for run in runs:
         _check_times(expected_times(run, analysis), job)
+        if analysis.time_frequency:
+            band_rows(run_wavelets(run, analysis).freqs, test.band)
 
     if job.regions.asked:
         with record_warnings():  # only to refuse a wrong table before the long work
@@ -160,6 +164,9 @@ def _run(job: Job, outcome: Outcome, caught: list[warnings.WarningMessage]) -> N
             n_jobs=job.n_jobs,
             **analysis.model,
         )
+        del epochs
+        if analysis.spectrogram:
+            _add_spectrogram(result, job, event_id)
         result.subject, result.space = subject, space
         result.excluded.update(lost)
         result.extra = {
@@ -183,12 +190,43 @@ def _run(job: Job, outcome: Outcome, caught: list[warnings.WarningMessage]) -> N
         outcome.event_curves = result.get_event_curves()
     outcome.n_permutations = result.settings["n_permutations"]
     outcome.table = result.test(
-        test.window, test.alternative, test.term, n_jobs=job.n_jobs
+        test.window, test.alternative, test.term, band=test.band, n_jobs=job.n_jobs
     )
     outcome.intervals = result.intervals(test.term, n_jobs=job.n_jobs)
     if test.latency is not None:
         timing = Timing.from_options(test.window, test.latency, seed=analysis.rng)
         outcome.latencies = latencies_of_result(result, timing, job.n_jobs)
+
+
+def _add_spectrogram(result: Result, job: Job, event_id: dict[str, int]) -> None:
+    """Give a result its conditions' mean maps, or say why it cannot have them."""
+    of_band = ("band", "freqs", "n_cycles")
+    options = {k: v for k, v in job.analysis.preprocessing.items() if k not in of_band}
+    analysis = replace(
+        job.analysis, preprocessing=options, time_frequency=True, spectrogram=False
+    )
+    try:
+        with record_warnings():  # The band's own analysis has given them.
+            runs = open_runs(job.source, analysis)[0]
+            power = subject_high_gamma(runs, event_id, analysis, job.n_jobs)[0]
+            design = analysis.question.tested(analysis.question.design(power))
+    except ValueError as error:
+        warn(f"The spectrograms were not computed. {error}")
+        return
+    groups = design.group_rows(main_terms(design)[0])
+    means = np.full(
+        (len(result.ch_names), len(groups), *power.data.shape[2:]), np.nan, "f4"
+    )
+    for own, name in zip(means, result.ch_names, strict=True):
+        if name in power.ch_names:
+            trials = np.ma.masked_invalid(
+                power.data[design.rows, power.ch_names.index(name)]
+            )
+            own[:] = [
+                trials[rows].mean(axis=0).filled(np.nan) for rows in groups.values()
+            ]
+    shown = Spectrogram(list(groups), power.freqs, power.times, means)
+    result._fitted = replace(result._fitted, spectrogram=shown)
 
 
 def _check_model(trials: Any, job: Job) -> str:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ._style import LEVEL
-from ._summary import Summary
+from ._summary import Summary, clearest_first
 from ._words import count, minus
 
 _KEYS = ["subject", "ch_name"]
@@ -17,6 +17,8 @@ def tested_intervals(summary: Summary) -> pd.DataFrame:
     rows, (start, stop) = summary.intervals, summary.window
     sign = {"less": -1, "greater": 1}.get(summary.alternative, 0)
     inside = (rows["offset"] >= start) & (rows["onset"] <= stop)
+    if summary.band:
+        inside &= (rows["fmax"] >= summary.band[0]) & (rows["fmin"] <= summary.band[1])
     return rows[(rows["p"] < LEVEL) & inside & (sign * rows["peak"] >= 0)]
 
 
@@ -56,6 +58,8 @@ def _describe_electrodes(summary: Summary) -> str:
 def _timing(summary: Summary, found: pd.DataFrame) -> str:
     """Describe the electrodes' intervals, the commoner sign first."""
     rows = tested_intervals(summary).merge(found[_KEYS], on=_KEYS)
+    if summary.band:  # Patches may lie far apart, so only the clearest is described.
+        rows = clearest_first(rows).drop_duplicates(_KEYS)
     n_timed = len(rows.drop_duplicates(_KEYS))
     if not n_timed:
         subject = "It has no" if len(found) == 1 else "None of them has a"
@@ -70,6 +74,8 @@ def _timing(summary: Summary, found: pd.DataFrame) -> str:
         who = " and ".join(names) if n <= 2 else who
         zero = "the reference level" if summary.is_factor else "zero"
         when = f"{'typically ' * (n > 1)}from {_span(spans.median())}"
+        if summary.band:
+            when += " and {:.0f} to {:.0f} Hz".format(*side[["fmin", "fmax"]].median())
         words = f"{'above' if sign > 0 else 'below'} {zero} at {who}, {when}"
         if summary.alternative != "two-sided":  # the side is already said
             words = when if n == len(found) > 2 else f"{when} at {who}"
@@ -82,9 +88,8 @@ def _timing(summary: Summary, found: pd.DataFrame) -> str:
         )
         basis = f" (95% limits: onset {onset}, offset {offset})"
     else:
-        basis = " (medians of the electrodes' significant intervals)" * (
-            clauses[0][0] > 1
-        )
+        what = "clearest patches" if summary.band else "significant intervals"
+        basis = f" (medians of the electrodes' {what})" * (clauses[0][0] > 1)
     text = "; and ".join(words for _, words in clauses)
     verb = "A level was" if summary.is_factor else "It was"
     verb = verb if summary.alternative == "two-sided" else "This lasted"

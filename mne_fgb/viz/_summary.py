@@ -10,9 +10,12 @@ import pandas as pd
 
 from .._warn import warn
 from ..core.checks import check_window
+from ..core.inference.bands import confidence_band
+from ..core.noise.least_squares import LeastSquares
 from ..model.collection import iter_results, list_results
-from ..model.description import describe_time, describe_unit
+from ..model.description import describe_signal, describe_time, describe_unit
 from ..model.hypotheses import expand_term, term_label
+from ..model.options import band_rows
 from ..model.tables import fdr
 
 _TIME_TOLERANCE = 0.02  # seconds: epochs at different rates end up to a sample apart
@@ -23,7 +26,8 @@ class SubjectSummary:
     """One result without its trials; ``source`` is the Result or its file.
 
     ``terms`` names each row of ``coef``: of a factor's levels, as in ``Result.test``,
-    the one with the largest effect at that electrode.
+    the one with the largest effect at that electrode. For maps, ``coef`` is the mean of
+    each electrode's frequencies in ``bands``, and ``patches`` lists all its patches.
     """
 
     label: str
@@ -39,6 +43,9 @@ class SubjectSummary:
     times: np.ndarray
     coef: np.ndarray
     terms: list[str]
+    bands: Sequence[slice] = ()
+    patches: pd.DataFrame = None
+    freqs: Any = None
 
 
 @dataclass(frozen=True)
@@ -47,7 +54,8 @@ class Summary:
 
     ``intervals`` has ``subject`` and the columns of ``Result.intervals``, or is None.
     ``atlas`` is the parcellation of any regions in ``table``, and ``more`` holds the
-    answers to further questions, such as that of the regions.
+    answers to further questions, such as that of the regions. ``band`` is the range of
+    frequencies that was tested in maps.
     """
 
     subjects: list[SubjectSummary]
@@ -60,14 +68,29 @@ class Summary:
     unit: str
     atlas: str = "desikan"
     more: Sequence[str] = ()
+    band: tuple[float, float] | None = None
 
     @property
     def when(self) -> str:
         """The window, in words."""
         lock = self.subjects[0].settings.get("preprocessing", {}).get("lock")
-        return f"{self.window[0]:g} to {self.window[1]:g} s" + f" from {lock}" * bool(
+        times = f"{self.window[0]:g} to {self.window[1]:g} s" + f" from {lock}" * bool(
             lock
         )
+        return times + (
+            " and {:.3g} to {:.3g} Hz".format(*self.band) if self.band else ""
+        )
+
+    @property
+    def axes(self) -> str:
+        """What the tests search."""
+        return "time and frequency" if self.band else "time"
+
+    @property
+    def signal(self) -> str:
+        """What was measured, if that is known and the same in all subjects."""
+        names = {describe_signal(item.settings) for item in self.subjects}
+        return names.pop() if len(names) == 1 else ""
 
     @property
     def time_label(self) -> str:
@@ -81,8 +104,10 @@ class Summary:
 
     @property
     def title(self) -> str:
-        """The effect and the window."""
-        return f"{self.effect}, {self.when}"
+        """The effect, the window and the signal."""
+        return f"{self.effect}, {self.when}" + f": {self.signal}" * bool(
+            self.signal and not self.band
+        )
 
     @property
     def ranked(self) -> pd.DataFrame:
@@ -91,13 +116,42 @@ class Summary:
         return table.iloc[np.lexsort((-table["effect"].abs(), table["p"]))]
 
 
-def least_squares(result: Any, terms: Sequence[str]) -> np.ndarray:
-    """Return each electrode's unsmoothed curve for its term, from the trials it has."""
-    curves = []
-    for channel, index in enumerate(map(result.terms.index, terms)):
-        own = result._fitted.electrode(channel, [index])
-        curves.append(np.linalg.pinv(own.X)[index - own.first] @ own.Y)
-    return np.array(curves)
+def electrode_curves(
+    result: Any, item: SubjectSummary, channel: int
+) -> tuple[np.ndarray, np.ndarray, tuple[np.ndarray, np.ndarray]]:
+    """Return an electrode's trials, its least-squares curve, and its confidence band.
+
+    Maps are averaged over the electrode's band of frequencies.
+    """
+    fitted, index = result._fitted, result.terms.index(item.terms[channel])
+    own, trials = fitted.electrode(channel, [index]), fitted.shown(channel, [index])
+    column = index - own.first
+    if (grid := fitted.grid) is None:
+        raw = np.linalg.pinv(own.X)[column] @ own.Y
+        return trials, raw, result._band(channel, index, 0.95, True)
+    means = (
+        grid.unflatten(x)[:, item.bands[channel]].mean(axis=1) for x in (trials, own.Y)
+    )
+    trials, Y = (curves @ grid.interpolation for curves in means)
+    fit = LeastSquares(Y, own.X)
+    return (
+        trials,
+        fit.coef[column],
+        confidence_band(fit, column, item.coef[channel], 0.95, True),
+    )
+
+
+def clearest_first(patches: pd.DataFrame) -> pd.DataFrame:
+    """Sort patches by p, and where that ties at its least value, by their peaks."""
+    return patches.iloc[np.lexsort((-patches["peak"].abs(), patches["p"]))]
+
+
+def _main_bands(result: Any, patches: pd.DataFrame, band: Any) -> list[slice]:
+    """Return the tested band, or else that of each electrode's clearest patch."""
+    best = clearest_first(patches)
+    best = best.drop_duplicates("ch_name").set_index("ch_name")[["fmin", "fmax"]]
+    own = dict(zip(best.index, best.to_numpy(), strict=True)) if band is None else {}
+    return [band_rows(result.freqs, own.get(name, band)) for name in result.ch_names]
 
 
 def _effect_name(result: Any, terms: list[str], term: str | None) -> str:
@@ -124,8 +178,9 @@ def summarize(
     alternative: str,
     term: str | None,
     *,
+    band: Sequence[float | None] | None = None,
     table: pd.DataFrame | None = None,
-    intervals: pd.DataFrame | bool = False,
+    intervals: Any = False,
 ) -> Summary:
     """Test each result, with FDR over all of them, and find ``intervals`` if True.
 
@@ -133,13 +188,14 @@ def summarize(
     """
     subjects: list[SubjectSummary] = []
     tables, found, effects, windows, is_factor = [], [], {}, [], False
+    limits: list[np.ndarray] = []
     sources = iter([source for _, source in list_results(results)])
     for label, own_name, result in iter_results(results):
         terms = expand_term(result._design, term)
         is_factor |= len(terms) > 1
         windows.append(_window(window, result.times))
         if table is None:
-            rows = result.test(windows[-1], alternative, term=term)
+            rows = result.test(windows[-1], alternative, term=term, band=band)
         else:
             rows = table[table["subject"].astype(str) == label].drop(columns="subject")
         rows = rows.set_index("ch_name").loc[list(result.ch_names)].reset_index()
@@ -151,6 +207,20 @@ def summarize(
             result.settings, terms[0]
         )
         curves = np.array([result.get_coef(name) for name in terms])
+        patches, bands = None, []
+        if result.freqs is not None:
+            limits.append(result.freqs[band_rows(result.freqs, band)][[0, -1]])
+            known = isinstance(intervals, pd.DataFrame)
+            patches = (
+                intervals[intervals["subject"].astype(str) == label]
+                if known
+                else result.intervals(term)
+            )
+            bands = _main_bands(result, patches, band)
+            curves = np.stack(
+                [curves[:, i, rows].mean(axis=1) for i, rows in enumerate(bands)],
+                axis=1,
+            )
         means = curves[..., check_window(windows[-1], result.times)].mean(axis=2)
         largest = np.abs(means).argmax(axis=0)
         subjects.append(
@@ -168,6 +238,9 @@ def summarize(
                 times=np.array(result.times),
                 coef=curves[largest, np.arange(len(rows))].astype(np.float32),
                 terms=[terms[level] for level in largest],
+                bands=bands,
+                patches=patches,
+                freqs=result.freqs,
             )
         )
         del result
@@ -189,6 +262,17 @@ def summarize(
     name, unit = " / ".join(effects), " / ".join(dict.fromkeys(effects.values()))
     if isinstance(intervals, bool):
         intervals = pd.concat(found, ignore_index=True) if found else None
+    if 0 < len(limits) < len(subjects):
+        raise ValueError("Some results are maps and others are curves. Give one kind.")
+    tested = (float(np.min(limits)), float(np.max(limits))) if limits else None
     return Summary(
-        subjects, joined, intervals, span, alternative, is_factor, name, unit
+        subjects,
+        joined,
+        intervals,
+        span,
+        alternative,
+        is_factor,
+        name,
+        unit,
+        band=tested,
     )

@@ -17,6 +17,10 @@ from ..inference.filters import Filters, lobe_filters
 
 _NARROWEST = 0.7  # octaves under the narrowest lobe, which is about a wavelet's width
 _OVERLAP = 3  # Lobes start this many times in their width, over time and frequency.
+# A lobe's weight falls as this power of its frequency. Slow rhythms have few
+# independent cells, so a little weight there gains much, and costs high frequencies
+# little.
+_FREQUENCY_POWER = 0.35
 _FAMILY = 2.0  # octaves, within which the noise has about the same time scale
 # An effect lasts at least this many seconds at 1 Hz, times the frequency to this power.
 # That is about the width of the default wavelets, and 0.1 s from 40 Hz up.
@@ -111,13 +115,17 @@ class MapFilters:
         return found
 
     def whitened(self, values: Floats, precision: Any, kept: np.ndarray) -> Floats:
-        """Return the ``kept`` cells' responses to the partly whitened filters."""
+        """Return the ``kept`` cells' responses to the partly whitened filters.
+
+        Unlike a curve's, they have no plain part. It would bring back the noise of each
+        trial's baseline, which is large at a single frequency.
+        """
         parts = []
         for number, curves in enumerate(self._bands(values * kept)):
             filters = self.families[number].filters
             columns = filters.single
             if precision is not None:
-                columns = precision[number] @ columns + filters.plainness * columns
+                columns = precision[number] @ columns
             flat = curves.reshape(-1, self.shape[1]) @ columns.astype(np.float32)
             parts.append(flat.reshape(len(curves), -1))
         return np.hstack(parts, dtype=float).reshape(*values.shape[:-1], -1)
@@ -165,7 +173,11 @@ def make_map_filters(freqs: tuple[float, ...], n_times: int, step: float) -> Map
             centre = lobe @ octaves / lobe.sum()
             zones = max(round(span / _FAMILY), 1)
             zone = min(int(zones * centre / (span or 1)), zones - 1)
-            entry = lobe / lobe.max(), 1 / len(places), centre
+            entry = (
+                lobe / lobe.max(),
+                2 ** (-_FREQUENCY_POWER * centre) / len(places),
+                centre,
+            )
             found.setdefault((zone, rank > 1), []).append(entry)
     families = []
     for members in found.values():

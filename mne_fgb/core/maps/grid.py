@@ -54,12 +54,15 @@ class MapGrid:
         """The cell of each fine time."""
         return np.abs(self.fine[:, None] - self.times - 1e-9).argmin(axis=1)
 
+    @cached_property
+    def interpolation(self) -> Floats:
+        """The matrix that takes curves from the cells' times to the fine ones."""
+        rows = np.eye(self.shape[1])
+        return np.array([np.interp(self.fine, self.times, row) for row in rows])
+
     def interpolate(self, values: Floats) -> Floats:
         """Return flattened maps at the fine times, shape (..., n_freqs, n_fine)."""
-        weights = [
-            np.interp(self.fine, self.times, row) for row in np.eye(self.shape[1])
-        ]
-        return self.unflatten(values) @ np.array(weights)
+        return self.unflatten(values) @ self.interpolation
 
     def refine(self, coef: Floats) -> Floats:
         """Interpolate sparse maps, with the zeros and signs of the nearest cells."""

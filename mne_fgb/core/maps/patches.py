@@ -25,6 +25,9 @@ from ..settings import Settings
 from .bridge import map_bridge
 from .filters import briefest_cells
 
+# Below this share of its peak a patch is zero. That is more than for a curve, as the
+# wavelets blur a map along both axes, and a patch would otherwise be too wide.
+_FAINT = 0.25
 _MOST_PATCHES = 10
 _FEWEST_CELLS = (
     6  # of a patch of detail alone; a smaller one is a ripple of the splines
@@ -92,7 +95,10 @@ def _patch(
         band /= band.max()
         weights = band / regression.noise.ols.standard_error(term) ** 2
         weights /= weights @ band
-    return np.outer(band, curve)
+    patch = np.outer(band, curve)
+    size = np.abs(patch) / np.abs(patch).max()
+    size[row, column] = 1
+    return patch * (size > _FAINT)
 
 
 def _matched(W: Floats, shape: Floats, ols: LeastSquares, settings: Settings) -> Floats:

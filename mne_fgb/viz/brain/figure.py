@@ -38,6 +38,7 @@ def plot_brain(
     alternative: str = "two-sided",
     *,
     term: str | None = None,
+    band: Sequence[float | None] | None = None,
     latency: str | None = None,
     p_value: str = "p",
     vmax: float | None = None,
@@ -66,6 +67,8 @@ def plot_brain(
     term : str | None
         The term to show. By default, the contrast or the only term. For a factor with
         several levels, each electrode shows its level with the largest effect.
+    band : (float, float) | None
+        For time-frequency maps, the frequencies to test and average over, in Hz.
     latency : "onset" | "peak" | None
         Draw instead how much later a contrast's first condition responds than its
         reference, as in :func:`compare_latencies`. Electrodes that cannot be timed are
@@ -125,7 +128,7 @@ def plot_brain(
 
     wanted = check_figure_options(views, p_value, vmax)
     with mne.use_log_level(verbose):
-        summary = summarize(results, window, alternative, term)
+        summary = summarize(results, window, alternative, term, band=band)
         if latency is not None:
             timing = Timing.from_options(window, latency)
             sources = {item.label: item.source for item in summary.subjects}
@@ -194,7 +197,8 @@ def draw_brain(
     scale = _INCHES_PER_MM
     widths, row_height = spans[:, 0] * scale, spans[:, 1].max() * scale + _GAP
     width = _LEFT + (widths + _GAP).sum() + _RIGHT
-    key = f"Large, ringed contacts in the lower rows have FDR p < {LEVEL:g}."
+    key = f"The signal is {summary.signal}. " * bool(summary.signal)
+    key += f"Large, ringed contacts in the lower rows have FDR p < {LEVEL:g}."
     key += " Hollow ones have no value." * bool(np.isnan(effect).any())
     key += _describe_uncorrected(summary) * (len(columns) > 1)
     footnote = textwrap.wrap(f"{key} {caption}", int(18 * (width - 0.3)))

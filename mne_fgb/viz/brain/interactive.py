@@ -34,6 +34,7 @@ def view_brain(
     alternative: str = "two-sided",
     *,
     term: str | None = None,
+    band: Sequence[float | None] | None = None,
     space: str | Mapping[str, str] | None = None,
     trans: Any = None,
     subject: str | None = None,
@@ -45,7 +46,7 @@ def view_brain(
 
     Parameters
     ----------
-    results, window, alternative, term
+    results, window, alternative, term, band
         What to show, as in :func:`plot_brain`.
     space, trans, subject, subjects_dir, snap
         Where to show it, as in :func:`plot_brain`.
@@ -76,7 +77,7 @@ def view_brain(
     import plotly.graph_objects as go
 
     with mne.use_log_level(verbose):
-        summary = summarize(results, window, alternative, term)
+        summary = summarize(results, window, alternative, term, band=band)
         scene = build_scene(
             summary,
             space=space,

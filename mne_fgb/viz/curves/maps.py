@@ -38,9 +38,8 @@ def plot_maps(
     """
     figure = plt.figure(figsize=(8, 6), layout="constrained")
     figure.suptitle(f"{title}: {label}", weight="bold", wrap=True, **PLAIN)
-    above, below = map(
-        figure.add_subfigure, figure.add_gridspec(2, 1, height_ratios=(1, 1.2))
-    )
+    rows = figure.add_gridspec(2, 1, height_ratios=(1, 1.2))
+    above, below = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
     present = {k: own[np.isfinite(own[:, 0, 0])] for k, own in groups.items()}
     means = {
         f"{k}: {len(own)} trials": own.mean(axis=0)

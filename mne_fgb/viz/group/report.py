@@ -12,19 +12,23 @@ from .words import describe_group_methods
 
 
 def group_sections(
-    group: Any, window: Any, alternative: str, **anatomy: Any
+    group: Any, window: Any, alternative: str, band: Any, **anatomy: Any
 ) -> dict[str, str]:
     """Return the HTML of a GroupResult's report, by heading."""
-    inference, tests = group._inference(None), group.test(window, alternative)
+    inference, tests = (
+        group._inference(None),
+        group.test(window, alternative, band=band),
+    )
     start, stop = (group.times[0], group.times[-1]) if window is None else window
     start = group.times[0] if start is None else start
     stop = group.times[-1] if stop is None else stop
+    frequencies = "" if band is None else " and from {} to {} Hz".format(*band)
     asked = (
-        f"We tested {group.label} from {start:g} to {stop:g} s (alternative: "
-        f"{alternative}), in {len(group.subjects)} participants."
+        f"We tested {group.label} from {start:g} to {stop:g} s{frequencies} "
+        f"(alternative: {alternative}), in {len(group.subjects)} participants."
     )
     try:
-        figure = group.plot_brain(window, alternative, **anatomy)
+        figure = group.plot_brain(window, alternative, band=band, **anatomy)
         brain = parts.image(figure, "The regions on the brain", 150)
         plt.close(figure)
     except ValueError as error:

@@ -42,9 +42,10 @@ def regions_section(
             f"Intervals with p < {LEVEL:g} (two-sided, corrected over the epoch), in "
             "seconds, with 95% limits:"
         ) + parts.table(
-            ("Region", "Onset", "Offset", "Peak", "p"),
+            ("Region", "Onset", "Offset", "Peak", "p", *found.filter(["fmin", "fmax"])),
             [
                 (r["region"], _edge(r, "onset"), _edge(r, "offset"), r["peak"], r["p"])
+                + tuple(r[key] for key in ("fmin", "fmax") if key in r)
                 for r in found.to_dict("records")
             ],
         )
@@ -56,7 +57,7 @@ def regions_section(
             "a window or one side does."
         )
     together = [*ranked["region"][:_MOST_OPENED]]
-    if len(together) > 1:
+    if len(together) > 1 and group.freqs is None:
         html += _figure(group, together, inference)
     for rank, row in enumerate(ranked.itertuples()):
         html += parts.folded(
@@ -79,11 +80,10 @@ def _figure(group: Any, regions: list[str], inference: str) -> str:
     figure.subplots_adjust(0.13, 0.15, 0.72, 0.86)
     axes = figure.add_subplot()
     group.plot(regions, inference=inference, axes=axes, show=False)
-    legend = axes.legend(
-        loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=8
-    )
-    for text in legend.get_texts():
-        text.update(PLAIN)
+    if group.freqs is None:
+        place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
+        for text in axes.legend(frameon=False, fontsize=8, **place).get_texts():
+            text.update(PLAIN)
     return parts.drawing(figure, ", ".join(regions))
 
 

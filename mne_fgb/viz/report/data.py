@@ -7,16 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._threads import one_thread
 from ...anatomy.cortex import Cortex, Mesh
 from ...model.collection import load_result
 from .. import _colors
 from .._answer import tested_intervals
-from .._style import CONDITION_COLORS, LEVEL
-from .._summary import SubjectSummary, Summary, least_squares
+from .._style import CONDITION_COLORS, FREQUENCY_TICKS, LEVEL
+from .._summary import SubjectSummary, Summary, clearest_first, electrode_curves
 from .._words import minus
 from ..brain.scene import XYZ, Scene
 from ..brain.surface import prepare_surface
 from ..brain.views import MAX_OCCLUSION, spacing
+from .maps import map_data
 from .parts import to_base64
 
 # With plotly.js and the cortex, and a third more as text, these come to under 30 MB.
@@ -44,15 +46,17 @@ def page_data(summary: Summary, scene: Scene | None) -> dict[str, Any]:
     for interval in summary.intervals.to_dict("records"):
         key = interval.pop("subject"), interval.pop("ch_name")
         rows[key]["intervals"].append(interval)
-    earliest = tested_intervals(summary).sort_values("onset").drop_duplicates(_KEYS)
-    for interval in earliest.to_dict("records"):
+    tested = tested_intervals(summary)
+    tested = clearest_first(tested) if summary.band else tested.sort_values("onset")
+    for interval in tested.drop_duplicates(_KEYS).to_dict("records"):
         rows[interval["subject"], interval["ch_name"]]["first"] = interval
     if scene is not None:
         for key, place in _places(scene).items():
             rows[key].update(place)
     subjects = []
     for number, item in enumerate(summary.subjects):
-        subject, signals = _signals(item, len(table))
+        with one_thread():
+            subject, signals = _signals(item, len(table))
         subjects.append(subject)
         for name, signal in zip(item.info["ch_names"], signals, strict=True):
             rows[item.label, name].update(signal, subject=number)
@@ -63,6 +67,11 @@ def page_data(summary: Summary, scene: Scene | None) -> dict[str, Any]:
         "unit": summary.unit,
         "responseUnit": summary.unit.removesuffix(" per unit"),
         "rawName": "Raw difference" if is_contrast else "Least squares",
+        "isMap": summary.band is not None,
+        "hasBand": any(
+            summary.band != (*s.freqs[[0, -1]],) for s in summary.subjects if s.bands
+        ),
+        "frequencyTicks": FREQUENCY_TICKS,
         "isFactor": summary.is_factor,
         "window": summary.window,
         "windowText": minus(summary.when),
@@ -150,7 +159,6 @@ def _signals(
     result, times, terms = load_result(item.source), item.times, set(item.terms)
     groups = {term: result._design.shown_rows(term) for term in terms}
     latencies = result._fitted.latencies
-    bands = {term: result.get_band(term=term) for term in terms}
     n_curves = 4 + 2 * max(map(len, groups.values()))
     room = _CURVE_BYTES / (2 * n_curves * n_electrodes)
     stride = ceil(len(times) / np.clip(room, _MIN_TIMES, _MAX_TIMES))
@@ -161,12 +169,12 @@ def _signals(
             named.update(
                 {k: rows[np.argsort(first[rows])] for k, rows in named.items()}
             )
-    raw, signals = least_squares(result, item.terms), []
+    signals, (map_axes, maps) = [], map_data(result, item, n_electrodes)
     event_axes, event_curves = _event_curves(result, n_electrodes)
     for i, term in enumerate(item.terms):
-        trials = result._fitted.shown(i, [result.terms.index(term)])
+        trials, raw, band = electrode_curves(result, item, i)
         kept = np.isfinite(trials).all(axis=1)
-        curves = [item.coef[i], raw[i], *(limit[i] for limit in bands[term])]
+        curves = [item.coef[i], raw, *band]
         members = list(groups[term].values())
         for rows in members:
             curves += _mean_and_error(trials[rows[kept[rows]]])
@@ -180,13 +188,14 @@ def _signals(
                 **_pack_curves(np.array(curves)[:, ::stride]),
                 **_pack_image(np.vstack(image)),
                 **event_curves[i],
+                **maps[i],
             }
         )
     step = times[1] - times[0]
     subject = {
         "label": item.label,
         "n_trials": item.n_trials,
-        "supplied": not item.settings["preprocessing"],
+        "maps": map_axes,
         "times": times[::stride],
         "step": step,
         "columns": times[::wide] + (wide - 1) * step / 2,

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ...model.description import describe_signal
 from .._style import LEVEL
 from .._summary import Summary
 from .._words import count, merge_accounts, span
@@ -62,10 +63,7 @@ _ALTERNATIVES = {
 
 def _preprocessing(record: Mapping[str, Any]) -> str:
     if not record:
-        return (
-            "The responses were computed elsewhere, and analysed as supplied. Effects "
-            "are in their unit, although tables and figures label it dB."
-        )
+        return "The responses were computed elsewhere, and analysed as supplied."
     notch = ", ".join(f"{f:g}" for f in record["notch"] or ())
     return " ".join(
         [
@@ -106,10 +104,10 @@ def _power(record: Mapping[str, Any]) -> list[str]:
     aligned = (
         f"Trials were aligned to the event {lock!r}, or dropped if they lacked it."
     )
+    name = describe_signal({"preprocessing": record})
     wavelets = (
-        f"Power was estimated with Morlet wavelets of {cycles} cycles at "
-        f"{count(len(record['freqs']), 'frequency', 'frequencies')} "
-        f"({span(record['freqs'])} Hz)"
+        f"{name[0].upper()}{name[1:]} was estimated with Morlet wavelets of {cycles} "
+        f"cycles at {count(len(record['freqs']), 'frequency', 'frequencies')}"
     )
     when = f" from {span(record['baseline'])} s" if record["baseline"] else ""
     if record["separate_baseline"]:
@@ -117,7 +115,17 @@ def _power(record: Mapping[str, Any]) -> list[str]:
     elif lock and when:
         when += " relative to the trial's onset"
     resampled = f"low-pass filtered and resampled to {record['sfreq']:g} Hz"
-    if record.get("normalize") == "run":
+    if record.get("is_map"):
+        own = f"each trial's mean{when}"
+        if record["normalize"] == "run":
+            own = f"a random-walk model of the trials' baselines{when}"
+        steps = [
+            f"{wavelets}, sampled at {record['sfreq']:g} Hz and converted to decibels.",
+            f"At each frequency, {own} was subtracted."
+            if when
+            else "No baseline was subtracted.",
+        ]
+    elif record.get("normalize") == "run":
         steps = [
             f"{wavelets}.",
             "Each frequency was divided by its typical baseline power. A weighted mean "

@@ -18,7 +18,7 @@ from ...model.overlap import NEIGHBORS
 from .. import _colors
 from .._answer import describe_answer
 from .._style import LEVEL
-from .._summary import Summary, least_squares, summarize
+from .._summary import Summary, electrode_curves, summarize
 from ..brain.figure import draw_brain
 from ..brain.scene import Scene, try_scene
 from ..group.report import group_sections
@@ -35,6 +35,7 @@ def make_report(
     alternative: str = "two-sided",
     *,
     term: str | None = None,
+    band: Sequence[float | None] | None = None,
     title: str | None = None,
     max_curves: int | None = 12,
     space: str | Mapping[str, str] | None = None,
@@ -50,7 +51,7 @@ def make_report(
 
     Parameters
     ----------
-    results, window, alternative, term
+    results, window, alternative, term, band
         What to report, as in :func:`plot_brain`. Files are read one at a time. A
         :class:`GroupResult` gets a report of its regions.
     title : str | None
@@ -92,9 +93,13 @@ def make_report(
             space=space, trans=trans, subject=subject, subjects_dir=subjects_dir
         )
         if hasattr(results, "get_subject_curves"):
-            content = group_sections(results, window, alternative, snap=snap, **anatomy)
+            content = group_sections(
+                results, window, alternative, band, snap=snap, **anatomy
+            )
             return _as_report(content, title or results.label)
-        summary = summarize(results, window, alternative, term, intervals=True)
+        summary = summarize(
+            results, window, alternative, term, band=band, intervals=True
+        )
         scene, no_brain = try_scene(summary, snap=snap, **anatomy)
         summary = _with_regions(summary, anatomy)
         return _assemble(summary, scene, no_brain, title or summary.title, max_curves)
@@ -159,7 +164,7 @@ def _as_report(content: Mapping[str, str], title: str) -> mne.Report:
 def _intervals(summary: Summary) -> str:
     table = summary.intervals.sort_values("p", kind="stable")
     table["significant"] = table["significant"].map({True: "yes", False: "no"})
-    numbers = [*_EDGES, "peak", "p"]
+    numbers = [*_EDGES, *table.filter(["fmin", "fmax"]), "peak", "p"]
     columns = ["subject", "ch_name", "term", "significant", *numbers]
     return parts.paragraph(
         "The stretches in which an estimate is not zero, in seconds. An interval's p "
@@ -222,9 +227,7 @@ def _curves(summary: Summary, max_curves: int | None) -> dict[str, str]:
     chosen, n = summary.ranked.index[:max_curves], len(summary.table)
     figures, panels = {}, []
     for item in summary.subjects:
-        result, terms = load_result(item.source), set(item.terms)
-        bands = {term: result.get_band(term=term) for term in terms}
-        plain = least_squares(result, item.terms)
+        result = load_result(item.source)
         found = static.significant_times(item, summary.intervals)
         rows = summary.table[summary.table["subject"] == item.label].itertuples()
         for i, (row, term) in enumerate(zip(rows, item.terms, strict=True)):
@@ -233,8 +236,8 @@ def _curves(summary: Summary, max_curves: int | None) -> dict[str, str]:
             caption = (
                 f"<b>{html.escape(name)}</b>: p = {row.p:.2g}, FDR p = {row.p_fdr:.2g}"
             )
-            band = bands[term][0][i], bands[term][1][i]
-            curves = item.times, item.coef[i], found[i], band, plain[i]
+            _, plain, band = electrode_curves(result, item, i)
+            curves = item.times, item.coef[i], found[i], band, plain
             panels.append(
                 f"<div>{caption}{static.panel(*curves, summary.window)}</div>"
             )

@@ -22,7 +22,7 @@ _POLICY = (
 )
 _SCRIPTS = (
     *("common", "cortex", "colors", "contacts", "brain", "slider", "table", "lists"),
-    *("verdict", "events", "electrode", "parts", "start"),
+    *("verdict", "events", "electrode", "maps", "parts", "start"),
 )
 
 
@@ -48,6 +48,7 @@ def explore_page(
         title=title,
         answer=describe_answer(summary),
         level=f"{LEVEL:g}",
+        axes=summary.axes,
         no_brain=no_brain,
         notice=notice,
         sections=sections or {},

@@ -27,7 +27,7 @@ def counts(summary: Summary) -> str:
     text = (
         f"{summary.effect}, {summary.when}, alternative "
         f"\u201c{summary.alternative}\u201d: {hits['p'].sum()} of {len(rows)} "
-        f"electrodes have p < {LEVEL:g}, corrected over time, and "
+        f"electrodes have p < {LEVEL:g}, corrected over {summary.axes}, and "
         f"{hits['p_fdr'].sum()} remain after FDR correction over all of them."
     )
     return parts.paragraph(text) + parts.table(
@@ -91,7 +91,7 @@ def left_out(summary: Summary, scene: Scene | None, failures: Mapping[str, str])
         for n, why in (
             (
                 _record(item).get("n_dropped_trials"),
-                "dropped while computing high gamma",
+                "dropped while computing power",
             ),
             (item.settings.get("n_dropped"), "missing values in the model"),
         ):

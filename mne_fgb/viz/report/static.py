@@ -159,6 +159,10 @@ def significant_times(subject: SubjectSummary, intervals: pd.DataFrame) -> np.nd
     own = intervals[(intervals["subject"] == subject.label) & intervals["significant"]]
     for interval in own.itertuples():
         row = subject.info["ch_names"].index(interval.ch_name)
+        if subject.bands:  # Only the patches in the curve's band count.
+            low, high = subject.freqs[subject.bands[row]][[0, -1]]
+            if interval.fmax < low or interval.fmin > high:
+                continue
         if interval.term == subject.terms[row]:
             found[row] |= (times >= interval.onset) & (times <= interval.offset)
     return found

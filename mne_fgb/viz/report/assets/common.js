@@ -69,6 +69,7 @@ const epoch = [
 const epochText = `${epoch.map((t) => minus(String(+t.toFixed(2)))).join(" to ")} s`;
 // Without a window or a direction, the window's test is that of the epoch.
 const hasWindow =
+  data.hasBand ||
   data.alternative !== "two-sided" ||
   subjects.some((s) => s.times[0] < data.window[0] || s.times.at(-1) > data.window[1]);
 const SIDES = { less: "one-sided (< 0)", greater: "one-sided (> 0)", "two-sided": "two-sided" };
@@ -109,10 +110,14 @@ function estimateAt(e, t) {
   return { value, isSignificant: value !== null && isSignificantAt(e, times[i]) };
 }
 
-function isSignificantAt(e, t) {
-  return e.intervals.some(
-    (v) => v.term === e.term && significant(v.p) && v.onset <= t && t <= v.offset,
+/** Return the intervals of an electrode's curve; of a map, the patches in its band. */
+const shownIntervals = (e) =>
+  e.intervals.filter(
+    (v) => v.term === e.term && !(data.isMap && (v.fmax < e.band[0] || v.fmin > e.band[1])),
   );
+
+function isSignificantAt(e, t) {
+  return shownIntervals(e).some((v) => significant(v.p) && v.onset <= t && t <= v.offset);
 }
 
 // Figures

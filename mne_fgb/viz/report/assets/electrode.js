@@ -107,8 +107,7 @@ function estimateTraces(e, [estimate, raw, lower, upper]) {
 function intervalTraces(e) {
   const half = subjectOf(e).step / 2;
   const shared = { type: "scatter", yaxis: "y4", hoverinfo: "skip" };
-  const bars = e.intervals
-    .filter((v) => v.term === e.term)
+  const bars = shownIntervals(e)
     .flatMap((v) => {
       const isSignificant = significant(v.p),
         [start, stop] = [v.onset - half, v.offset + half];
@@ -211,7 +210,7 @@ function electrodeFigure(e, width) {
   });
   const title = (text) => ({ text: plain(text), font: { size: 11 }, standoff: 6 });
   const values = { ...AXIS, zeroline: true, zerolinecolor: "#b9c0c8", fixedrange: true, nticks: 6 };
-  const own = e.intervals.filter((v) => v.term === e.term);
+  const own = shownIntervals(e);
   const above = keyLines(
     groups.map((_, k) => [BAR, conditionColor(k), groupName(e, k)]),
     width,
@@ -320,7 +319,6 @@ function startElectrode() {
       "The tested window is shaded. The band holds for all times at once. Drag to zoom, and double-click to return.",
       lostTrials(e) && "Grey rows are trials that this electrode lacks.",
       subject.latencies.length && "Dots mark the time of the event by which the trials can be sorted.",
-      subject.supplied && "The responses were supplied, and keep their unit even if it is not dB.",
       subject.thinning,
     ]
       .filter(Boolean)

@@ -6,6 +6,7 @@ if (data.cortex) {
 }
 startLists();
 startElectrode();
+startMaps();
 startFilters();
 
 // The charts of the sections below are drawn when they are scrolled to, or printed.

@@ -178,6 +178,12 @@ const INTERVAL_COLUMNS = [
   data.isFactor && { title: "Level", kind: "name", value: (row) => row.term },
   ...edgeColumns("Onset (s)", "onset"),
   ...edgeColumns("Offset (s)", "offset"),
+  data.isMap && {
+    title: "Band (Hz)",
+    kind: "limits",
+    value: (row) => row.fmin,
+    cell: (row) => `${amount(row.fmin)} to ${amount(row.fmax)}`,
+  },
   numberColumn(`Peak (${data.unit})`, "peak", amount),
   pColumn("p", "p"),
   { title: "Significant", value: (row) => (row.significant ? "yes" : "no") },

@@ -29,6 +29,7 @@ function listTests(e) {
           edge("offset"),
         ]
       : ["Interval", "none is significant"],
+    ...(v && data.isMap ? [["Its band", `${amount(v.fmin)} to ${amount(v.fmax)} Hz`]] : []),
     ...(v && data.isFactor ? [["Its level", v.term]] : []),
   ];
   return rows.flatMap(([term, ...rest]) => [element("dt", {}, term), element("dd", {}, ...rest)]);

@@ -1,0 +1,66 @@
+"""Maps for the page: a result's own, or spectrograms beside its curves."""
+
+from math import ceil
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._summary import SubjectSummary
+from .parts import to_base64
+
+_BYTES = 4e6  # for all the maps of a page
+_MIN_TIMES = 25
+
+
+def map_data(
+    result: Any, item: SubjectSummary, n_electrodes: int
+) -> tuple[dict[str, Any] | None, list[dict[str, Any]]]:
+    """Return a subject's axes, and each electrode's maps.
+
+    Those are each group's mean and, for a fitted map, least squares and the estimate.
+    """
+    grid, shown = result._fitted.grid, result._fitted.spectrogram
+    if (axes := grid or shown) is None:
+        return None, [{}] * len(item.terms)
+    room = _BYTES / (6 * n_electrodes * len(axes.freqs))
+    columns = slice(None, None, ceil(len(axes.times) / max(room, _MIN_TIMES)))
+    described = {"freqs": axes.freqs, "times": axes.times[columns]}
+    if grid is None:
+        band = {"band": item.settings["preprocessing"]["band"]}
+        each = [_pack(own[..., columns]) | band for own in shown.means]
+        return described | {"names": shown.names}, each
+    return described, [
+        _fitted(result, item, i, columns) for i in range(len(item.terms))
+    ]
+
+
+def _fitted(
+    result: Any, item: SubjectSummary, channel: int, columns: slice
+) -> dict[str, Any]:
+    fitted, term = result._fitted, item.terms[channel]
+    grid, index = fitted.grid, result.terms.index(term)
+    trials, own = fitted.shown(channel, [index]), fitted.electrode(channel, [index])
+    groups = result._design.shown_rows(term)
+    means = [pd.DataFrame(trials[rows]).mean().to_numpy() for rows in groups.values()]
+    coef = fitted.coef[index, channel]
+    effects = [np.linalg.pinv(own.X)[index - own.first] @ own.Y, coef]
+    table = item.patches.query("term == @term")
+    significant = table["significant"][table["ch_name"] == result.ch_names[channel]]
+    kinds = (1 + significant.to_numpy(int)) @ grid.patches(coef)
+    return {
+        **_pack(*(grid.unflatten(np.array(x))[..., columns] for x in (means, effects))),
+        "mapNames": list(groups),
+        "patches": to_base64(grid.unflatten(kinds)[:, columns], "i1"),
+        "band": grid.freqs[item.bands[channel]][[0, -1]],
+    }
+
+
+def _pack(*sets: np.ndarray) -> dict[str, Any]:
+    """Store maps in 8 bits, with a colour scale for each set. Zero is exact."""
+    steps, limits = [], []
+    for maps in map(np.nan_to_num, sets):
+        limit = np.quantile(np.abs(maps), 0.995, axis=(1, 2)).max() or 1.0
+        steps += [np.sign(maps) * np.clip(np.rint(127 * np.abs(maps) / limit), 1, 127)]
+        limits += [limit] * len(maps)
+    return {"maps": to_base64(np.concatenate(steps), "i1"), "mapLimits": limits}
