@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 
-_DECIMALS = ("f1", "rmse", "error", "ratio", "recovered", "explained", "kept")
+_DECIMALS = ("dice", "f1", "rmse", "error", "ratio", "recovered", "explained", "kept")
 _THREE_DECIMALS = ("ecog", "seeg", "biphasic", "bumps' f1", "shapes' error")
 
 

@@ -124,7 +124,7 @@ def entry_scan(
     # A term that is constant within blocks has no test, but still has a curve.
     for labels in (blocks, 0 * order):
         hypothesis = Hypothesis(
-            X, contrast, Shuffles(labels, _ENTRY_SHUFFLES, 0, order)
+            X, contrast, Shuffles(labels, _ENTRY_SHUFFLES, 0, order), settings.by_item
         )
         if hypothesis.testable:
             break

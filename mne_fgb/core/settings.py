@@ -56,7 +56,8 @@ class Settings:
 
     ``method`` is one of ``METHODS``. ``grid`` is that of the paper's estimator or of
     the bridge alone, and ``briefest`` is the number of samples in the briefest effect.
-    For time-frequency maps, ``map`` says how they are flattened.
+    For time-frequency maps, ``map`` says how they are flattened. ``by_item`` says
+    that the rows are items, and not single trials.
     """
 
     times: Floats
@@ -68,6 +69,7 @@ class Settings:
     order: int
     briefest: int
     map: MapGrid | None = None
+    by_item: bool = False
 
     def window(self, span: slice = slice(None), band: slice = slice(None)) -> Window:
         """Return some of the times and, of a map, some of the frequencies."""

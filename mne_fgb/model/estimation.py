@@ -1,6 +1,7 @@
 """From prepared trials to every electrode's curves."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ def estimate(
 ) -> tuple[Fitted, list[ElectrodeFit]]:
     """Fit each electrode, and return the curves and what else the fits learnt."""
     count = len(observed.trials)
+    core = replace(core, by_item=observed.design.items is not None)
     work = ((observed.electrodes(i), core, joint) for i in range(count))
     fits = list(progress(map_electrodes(fit_electrode, work, n_jobs), count, "Fitting"))
     if joint:

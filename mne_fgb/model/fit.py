@@ -37,7 +37,7 @@ from .overlap import check_overlap
 from .prepare import prepare_trials
 from .result import Result
 
-_FEWEST_PERMUTATIONS = 9_999
+_FEWEST_PERMUTATIONS = {False: 9_999, True: 1_999}  # for curves, and for maps
 _PERMUTATIONS_PER_CHANNEL = 40  # so that a lone effect can pass the FDR at 0.05
 _MAX_PERMUTATIONS = 1_000_000
 _MAX_BYTES = 16e9
@@ -112,8 +112,9 @@ def fit_contrast(
         The unit of data from elsewhere, for tables and figures. If it is not stated,
         they say "a.u.". The power that this package computes is in dB.
     n_permutations : int | "auto"
-        The most permutations behind a p-value. ``"auto"`` is 9,999, or 40 for each
-        electrode if that is more. Fewer are used where they would not change p.
+        The most permutations behind a p-value. ``"auto"`` is 9,999 (1,999 for maps), or
+        40 for each electrode if that is more. Fewer are used where they would not
+        change p.
     n_basis, lam, alpha, covariance, solver
         The estimator's options, as in :func:`group_bridge`. They shape the curves;
         window tests and pointwise bands do not depend on them.
@@ -446,7 +447,9 @@ def _fit(
             "unit": "dB" if record else unit,
             "is_map": grid is not None,
             "corrected": epochs.baseline is not None,
-            "n_permutations": count_permutations(n_permutations, len(names)),
+            "n_permutations": count_permutations(
+                n_permutations, len(names), grid is not None
+            ),
             "seed": _seed(rng),
             "version": __version__,
             "preprocessing": without_answered_cautions(record, overlap),
@@ -542,10 +545,14 @@ def _plain(option: Any) -> Any:
     return "array" if np.ndim(option) == 2 else np.asarray(option).tolist()
 
 
-def count_permutations(n_permutations: Any, n_channels: int) -> int:
+def count_permutations(
+    n_permutations: Any, n_channels: int, is_map: bool = False
+) -> int:
     """Return the most permutations behind a p-value, raising if the option is wrong."""
     if isinstance(n_permutations, str) and n_permutations == "auto":
-        return max(_FEWEST_PERMUTATIONS, _PERMUTATIONS_PER_CHANNEL * n_channels - 1)
+        return max(
+            _FEWEST_PERMUTATIONS[is_map], _PERMUTATIONS_PER_CHANNEL * n_channels - 1
+        )
     if not isinstance(n_permutations, int | np.integer) or not (
         19 <= n_permutations <= _MAX_PERMUTATIONS
     ):

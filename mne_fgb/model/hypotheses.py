@@ -70,7 +70,7 @@ def make_hypothesis(
     # With every pair of a factor's levels, its reference level does not matter.
     contrasts = np.array(rows + [a - b for a, b in combinations(rows, 2)])
     shuffles = Shuffles(blocks, settings["n_permutations"], settings["seed"])
-    hypothesis = Hypothesis(X, contrasts, shuffles)
+    hypothesis = Hypothesis(X, contrasts, shuffles, design.items is not None)
     if not hypothesis.testable:
         raise ValueError(
             f"{', '.join(terms)} does not vary within blocks, so permuting within them "

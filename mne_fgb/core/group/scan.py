@@ -121,7 +121,7 @@ class GroupScan(Scan):
         """Yield the log of 1 / p under each flip."""
         yield -np.log(np.linspace(0, 1, self._count + 2)[1:])
 
-    def p_values(self, statistics: Floats) -> Floats:
+    def p_values(self, statistics: Floats, most: int | None = None) -> Floats:
         """Return the p, among those that flips can give, of each statistic."""
         size = self._count + 1
         return np.ceil(size * np.exp(-np.maximum(statistics, 0)) - 1e-6) / size

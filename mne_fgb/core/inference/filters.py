@@ -24,6 +24,10 @@ _HALF_PLAIN = 16
 # White noise added to the trials' correlation, per bin of the briefest effect. Without
 # it the filters discount the slow variation that real effects share with the noise.
 RIDGE = 1.0
+# The share of the weight that follows the variance, and the power of the variance.
+# Items' means hold less noise than trials do, so their variance shows a response
+# better.
+_FOCUS, _FOCUS_OF_ITEMS = (0.5, 2), (0.9, 4)
 # Below this many bins a window has too little to learn a covariance from.
 _FEWEST_WHITENED = 12
 
@@ -70,19 +74,24 @@ class Filters:
         """How much of its plain mean is added to each whitened filter."""
         return 2.0**self.durations / _HALF_PLAIN
 
-    def weights_given(self, residuals: Floats) -> Floats:
-        """Move half of each duration's weight to where the binned trials vary most.
+    def weights_given(self, residuals: Floats, by_item: bool = False) -> Floats:
+        """Move a part of each duration's weight to where the binned trials vary most.
 
         Effects are likeliest there, as they change a response whose size varies too.
         """
+        share, power = _FOCUS_OF_ITEMS if by_item else _FOCUS
         variances = np.sum(self.plain(residuals) ** 2, axis=0) / self.sizes
-        favour = (variances / (variances.max() or 1)) ** 2 + 1e-300
+        favour = (variances / (variances.max() or 1)) ** power + 1e-300
         means = np.bincount(self.durations, favour) / np.bincount(self.durations)
-        return self.weights * (1 + favour / means[self.durations]) / 2
+        return self.weights * (1 - share + share * favour / means[self.durations])
 
     def binned(self, curves: Floats) -> Floats:
         """Return the mean of each bin, along the last axis."""
         return np.add.reduceat(curves, self.edges[:-1], -1) / np.diff(self.edges)
+
+    def clear_of(self, skipped: np.ndarray) -> np.ndarray:
+        """Return the bins that hold none of the ``skipped`` samples."""
+        return self.binned(1.0 * skipped) == 0
 
     def plain(self, values: Floats) -> Floats:
         """Return the responses of binned curves to the filters."""

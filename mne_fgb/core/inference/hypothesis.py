@@ -70,6 +70,8 @@ class Hypothesis:
         The contrasts. The evidence is averaged over them.
     shuffles : Shuffles
         The rearrangements.
+    by_item : bool
+        Whether the rows are items, and not single trials.
 
     Attributes
     ----------
@@ -84,7 +86,10 @@ class Hypothesis:
         False if the contrasts compare whole blocks, which permuting leaves as they are.
     """
 
-    def __init__(self, X: Floats, contrasts: Floats, shuffles: Shuffles) -> None:
+    def __init__(
+        self, X: Floats, contrasts: Floats, shuffles: Shuffles, by_item: bool = False
+    ) -> None:
+        self.by_item = by_item
         self.X, self.contrasts, self.shuffles = X, contrasts, shuffles
         q, r = np.linalg.qr(X)
         rows = np.linalg.solve(r.T, contrasts.T).T

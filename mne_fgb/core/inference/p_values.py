@@ -11,6 +11,9 @@ from .hypothesis import Hypothesis
 from .scan import Scan
 from .trial_scan import TrialScan, Weighting
 
+# Further patches enter no correction across electrodes, so their p need not go lower.
+_PATCH_DRAWS = 999
+
 
 @dataclass(frozen=True)
 class WindowTest:
@@ -56,7 +59,10 @@ def _step_down(scan: Scan, members: Any, statistics: Floats, order: Ints) -> Flo
     for rank, index in enumerate(order):
         if rank:
             rest = scan.without(members[order[:rank]].any(axis=0))
-            own = [*rest.p_values(statistics[[index]]), p[order[rank - 1]]]
+            own = [
+                *rest.p_values(statistics[[index]], _PATCH_DRAWS),
+                p[order[rank - 1]],
+            ]
         p[index] = max(own)
     return np.r_[whole, p]
 

@@ -79,8 +79,11 @@ class Scan(ABC):
         """Yield the statistic under each batch of rearrangements."""
 
     @abstractmethod
-    def p_values(self, statistics: Floats) -> Floats:
-        """Return p for each statistic. None may exceed the whole window's."""
+    def p_values(self, statistics: Floats, most: int | None = None) -> Floats:
+        """Return p for each statistic. None may exceed the whole window's.
+
+        A scan that draws rearrangements for this takes no more than ``most``.
+        """
 
     def evidence(self, skipped: np.ndarray | None = None) -> Evidence:
         """Return the observed evidence, without the samples marked as ``skipped``."""
@@ -116,4 +119,4 @@ class Scan(ABC):
     def _kept(self, skipped: np.ndarray | None) -> np.ndarray:
         if skipped is None:
             return np.ones(len(self._effect), bool)
-        return self.filters.binned(1.0 * skipped) == 0
+        return self.filters.clear_of(skipped)

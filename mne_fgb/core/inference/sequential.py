@@ -31,12 +31,15 @@ def sequential_p(
     null, matches = np.empty(0), np.zeros(len(bar), int)
     floor = 1 / (count + 1)
     remote = np.zeros(len(bar), bool)
-    for batch in batches:
+    for drawn in batches:
+        batch = drawn[: count - len(null)]
         null = np.concatenate([null, batch])
         matches += np.sum(batch[:, None] >= bar, axis=0)
         if len(null) >= _FEWEST_FOR_TAIL and len(null).bit_count() == 1:
             remote = _tail(null, bar, power) < _TAIL_MARGIN * floor
-        if np.all((matches >= _ENOUGH) | (remote & (matches == 0))):
+        if len(null) == count or np.all(
+            (matches >= _ENOUGH) | (remote & (matches == 0))
+        ):
             break
     counts = np.cumsum(null[:, None] >= bar, axis=0)
     needed = np.argmax(counts >= _ENOUGH, axis=0) + 1

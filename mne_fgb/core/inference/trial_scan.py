@@ -82,7 +82,7 @@ class TrialScan(Scan):
         residuals = scaled - self._nuisance @ (self._nuisance.T @ scaled)
         # Where all trials are equal, rounding error would be scaled up into an effect.
         residuals *= np.abs(residuals).max(axis=0) > 1e-12 * np.abs(scaled).max(axis=0)
-        self._weights = filters.weights_given(residuals)
+        self._weights = filters.weights_given(residuals, hypothesis.by_item)
         variance = np.mean(residuals**2, axis=0)
         if hypothesis.flips:  # a skewed mean and its own variance rise together
             variance[:] = variance.mean()
@@ -111,11 +111,11 @@ class TrialScan(Scan):
         scan._whole = self._responses(kept)
         return scan
 
-    def p_values(self, statistics: Floats) -> Floats:
+    def p_values(self, statistics: Floats, most: int | None = None) -> Floats:
         """Return p for each statistic, from as many rearrangements as it needs."""
         hypothesis, power = self.hypothesis, _ONE_SIDED_POWER if self.sign else 1.0
-        count = hypothesis.shuffles.count
-        p = sequential_p(self.null_statistics(), statistics, count, power)
+        count = min(hypothesis.shuffles.count, most or np.inf)
+        p = sequential_p(self.null_statistics(), statistics, int(count), power)
         if hypothesis.flips:  # the correction for skewness can break the one sure tie
             return np.maximum(p, 0.5 ** (len(hypothesis.X) - (not self.sign)))
         return p

@@ -23,7 +23,8 @@ _OVERLAP = 3  # Lobes start this many times in their width, over time and freque
 _FREQUENCY_POWER = 0.35
 _FAMILY = 2.0  # octaves, within which the noise has about the same time scale
 # An effect lasts at least this many seconds at 1 Hz, times the frequency to this power.
-# That is about the width of the default wavelets, and 0.1 s from 40 Hz up.
+# That is about the width of the default wavelets, and 0.1 s from 40 Hz up. A narrow
+# band holds too little to show so brief an effect, so there it is at least 0.2 s.
 _BRIEFEST, _BRIEFEST_POWER, _SHORTEST = 0.9, -0.6, 0.1
 
 
@@ -88,13 +89,17 @@ class MapFilters:
         ]
         return np.concatenate(each)
 
-    def weights_given(self, residuals: Floats) -> Floats:
+    def weights_given(self, residuals: Floats, by_item: bool = False) -> Floats:
         """Return ``weights``: in a map, the variance follows the wavelets."""
         return self.weights
 
     def binned(self, curves: Floats) -> Floats:
         """Return flattened maps as they are, since each cell is a bin."""
         return curves
+
+    def clear_of(self, skipped: np.ndarray) -> np.ndarray:
+        """Return the cells beyond the ``skipped`` ones and their faint margins."""
+        return ~ndimage.maximum_filter(skipped.reshape(self.shape), (3, 5)).ravel()
 
     def plain(self, values: Floats) -> Floats:
         """Return the responses of flattened maps to the filters."""
@@ -180,9 +185,10 @@ def make_map_filters(freqs: tuple[float, ...], n_times: int, step: float) -> Map
             )
             found.setdefault((zone, rank > 1), []).append(entry)
     families = []
-    for members in found.values():
+    for (_, is_broad), members in found.items():
         bands, weights, centres = map(np.array, zip(*members, strict=True))
         briefest = briefest_cells(freqs[0] * 2 ** centres.mean(), step)
+        briefest = max(briefest, round(_SHORTEST * (2 - is_broad) / step - 0.25))
         filters = lobe_filters(n_times, min(briefest, n_times), 1, _OVERLAP)
         families.append(Family(bands.astype(np.float32), filters, weights))
     return MapFilters((len(freqs), n_times), families)

@@ -12,6 +12,9 @@ FIRST_P = 0.1
 # The p at which a further interval enters by the test alone. At 0.05, chance intervals
 # make the support of a single bump less accurate.
 FURTHER_P = 0.01
+# The p at which a map gets a further patch. At 0.1, chance patches more often touch a
+# real one, and then make its onset too early.
+FURTHER_PATCH_P = 0.06
 # The prior odds of any other further interval. Higher odds keep more of a biphasic
 # effect, but add more chance intervals beside a single bump.
 FURTHER_ODDS = 0.4

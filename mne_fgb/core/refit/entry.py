@@ -118,14 +118,14 @@ class Entry:
 
 
 def _passes(scan: Scan, statistic: float) -> bool:
-    """Return whether a statistic has a p of at most ``FIRST_P``."""
+    """Return whether a statistic has a p of at most ``FURTHER_PATCH_P``."""
     matches = count = 0
     for batch in scan.null_statistics():
         matches += int(np.sum(batch > statistic + tie_margin(statistic)))
         count += len(batch)
-        if matches > 2 * constants.FIRST_P * count:
+        if matches > 2 * constants.FURTHER_PATCH_P * count:
             break
-    return matches <= constants.FIRST_P * count
+    return matches <= constants.FURTHER_PATCH_P * count
 
 
 def _beyond_noise(likelihood: Likelihood) -> Floats:
