@@ -80,7 +80,11 @@ class Settings:
             return Window((start, stop), slice(start, stop), slices, self.briefest)
         cells = np.arange(np.prod(self.map.shape)).reshape(self.map.shape)[band, span]
         step = round(self.times[1] - self.times[0], 9)
-        filters = make_map_filters(tuple(self.map.freqs[band]), stop - start, step)
+        end = self.map.baseline
+        early = 0 if end is None else int(np.sum(self.times[span] < end))
+        filters = make_map_filters(
+            tuple(self.map.freqs[band]), stop - start, step, early
+        )
         key = start, stop, *band.indices(self.map.shape[0])
         return Window(key, cells.ravel(), slices, filters)
 

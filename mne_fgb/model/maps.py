@@ -43,7 +43,10 @@ def map_grid(power: Any, record: Mapping[str, Any]) -> MapGrid:
     if limits := record.get("fine_times"):
         first, last = np.rint(np.multiply(limits, record["sfreq"]))
         times = np.arange(first, last + 1) / record["sfreq"]
-    return MapGrid(power.freqs.copy(), times)
+    baseline = record.get("baseline", power.baseline)
+    apart = record.get("lock") or record.get("separate_baseline")
+    is_first = baseline and not apart and baseline[1] <= 0
+    return MapGrid(power.freqs.copy(), times, float(baseline[1]) if is_first else None)
 
 
 def check_map_options(options: Mapping[str, Any], overlap: Any, joint: bool) -> None:

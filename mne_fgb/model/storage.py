@@ -70,7 +70,7 @@ def _corrections(fitted: Fitted) -> tuple[dict[str, Any], dict[str, Any]]:
         "own_baseline": fitted.own_baseline,
         "offsets": fitted.offsets is not None,
         "overlap": None,
-        "map": fitted.grid is not None,
+        "map": fitted.grid and {"baseline": fitted.grid.baseline},
     }
     arrays: dict[str, Any] = {}
     if fitted.grid is not None:
@@ -98,8 +98,9 @@ def _read_corrections(file: h5py.File, header: dict[str, Any]) -> dict[str, Any]
     fields = {"own_baseline": header.get("own_baseline", [])}
     if names := header.get("latencies"):
         fields["latencies"] = dict(zip(names, _array(file, "latencies"), strict=True))
-    if header.get("map"):
-        fields["grid"] = MapGrid(_array(file, "map/freqs"), _array(file, "map/times"))
+    if described := header.get("map"):
+        axes = _array(file, "map/freqs"), _array(file, "map/times")
+        fields["grid"] = MapGrid(*axes, described["baseline"])
     if names := header.get("spectrogram"):
         each = (_array(file, f"spectrogram/{name}") for name in _SPECTROGRAM)
         fields["spectrogram"] = Spectrogram(names, *each)

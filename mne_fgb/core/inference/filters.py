@@ -137,11 +137,18 @@ class Filters:
 def make_filters(n_times: int, briefest: int) -> Filters:
     """Return the filters of a window, for effects of ``briefest`` samples or more."""
     briefest = min(max(briefest, n_times // _MAX_POSITIONS, 1), n_times)
-    return lobe_filters(n_times, briefest, max(2 * briefest // 5, 1), _OVERLAP)
+    return lobe_filters(
+        n_times, briefest, max(2 * briefest // 5, 1), _OVERLAP, _DURATION_POWER
+    )
 
 
-def lobe_filters(n_times: int, briefest: int, step: int, overlap: int) -> Filters:
-    """Return filters on bins of ``step`` samples, ``overlap`` in each duration."""
+def lobe_filters(
+    n_times: int, briefest: int, step: int, overlap: int, power: float
+) -> Filters:
+    """Return filters on bins of ``step`` samples, ``overlap`` in each duration.
+
+    A duration's weight falls as this ``power`` of it.
+    """
     edges = np.r_[np.arange(0, n_times, step), n_times]
     middles = (edges[:-1] + edges[1:]) / 2
     # A lobe's ends are faint, so the narrowest is a little wider than its effect.
@@ -154,7 +161,7 @@ def lobe_filters(n_times: int, briefest: int, step: int, overlap: int) -> Filter
         shapes.append(np.where(np.abs(offsets) < 0.5, np.cos(np.pi * offsets), 0))
         durations.append(np.full(count, rank))
     lobes, ranks = np.vstack(shapes), np.concatenate(durations)
-    weights = 2.0 ** (-_DURATION_POWER * ranks) / np.bincount(ranks)[ranks]
+    weights = 2.0 ** (-power * ranks) / np.bincount(ranks)[ranks]
     centres = np.rint(lobes @ np.arange(len(middles)) / lobes.sum(axis=1)).astype(int)
     return Filters(
         edges, lobes, centres, ranks, weights / weights.sum(), briefest / step

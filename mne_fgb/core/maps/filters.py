@@ -5,7 +5,7 @@ and broad bands differ too, as only the slow part of the noise is shared by freq
 So the lobes over frequency form families, each with its own durations and covariance.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -21,6 +21,8 @@ _OVERLAP = 3  # Lobes start this many times in their width, over time and freque
 # independent cells, so a little weight there gains much, and costs high frequencies
 # little.
 _FREQUENCY_POWER = 0.35
+_DURATION_POWER = 0.5  # likewise for its duration
+_IN_BASELINE = 0.1  # the factor on its weight if it lies in the baseline
 _FAMILY = 2.0  # octaves, within which the noise has about the same time scale
 # An effect lasts at least this many seconds at 1 Hz, times the frequency to this power.
 # That is about the width of the default wavelets, and 0.1 s from 40 Hz up. A narrow
@@ -164,8 +166,13 @@ def briefest_cells(freq: float, step: float) -> int:
 
 
 @lru_cache(maxsize=8)
-def make_map_filters(freqs: tuple[float, ...], n_times: int, step: float) -> MapFilters:
-    """Return the filters of some frequencies, and of times ``step`` seconds apart."""
+def make_map_filters(
+    freqs: tuple[float, ...], n_times: int, step: float, n_baseline: int
+) -> MapFilters:
+    """Return the filters of some frequencies, and of times ``step`` seconds apart.
+
+    The first ``n_baseline`` times were the trials' baseline.
+    """
     octaves = np.log2(freqs) - np.log2(freqs[0])
     found: dict[tuple[int, bool], list[Any]] = {}
     span = octaves[-1]
@@ -189,6 +196,12 @@ def make_map_filters(freqs: tuple[float, ...], n_times: int, step: float) -> Map
         bands, weights, centres = map(np.array, zip(*members, strict=True))
         briefest = briefest_cells(freqs[0] * 2 ** centres.mean(), step)
         briefest = max(briefest, round(_SHORTEST * (2 - is_broad) / step - 0.25))
-        filters = lobe_filters(n_times, min(briefest, n_times), 1, _OVERLAP)
+        filters = lobe_filters(
+            n_times, min(briefest, n_times), 1, _OVERLAP, _DURATION_POWER
+        )
+        prior = filters.weights * np.where(
+            filters.centres < n_baseline, _IN_BASELINE, 1
+        )
+        filters = replace(filters, weights=prior / prior.sum())
         families.append(Family(bands.astype(np.float32), filters, weights))
     return MapFilters((len(freqs), n_times), families)

@@ -30,10 +30,14 @@ def coarsening(times: Floats) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class MapGrid:
-    """A map's ``freqs``, which rise, and the ``fine`` times at which it is returned."""
+    """A map's ``freqs``, which rise, and the ``fine`` times at which it is returned.
+
+    The times up to ``baseline`` were the trials' baseline, if that is known.
+    """
 
     freqs: Floats
     fine: Floats
+    baseline: float | None = None
 
     @cached_property
     def times(self) -> Floats:
