@@ -36,6 +36,6 @@ def test_a_study_fills_each_stages_bar_once(tmp_path, monkeypatch):
     shares = {}
     for stage, share in re.findall(r"\r(\w[\w ]+?) +(\d+)%\|", console.getvalue()):
         shares.setdefault(stage, []).append(int(share))
-    assert 50 in shares["High gamma"] and 50 in shares["Fitting"] and len(shares) > 2
+    assert 50 in shares["Power"] and 50 in shares["Fitting"] and len(shares) > 2
     for seen in shares.values():
         assert seen == sorted(seen) and seen[-1] == 100

@@ -186,7 +186,7 @@ def test_the_status_says_that_a_subject_failed(no_figures, capsys):
         ("--formula level+I(2*level) --term level", ["rank-deficient", "Remove"]),
         ("--formula speed", ["speed", "columns are level"]),
         ("--formula condition+level", ["several terms", "--term"]),
-        ("--formula condition --term condition", ["each level", "--term"]),
+        ("--formula condition --term condition --alternative less", ["no direction"]),
         ("--blocks day", ["'day'", "level, run"]),
         ("--band 70 300", ["Nyquist", "--band"]),
         ("--sfreq 900", ["at most", "--sfreq"]),

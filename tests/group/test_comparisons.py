@@ -104,7 +104,7 @@ def test_a_score_from_participants_tsv(people, everyone, tmp_path):
     assert_allclose(
         np.mean(found.get_band(simultaneous=False), axis=0)[0], slopes, atol=1e-9
     )
-    assert found.to_evoked().comment.endswith("(dB per unit)")
+    assert found.to_evoked().comment.endswith("(a.u. per unit)")
 
 
 def test_a_region_that_one_group_lacks_has_no_number(people):

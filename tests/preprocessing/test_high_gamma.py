@@ -213,7 +213,7 @@ def test_bad_recordings(make_epochs, make_raw):
 def test_oversize_is_refused_with_an_estimate(make_raw):
     raw = make_raw()
     events = np.c_[np.arange(10**6), np.zeros(10**6, int), np.ones(10**6, int)]
-    with pytest.raises(ValueError, match="19 GB.*limit is 16 GB.*picks"):
+    with pytest.raises(ValueError, match="19.3 GB.*limit is 16 GB.*picks"):
         compute_high_gamma(raw, events=events)
     with pytest.raises(ValueError, match="One padded trial.*GB.*seconds"):
         compute_high_gamma(raw, -10_000, 20_000)

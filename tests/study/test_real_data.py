@@ -65,6 +65,8 @@ def add_signal(sidecar, target, condition, seconds):
 )  # fmt: skip
 # Two of these experiments are rapid, and the signal that is added has no such overlap.
 @pytest.mark.filterwarnings("ignore:Other events reach the baseline")
+# One of them shows different pictures in each condition, and repeats them.
+@pytest.mark.filterwarnings("ignore:The trials share 48 values of 'stim_file'")
 def test_published_sidecars(
     shared_data, tmp_path, name, subject, task, picks, contrast, seconds, space
 ):

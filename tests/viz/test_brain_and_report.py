@@ -257,8 +257,8 @@ def test_a_saved_result_keeps_its_place(result, tmp_path):
 def test_a_covariates_effect_is_per_unit():
     result = fgb.fit_regression(high_gamma(), "condition + rt", rng=0)
     units = {t: summarize(result, (0, 0.5), "less", t).unit for t in result.terms[1:]}
-    assert units.pop("rt") == "dB per unit"
-    assert [*units.values()] == ["dB"]
+    assert units.pop("rt") == "a.u. per unit"
+    assert [*units.values()] == ["a.u."]
 
 
 def test_a_factor_shows_each_electrodes_largest_level():
@@ -382,7 +382,8 @@ def test_the_methods_follow_the_settings(tmp_path):
     report.save(tmp_path / "report.html", open_browser=False)
     text = Page(tmp_path / "report.html").text
     for top, label in [(110, "a"), (100, "b")]:
-        assert f"{top} Hz), and converted to decibels [participant {label}]" in text
+        assert f"power (80 to {top} Hz) was estimated" in text
+        assert f"and converted to decibels [participant {label}]" in text
     for phrase in (
         "4 electrodes in 2 participants (20 trials each)",
         "sampled at 500 Hz",

@@ -70,6 +70,7 @@ def test_limits_are_drawn_and_missing_trials_left_out():
         title="G1",
         term="AV - A",
         unit="dB",
+        signal="response, dB",
         times=times,
         groups={"AV": trials, "A": trials[1:2]},
         coef=coef,
@@ -101,7 +102,7 @@ def test_a_covariate_is_drawn_adjusted_and_per_unit(epochs):
     X = np.c_[np.ones(30), epochs.events[:, 2], epochs.metadata["rt"]]
     slope = np.linalg.lstsq(X, epochs.get_data()[:, 1])[0][2]
     assert_allclose(drawn(ax)["Pointwise least squares"].get_ydata(), slope)
-    assert ax.get_ylabel() == "rt (dB per unit)"
+    assert ax.get_ylabel() == "the slope of rt (a.u. per unit)"
     assert sum(len(panel.collections[0].get_segments()) for panel in top) == 30
 
 

@@ -20,7 +20,7 @@ _OVERLAP = 3  # Lobes start this many times in their width, over time and freque
 # A lobe's weight falls as this power of its frequency. Slow rhythms have few
 # independent cells, so a little weight there gains much, and costs high frequencies
 # little.
-_FREQUENCY_POWER = 0.35
+_FREQUENCY_POWER = 0.5
 _DURATION_POWER = 0.5  # likewise for its duration
 _IN_BASELINE = 0.1  # the factor on its weight if it lies in the baseline
 _FAMILY = 2.0  # octaves, within which the noise has about the same time scale

@@ -47,7 +47,7 @@ function outlineOf(e, wanted, axes) {
   return { type: "scatter", mode: "lines", x, y, line: style, hoverinfo: "skip", ...axes };
 }
 
-function mapFigure(e) {
+function mapsFigure(e) {
   const { freqs, times, names } = subjectOf(e).maps,
     maps = mapsOf(e);
   const titles = [...(e.mapNames ?? names), ...(e.patches ? ["Least squares", "Estimate"] : [])];
@@ -135,12 +135,12 @@ function startMaps() {
     ]
       .filter(Boolean)
       .join(" ");
-    Plotly.react(plot, { ...mapFigure(e), config: CONFIG });
+    Plotly.react(plot, { ...mapsFigure(e), config: CONFIG });
     plot.removeAllListeners("plotly_click");
     plot.on("plotly_click", ({ points }) => update({ mode: "time", time: points[0].x }));
   });
   offerToSave("maps", () => {
-    const figure = mapFigure(state.chosen),
+    const figure = mapsFigure(state.chosen),
       { height } = figure.layout;
     return { name: `${fullName(state.chosen)} maps`, ...figure, width: 640, height };
   });
