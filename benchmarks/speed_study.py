@@ -33,11 +33,11 @@ from mne_fgb.viz.report.files import write_figures
 # The report is what is imported for it alone, the reading of results, and the drawing.
 _TIMED_COMMAND = """
 import json, sys, time
-import mne_fgb.study.subject
+import mne_fgb.study.analysis.subject
 from mne_fgb.cli import main
 
 spent = -time.process_time()
-from mne_fgb.study import group, outputs
+from mne_fgb.study.analysis import group, outputs
 spent += time.process_time()
 
 def timed(function):

@@ -29,7 +29,9 @@ def test_a_bar_needs_a_terminal_and_leave_to_speak(monkeypatch, stream, level, d
 
 
 def test_a_study_fills_each_stages_bar_once(tmp_path, monkeypatch):
-    monkeypatch.setattr("mne_fgb.study.outputs.write_figures", lambda *a, **k: None)
+    monkeypatch.setattr(
+        "mne_fgb.study.analysis.outputs.write_figures", lambda *a, **k: None
+    )
     files = [save(recording(seed), tmp_path / f"{seed}.fif") for seed in range(2)]
     monkeypatch.setattr("sys.stderr", console := Terminal())
     quick_study(files, tmp_path / "out", verbose="info")

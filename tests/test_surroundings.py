@@ -53,6 +53,6 @@ def test_absurd_sizes_are_refused_with_the_limit(tmp_path, monkeypatch, options,
     raw.set_annotations(mne.Annotations(np.arange(2, 18, 2), 0, ["A", "AV"] * 4))
     with pytest.raises(ValueError, match=limit):
         fgb.compute_high_gamma(raw, reference=None, **options)
-    monkeypatch.delattr("mne_fgb.study.subject._fingerprint")
+    monkeypatch.delattr("mne_fgb.study.analysis.subject._fingerprint")
     with pytest.raises(ValueError, match=limit):
         quick_study(save(raw, tmp_path / "a.fif"), tmp_path, preprocessing=options)

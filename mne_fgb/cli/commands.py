@@ -8,9 +8,13 @@ import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
+from pathlib import Path
 from typing import Any
 
-from .parser import GROUPS, make_parser, name_equals_names
+from .options import ASKING
+from .parser import make_parser
+from .plan import Plan
+from .study_file import is_study_file, read_study_file
 
 _SCHEDULER_TIMEOUT = 10
 
@@ -29,23 +33,32 @@ def main(argv: Sequence[str] | None = None) -> int:
         0 if every subject finished, 1 if some failed, 2 if nothing could be done.
     """
     _escape_unprintable()
-    options = vars(make_parser().parse_args(argv))
-    command = {"run": _run, "inspect": _inspect, "demo": _demo}[options.pop("command")]
-    verbose = options.pop("verbose")
+    parser = make_parser()
+    flags = vars(parser.parse_args(argv))
+    name = flags.pop("command")
     words = [*map(str, sys.argv[1:] if argv is None else argv)]
-    if command is _inspect:
-        options["words"] = words[1:]
+    is_file = name == "run" and flags["input"][0].lower().endswith(".toml")
+    if name == "run" and not is_file and "out" not in flags:
+        parser.error("the following arguments are required: --out")
+    verbose = flags.get("verbose", "info")
 
     import mne
 
-    from ..study.provenance import started_by
+    from ..study.folder.provenance import started_by
 
     line = shlex.join(["mne-fgb", *words])
     try:
         with warnings.catch_warnings(), mne.use_log_level(verbose), started_by(line):
             warnings.simplefilter("always", RuntimeWarning)
             warnings.showwarning = _show_warning
-            return command(options)
+            status = {"run": _run, "inspect": _inspect, "demo": _demo}[name](
+                flags, words
+            )
+        sys.stdout.flush()
+        return status
+    except BrokenPipeError:  # The reader, such as head, has seen enough.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0 if name == "inspect" else 141
     except KeyboardInterrupt:
         print("Interrupted. Run the same command again to resume.", file=sys.stderr)
         return 130
@@ -70,98 +83,105 @@ def _show_warning(message: Warning | str, *args: Any, **kwargs: Any) -> None:
     print(f"Warning: {message}", file=sys.stderr)
 
 
-def _demo(options: dict[str, Any]) -> int:
+def _demo(flags: dict[str, Any], words: list[str]) -> int:
     from ..study.demo import compare, run_demo
 
     print("This demo uses simulated recordings: no patient's data is involved.")
-    study, truth = run_demo(**options)
+    study, truth = run_demo(
+        flags["out"],
+        rng=flags.get("seed", 0),
+        n_jobs=flags.get("n_jobs", -1),
+        overwrite="overwrite" in flags,
+    )
     print(f"\n{compare(study, truth)}")
-    return _finish(study, options["out"])
+    return _finish(study, flags["out"])
 
 
-def _run(options: dict[str, Any]) -> int:
+def _plan(flags: dict[str, Any]) -> Plan:
+    if not is_study_file(flags["input"]):
+        return Plan(flags)
+    others = {key: value for key, value in flags.items() if key != "input"}
+    return read_study_file(flags["input"][0]).with_flags(others)
+
+
+def _run(flags: dict[str, Any], words: list[str]) -> int:
+    import mne
+
     from ..study.run import run_study
+    from .questions import run_questions
+    from .writing import write_repeat
+
+    plan = _plan(flags)
+    if "out" not in plan.settings:
+        raise ValueError('Name the output folder with --out, or with out = "results".')
+    if is_study_file(flags["input"]) and not plan.asks:
+        raise ValueError(
+            f"{flags['input'][0]} has no question. Add a table such as "
+            '[questions.main], with a line such as contrast = ["AV", "A"].'
+        )
+    out = Path(plan.settings["out"]).expanduser()
+    address = plan.settings.get("scheduler")
+    with (
+        nullcontext() if address is None else _cluster(address),
+        mne.use_log_level(plan.settings.get("verbose")),
+    ):
+        if plan.questions:
+            status = run_questions(plan, out, _show)
+        else:
+            status = _show(run_study(**plan.arguments()), plan.settings["out"])
+    write_repeat(plan, out, flags["input"])
+    return status
+
+
+def _show(study: Any, out: Any) -> int:
     from ..viz._style import LEVEL
 
-    _translate(options)
-    address = options.pop("scheduler", None)
-    with nullcontext() if address is None else _cluster(address):
-        study = run_study(**options)
     counts = study.subjects.dropna(subset="n_trials").drop(columns="error")
     counts.columns = ["", "trials", "electrodes", f"p < {LEVEL}", f"FDR p < {LEVEL}"]
     print(f"\n{counts.to_string(index=False)}")
-    return _finish(study, options["out"])
+    return _finish(study, out)
 
 
-def _inspect(options: dict[str, Any]) -> int:
+def _inspect(flags: dict[str, Any], words: list[str]) -> int:
+    from .._files import check_writable
     from ..study.inspection import describe_inspection, inspect_study
-    from .suggestion import suggest_command
+    from .suggestion import suggest_command, write_advice
 
-    _translate(options)
+    target = flags.pop("write", None)
+    if target is not None:
+        if not is_study_file([target]):
+            raise ValueError(f"--write needs a name that ends in .toml, got {target}.")
+        check_writable(target, overwrite="overwrite" in flags)
+    plan = _plan(flags)
+    options = plan.arguments()
     choices = ("subjects", "task", "session", "acquisition", "variant")
-    taken: tuple[str, ...] = (
+    taken = (
         "reading",
         "preprocessing",
         "model",
-        "contrast",
-        "formula",
-        "response",
+        "factors",
+        "time_frequency",
+        "by_subject",
     )
-    taken += "factors", "time_frequency"
     inspections = []
     for found in inspect_study(
         options["source"],
         {key: options.get(key) for key in choices},
         space=options["brain"].get("space"),
-        **{key: options[key] for key in taken if key in options},
+        **{key: options[key] for key in (*taken, *ASKING) if key in options},
     ):
         print(describe_inspection(found), end="\n\n", flush=True)
         inspections.append(found)
     opened = [found.summary is not None for found in inspections]
-    if any(opened):
-        print(suggest_command(options, inspections))
+    if any(opened) and target is not None:
+        write_advice(Path(target).expanduser(), plan, inspections)
+        print(
+            f"Wrote {target}. Add your questions to it, then run it:\n  mne-fgb run "
+            f"{shlex.quote(target)}"
+        )
+    elif any(opened):
+        print(suggest_command(words[1:], plan, inspections))
     return 0 if all(opened) else 1 if any(opened) else 2
-
-
-def _translate(options: dict[str, Any]) -> None:
-    """Rearrange the options, in place, into the arguments of ``run_study``."""
-    if len(options.get("reference", ())) == 1:
-        from ..preprocessing.contacts.reference import SCHEMES
-
-        word = options["reference"][0].lower().replace("-", "_")
-        if word in (*SCHEMES, "none"):
-            options["reference"] = None if word == "none" else word
-    if "event_id" in options:
-        pairs = options["event_id"]
-        options["event_id"] = dict(pairs)
-        if len(set(options["event_id"].values())) < len(pairs):
-            raise ValueError(
-                "--event-id must use each name and code once. To pool codes, tag their "
-                "names: A/left=1 A/right=2."
-            )
-    if options.pop("join_runs", False):
-        from ..study.sources import runs_by_person
-
-        options["source"] = runs_by_person(options["source"])
-    if "at" in options:
-        options["at"] = dict(options["at"])
-    if any("=" in word for word in options.get("factors", ())):
-        options["factors"] = dict(map(name_equals_names, options["factors"]))
-    if "groups" in options:
-        options["groups"], *chosen = options["groups"]
-        options["group_contrast"] = chosen or None
-    if "shafts" in options:
-        options["shafts"] = dict(options["shafts"])
-    for group, names in GROUPS.items():
-        options[group] = {name: options.pop(name) for name in names if name in options}
-    if "test_band" in options:
-        options["band"] = options.pop("test_band")
-    keys = {
-        "region_source": "source",
-        "group_contrast": "contrast",
-        "compare_regions": "compare",
-    }
-    options["regions"] = {keys.get(k, k): v for k, v in options["regions"].items()}
 
 
 @contextmanager

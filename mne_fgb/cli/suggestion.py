@@ -1,28 +1,35 @@
-"""The command that ``mne-fgb inspect`` suggests."""
+"""What ``mne-fgb inspect`` advises: a command, or a study file."""
 
 import shlex
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
 
+from .._files import atomic_write
 from ..study.inspection import Inspection
+from ..viz._words import count, short_list
+from .options import SECTIONS
+from .plan import Plan, Values
+from .writing import comment, plan_text
+
+_REMARKS = {
+    "normalize": "The trials share one baseline, so that fewer of them are needed.",
+    "overlap": "Responses to these events reach into the trials, and are separated.",
+    "out": "Each question gets a folder of its own in this one.",
+}
+_MOST_SUBJECTS = 8  # that are described in a study file
 
 
-def suggest_command(options: Mapping[str, Any], found: Sequence[Inspection]) -> str:
+def suggest_command(words: list[str], plan: Plan, found: Sequence[Inspection]) -> str:
     """Return the user's own ``words`` as a run, with the options that suit the data."""
-    words, notes = ["mne-fgb", "run", *options["words"]], []
-    opened = [each for each in found if each.summary is not None]
-    if not any(key in options for key in ("contrast", "formula", "response")):
-        words += _example_question(opened)
+    words, notes = ["mne-fgb", "run", *words], []
+    if not plan.asks:
+        key, *conditions = _example_question(found)
+        words += [f"--{key}", *conditions]
         notes.append("Put your own question in it.")
-    given = options["preprocessing"]
-    has_baseline = given.get("baseline", True) is not None
-    if "normalize" not in given and has_baseline and all(f.is_voltage for f in opened):
-        words += ["--normalize", "run"]
-    if overlap := list(dict.fromkeys(name for f in opened for name in f.overlap)):
-        words += ["--overlap", *overlap]
-    if "out" not in options:
-        words += ["--out", "results"]
+    for key, value in _advice(plan, found).items():
+        words += [f"--{key}", *([value] if isinstance(value, str) else value)]
     if any(each.errors for each in found):
         notes.append("First add the options that the errors above name.")
     return (
@@ -31,8 +38,79 @@ def suggest_command(options: Mapping[str, Any], found: Sequence[Inspection]) -> 
     )
 
 
-def _example_question(opened: Sequence[Inspection]) -> list[str]:
-    """Return the options that compare the two commonest conditions, by first tag."""
+def write_advice(file: Path, plan: Plan, found: Sequence[Inspection]) -> None:
+    """Write a study file with what was found, the advised settings, and examples."""
+    advice = _advice(plan, found)
+    if "out" in advice:
+        advice["out"] = str(file.parent / advice["out"])
+    settings, questions = plan.settings | advice, plan.questions
+    if plan.asks and not questions:
+        keys = [option.key for option in SECTIONS["the question"]]
+        questions = {
+            "main": {key: settings.pop(key) for key in keys if key in settings}
+        }
+    text = comment(
+        f"Run this study with: mne-fgb run {file.name}. Paths count from this file's "
+        "folder. Every flag of 'mne-fgb run --help' is a key, with _ in place of -."
+    )
+    text += "#\n" + "".join(map(_describe, found[:_MOST_SUBJECTS]))
+    remarks = {key: _REMARKS[key] for key in advice}
+    text += "\n" + plan_text(
+        replace(plan, settings=settings, questions=questions), file.parent, remarks
+    )
+    key, *conditions = _example_question(found)
+    examples = Plan(
+        {},
+        {found[0].source.subject: {"bads": ["NAME"]}},
+        {
+            "example": {
+                key: conditions if key == "contrast" else conditions[0],
+                "window": [0, 0.5],
+            }
+        },
+    )
+    text += "\n" + comment(
+        "A table of a subject holds its own settings, such as bad channels, a log or "
+        "an electrode file. Add a table for each question, and choose its window "
+        "before you look at the data. To use these examples, remove the # before their "
+        "lines."
+    )
+    lines = plan_text(examples, file.parent).splitlines()
+    text += "".join(f"# {line}\n" if line else "\n" for line in lines)
+    with atomic_write(file, overwrite=True) as partial:
+        partial.write_text(text, "utf-8", "replace")
+
+
+def _describe(found: Inspection) -> str:
+    text = f"{found.source.subject}:"
+    if summary := found.summary:
+        conditions = [f"{name} ({n})" for name, n in summary["conditions"].items()]
+        contacts = count(len(summary["contacts"]), "contact")
+        text += f" {contacts} at {summary['sfreq']:g} Hz."
+        text += f" Trials: {short_list(conditions, 12)}."
+    text += f" The reference is {found.reference}." * bool(found.reference)
+    notes = [f"Settle this first: {error}" for error in found.errors]
+    notes += [f"Caution: {caution}" for caution in found.cautions[:3]]
+    return "".join(map(comment, [text, *notes]))
+
+
+def _advice(plan: Plan, found: Sequence[Inspection]) -> Values:
+    """Return the settings that suit the data, among those that were not given."""
+    opened, given = [each for each in found if each.summary is not None], plan.settings
+    advice: Values = {}
+    if not given.keys() & {"normalize", "no_baseline"} and all(
+        f.is_voltage for f in opened
+    ):
+        advice["normalize"] = "run"
+    overlap = [name for each in opened for name in each.overlap]
+    if overlap and not given.get("time_frequency"):
+        advice["overlap"] = list(dict.fromkeys([*given.get("overlap", ()), *overlap]))
+    return advice if "out" in given else advice | {"out": "results"}
+
+
+def _example_question(found: Sequence[Inspection]) -> list[str]:
+    """Return a key and its values: the two commonest conditions, by their first tag."""
+    opened = [each for each in found if each.summary is not None]
     counts: Counter[str] = Counter()
     for each in opened:
         counts.update((each.summary or {})["conditions"])
@@ -43,4 +121,4 @@ def _example_question(opened: Sequence[Inspection]) -> list[str]:
     )
     commonest = tags if len(tags) > 1 else Counter({n: counts[n] for n in stimuli})
     pair = [name for name, _ in commonest.most_common(2)] or ["COND", "REF"]
-    return ["--contrast" if len(pair) == 2 else "--response", *pair]
+    return ["contrast" if len(pair) == 2 else "response", *pair]

@@ -1,8 +1,7 @@
 """Many subjects: read, run, resume.
 
-``run`` is the entry. It checks the ``settings``, finds each subject's ``sources`` and
-claims the output ``folder``. ``dispatch`` sends out a job for each ``subject``, which
-opens its ``recordings``, computes their ``power`` and fits it, unless the ``digests``
-show that its result is there already. ``outputs`` then writes what the subjects share,
-and ``rerun`` records it, so that a run with nothing to do need open no recording.
+``run`` is the entry. It finds the ``inputs`` and claims the output ``folder``. The
+``analysis`` then sends out a job for each subject, which computes its power and fits
+it unless its result is there already, and writes what the subjects share. The folder
+records the run, so that one with nothing to do need open no recording.
 """

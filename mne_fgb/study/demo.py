@@ -9,7 +9,7 @@ import pandas as pd
 from mne.utils import logger
 
 from ..viz._style import LEVEL
-from .rerun import Rerun
+from .folder.rerun import Rerun
 from .result import Study
 from .run import run_study
 
@@ -37,9 +37,9 @@ def run_demo(
 
     # Imported only now, as they take longer than a rerun with nothing to do.
     from ..simulation.speech import simulate_speech
-    from .folder import StudyFolder
-    from .settings import Question
-    from .sources import absolute
+    from .folder.files import StudyFolder
+    from .inputs.settings import Question
+    from .inputs.sources import absolute
 
     # Checked here as well, so that a bad folder is refused before the simulation.
     question = str(Question(_CONTRAST, None, False))

@@ -29,18 +29,24 @@ from ..preprocessing.recording_summary import (
 from ..preprocessing.trial_log import read_log
 from ..preprocessing.trials.crowding import CROWDED
 from ..viz.alignment import alignment_lines
-from .positions import place_runs
-from .power import (
+from .analysis.power import (
     expected_times,
     is_high_gamma,
     present_contacts,
     run_wavelets,
     subject_high_gamma,
 )
-from .recordings import Run, check_other_events, choose_conditions, open_runs, read_run
-from .settings import Analysis, Question, Reading
-from .sources import Source, find_sources
-from .subject import USER_ERRORS
+from .analysis.subject import USER_ERRORS
+from .inputs.positions import place_runs
+from .inputs.recordings import (
+    Run,
+    check_other_events,
+    choose_conditions,
+    open_runs,
+    read_run,
+)
+from .inputs.settings import Analysis, Question, Reading
+from .inputs.sources import Source, find_subjects
 
 _N_STRETCHES, _STRETCH_SECONDS = 24, 4
 
@@ -92,6 +98,7 @@ def inspect_study(
     response: str | bool = False,
     factors: Any = None,
     time_frequency: bool = False,
+    by_subject: Mapping[str, Mapping[str, Any]] | None = None,
 ) -> Iterator[Inspection]:
     """Take each subject as far as high gamma, with the arguments of ``run_study``."""
     read = dict(reading)
@@ -110,8 +117,9 @@ def inspect_study(
         0,
         time_frequency=time_frequency,
     )
-    for item in find_sources(source, selection, **tables, space=space):
-        yield _inspect(item, analysis.for_subject(item.subject))
+    sources, own = find_subjects(source, selection, by_subject, **tables, space=space)
+    for item in sources:
+        yield _inspect(item, analysis.for_subject(item.subject, own.get(item.subject)))
 
 
 def describe_inspection(found: Inspection) -> str:
@@ -173,7 +181,9 @@ def _apply_remedy(analysis: Analysis, message: str) -> Analysis | None:
 
 def _inspect_trials(found: Inspection, analysis: Analysis) -> None:
     runs, space = open_runs(found.source, analysis)
-    event_id = choose_conditions(runs, analysis)
+    event_id = choose_conditions(
+        sorted({n for run in runs for n in run.names}), analysis
+    )
     epochs = _inspect_runs(found, runs, event_id, space, analysis)
     check_other_events(runs, analysis)
     if epochs is not None:

@@ -7,8 +7,8 @@ from typing import Any
 import mne
 from mne.utils import logger
 
-from .provenance import describe_command
-from .rerun import Rerun, stamp
+from .folder.provenance import describe_command
+from .folder.rerun import Rerun, stamp
 from .result import Study
 
 __all__ = ["Study", "run_study"]
@@ -39,6 +39,8 @@ def run_study(
     model: Mapping[str, Any] | None = None,
     brain: Mapping[str, Any] | None = None,
     regions: Mapping[str, Any] | None = None,
+    by_subject: Mapping[str, Mapping[str, Any]] | None = None,
+    power_folder: str | os.PathLike[str] | None = None,
     subjects: Sequence[str] | str | None = None,
     task: str | None = None,
     session: str | None = None,
@@ -128,6 +130,13 @@ def run_study(
         of :func:`fit_group`. Its ``groups``, ``contrast``, ``covariate`` and
         ``participants`` add a comparison between subjects, and ``compare`` is a list of
         pairs of regions for :meth:`GroupResult.compare`.
+    by_subject : dict | None
+        For some subjects, a dict of settings that replace the shared ones: any key of
+        ``reading`` or ``preprocessing``, and ``regions`` (a table), ``space`` and
+        ``trans``. A subject's ``bads`` are added to the shared ones.
+    power_folder : path-like | None
+        A folder in which to keep the power of all conditions. Studies that name the
+        same one compute it once, and then read no voltage.
     subjects : list of str | str | None
         The BIDS subjects to take. None takes all.
     task, session, acquisition : str | None
@@ -198,16 +207,16 @@ def run_study(
             return study
 
     # Imported only now, as they take longer than a rerun with nothing to do.
-    from .checks import check_brain, check_tables_are_kept, pin_baseline_epochs
-    from .dispatch import uses_workers
-    from .folder import StudyFolder
-    from .inputs import input_patterns
-    from .outcomes import collect
-    from .outputs import write_outputs
-    from .regions import StudyRegions
-    from .settings import Analysis, Question, Reading, WindowOptions
-    from .sources import absolute, check_subjects, find_sources
-    from .subject import Job
+    from .analysis.dispatch import uses_workers
+    from .analysis.outcomes import collect
+    from .analysis.outputs import write_outputs
+    from .analysis.regions import StudyRegions
+    from .analysis.subject import Job
+    from .folder.files import StudyFolder
+    from .inputs.checks import check_brain, check_tables_are_kept, pin_baseline_epochs
+    from .inputs.patterns import input_patterns
+    from .inputs.settings import Analysis, Question, Reading, WindowOptions
+    from .inputs.sources import absolute, check_subjects, find_subjects
 
     read, anatomy = dict(reading or {}), dict(brain or {})
     tables = {key: read.pop(key, None) for key in ("events", "electrodes", "units")}
@@ -243,15 +252,22 @@ def run_study(
         acquisition=acquisition,
         variant=variant,
     )
-    sources = find_sources(
+    sources, own = find_subjects(
         source,
         selection,
+        by_subject,
         **tables,
         space=anatomy.get("space"),
         regions=(regions or {}).get("table"),
     )
     labelling = StudyRegions.from_options(regions or {}, sources)
     check_brain(anatomy, sources)
+    if any("trans" in settings for settings in own.values()):
+        each = {
+            s.subject: own.get(s.subject, {}).get("trans", anatomy.get("trans"))
+            for s in sources
+        }
+        anatomy["trans"] = {name: value for name, value in each.items() if value}
     check_tables_are_kept(sources, absolute(out))
     pin_baseline_epochs(analysis, sources)
     if isinstance(bads := analysis.reading.bads, Mapping):
@@ -268,9 +284,16 @@ def run_study(
             logger.getEffectiveLevel(),
             uses_workers(),
             labelling,
+            None if power_folder is None else absolute(power_folder),
         )
         jobs = [
-            Job(item, analysis.for_subject(item.subject), test, folder.path, *shared)
+            Job(
+                item,
+                analysis.for_subject(item.subject, own.get(item.subject)),
+                test,
+                folder.path,
+                *shared,
+            )
             for item in sources
         ]
         inputs = stamp(input_patterns(request, sources, anatomy))

@@ -54,7 +54,13 @@ def test_all_outputs_despite_broken_and_unplaced_electrodes(capsys):
     Path("xyz.csv").write_text(POSITIONS, encoding="utf-16")
     assert run("--electrodes xyz.csv --space MNI152") == 0
     assert {path.name for path in Path("out").iterdir()} == {
-        *("electrodes.tsv", "intervals.tsv", "subjects.tsv", "study.json"),
+        *(
+            "electrodes.tsv",
+            "intervals.tsv",
+            "subjects.tsv",
+            "study.json",
+            "study.toml",
+        ),
         *("brain.png", "brain.pdf", "brain.html", "report.html", "a-fgb.h5"),
     }
     assert "Left out flat (flat in 16 of 16 trials), holed" in capsys.readouterr().err
@@ -212,7 +218,7 @@ def test_bad_input_is_refused_before_any_signal_is_read(
     flags, words, capsys, monkeypatch
 ):
     save(recording(labels=[*["A/x", "A/y", "AV"] * 2, "AV", "rare"]), "a.fif")
-    monkeypatch.delattr("mne_fgb.study.subject._fingerprint")
+    monkeypatch.delattr("mne_fgb.study.analysis.subject._fingerprint")
     assert run(flags) == 2
     error = capsys.readouterr().err
     assert error.startswith("mne-fgb: error: ") and error.count("\n") == 1

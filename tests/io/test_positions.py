@@ -15,8 +15,8 @@ from mne_fgb.anatomy.coordinates import read_positions, to_cortex
 from mne_fgb.anatomy.cortex import Brain
 from mne_fgb.io.electrodes import find_space, with_bids_positions
 from mne_fgb.io.electrodes.names import match_names
-from mne_fgb.study.positions import place_runs
-from mne_fgb.study.sources import Source
+from mne_fgb.study.inputs.positions import place_runs
+from mne_fgb.study.inputs.sources import Source
 from tests.study import helpers
 
 MM = np.array([[-64.0, -20, 8], [-62, -10, 2], [-60, 0, -4]])

@@ -78,4 +78,6 @@ def read_tsv(path):
 @pytest.fixture
 def no_figures(monkeypatch):
     """Skip the brain and the report, which take most of a small study's time."""
-    monkeypatch.setattr("mne_fgb.study.outputs.write_figures", lambda *a, **k: None)
+    monkeypatch.setattr(
+        "mne_fgb.study.analysis.outputs.write_figures", lambda *a, **k: None
+    )

@@ -10,7 +10,7 @@ from distributed import Client, LocalCluster
 from pandas.testing import assert_frame_equal
 
 from mne_fgb.cli import main
-from mne_fgb.study import dispatch
+from mne_fgb.study.analysis import dispatch
 from tests.study.helpers import (
     MODEL_FLAGS,
     TIME_FLAGS,
@@ -70,9 +70,9 @@ def test_dask_equals_serial_even_if_a_worker_is_killed(
     marker = tmp_path / "killed"
 
     def die_at_the_first_signal():
-        from mne_fgb.study import subject
+        from mne_fgb.study.analysis import prepared
 
-        real = subject.subject_high_gamma
+        real = prepared.subject_high_gamma
 
         def once(*arguments):
             try:
@@ -81,10 +81,10 @@ def test_dask_equals_serial_even_if_a_worker_is_killed(
                 return real(*arguments)
             os.kill(os.getpid(), signal.SIGKILL)
 
-        subject.subject_high_gamma = once
+        prepared.subject_high_gamma = once
 
     # Only the workers may open recordings.
-    monkeypatch.delattr("mne_fgb.study.subject.open_runs")
+    monkeypatch.delattr("mne_fgb.study.analysis.prepared.open_runs")
     with loopback_cluster(2, tmp_path) as cluster, Client(cluster) as client:
         client.run(die_at_the_first_signal)
         with joblib.parallel_config(backend="dask"):

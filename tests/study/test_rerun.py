@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from mne_fgb.cli import main
-from mne_fgb.study.digests import code_digest
+from mne_fgb.study.folder.digests import code_digest
 from tests.study.helpers import (
     MODEL_FLAGS,
     TIME_FLAGS,
@@ -33,7 +33,7 @@ def is_skipped(monkeypatch):
 
     def check(*args, **kwargs):
         with monkeypatch.context() as patch:
-            patch.setattr("mne_fgb.study.sources.find_sources", stop)
+            patch.setattr("mne_fgb.study.inputs.sources.find_subjects", stop)
             try:
                 quick_study(*args, **kwargs)
             except InterruptedError:
@@ -128,7 +128,7 @@ def test_the_command_reruns_without_importing_the_analysis(tmp_path, capsys):
     again = subprocess.run(command, capture_output=True, text=True, check=True)
     assert answer in again.stdout
     imported = {line.split("|")[-1].strip() for line in again.stderr.splitlines()}
-    assert "mne_fgb.study.rerun" in imported
+    assert "mne_fgb.study.folder.rerun" in imported
     assert not imported & {"mne_fgb.core", "matplotlib", "scipy.signal", "scipy.stats"}
 
 
@@ -146,7 +146,7 @@ def test_the_demo_reruns_without_simulating(tmp_path, monkeypatch, capsys):
 def test_results_of_other_code_are_fitted_again(tmp_path, monkeypatch):
     file, out = save(recording(), tmp_path / "a.fif"), tmp_path / "out"
     with monkeypatch.context() as patch:
-        patch.setattr("mne_fgb.study.digests._ANALYSIS", ("model",))
+        patch.setattr("mne_fgb.study.folder.digests._ANALYSIS", ("model",))
         code_digest.cache_clear()
         quick_study(file, out)
     code_digest.cache_clear()

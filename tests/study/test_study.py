@@ -107,7 +107,7 @@ def test_a_run_that_is_a_copy_is_refused(files, tmp_path):
 
 def test_a_term_that_differs_between_subjects_is_named(tmp_path):
     files = [
-        save(recording(labels=labels), tmp_path / f"{name}.fif")
+        save(recording(int(name == "b"), labels=labels), tmp_path / f"{name}.fif")
         for name, labels in dict(a=("A", "V"), b=("AV", "V")).items()
     ]
     with pytest.warns(RuntimeWarning, match="b: V minus AV; a: V minus A"):

@@ -9,29 +9,29 @@ import mne
 import numpy as np
 import pandas as pd
 
-from .._warn import warn
-from ..core.checks import check_window
-from ..io.events import EventOptions, NamedEvents, resolve_events
-from ..io.recordings import read_recording
-from ..preprocessing.artifacts.annotations import annotated_trials
-from ..preprocessing.artifacts.marks import join_quality, warn_of_imbalance
-from ..preprocessing.artifacts.screening import check_reject
-from ..preprocessing.computation import choose_wavelets, compute
-from ..preprocessing.contacts.channel_types import intracranial_types, resolve_picks
-from ..preprocessing.contacts.reference import named_channels
-from ..preprocessing.contacts.shafts import check_shafts_type
-from ..preprocessing.high_gamma import compute_high_gamma
-from ..preprocessing.options import check_options
-from ..preprocessing.output import as_maps
-from ..preprocessing.power.wavelets import Wavelets
-from ..preprocessing.record import read_record, record_of, write_record
-from ..preprocessing.recording_summary import join_summaries
-from ..preprocessing.trial_log import TrialLog, join_logs, read_log, write_log
-from ..preprocessing.trials import windows
-from ..preprocessing.trials.cutting import cut_raw
+from ..._warn import warn
+from ...core.checks import check_window
+from ...io.events import EventOptions, NamedEvents, resolve_events
+from ...io.recordings import read_recording
+from ...preprocessing.artifacts.annotations import annotated_trials
+from ...preprocessing.artifacts.marks import join_quality, warn_of_imbalance
+from ...preprocessing.artifacts.screening import check_reject
+from ...preprocessing.computation import choose_wavelets, compute
+from ...preprocessing.contacts.channel_types import intracranial_types, resolve_picks
+from ...preprocessing.contacts.reference import named_channels
+from ...preprocessing.contacts.shafts import check_shafts_type
+from ...preprocessing.high_gamma import compute_high_gamma
+from ...preprocessing.options import check_options
+from ...preprocessing.output import as_maps
+from ...preprocessing.power.wavelets import Wavelets
+from ...preprocessing.record import read_record, record_of, write_record
+from ...preprocessing.recording_summary import join_summaries
+from ...preprocessing.trial_log import TrialLog, join_logs, read_log, write_log
+from ...preprocessing.trials import windows
+from ...preprocessing.trials.cutting import cut_raw
+from ..inputs.recordings import Run, event_array
+from ..inputs.settings import Analysis
 from .copies import check_no_exact_copies, check_no_processed_copies
-from .recordings import Run, event_array
-from .settings import Analysis
 
 # Epochs sampled too slowly to hold any high gamma, with values no brain has in volts.
 _SLOW_RATE, _NOT_VOLTS = 140.0, 0.05

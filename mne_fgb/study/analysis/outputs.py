@@ -7,21 +7,21 @@ from typing import Any
 import pandas as pd
 from mne.utils import logger
 
-from .. import __version__
-from .._warn import record_warnings, warn
-from ..io.tables import write_table
-from ..model.latencies import join_subjects
-from ..model.tables import fdr
-from ..viz._answer import describe_answer
-from ..viz._style import LEVEL
-from ..viz._summary import summarize
-from ..viz.latencies import latency_summary
-from ..viz.report.files import write_figures
-from .digests import digest, plain
-from .folder import StudyFolder
+from ... import __version__
+from ..._warn import record_warnings, warn
+from ...io.tables import write_table
+from ...model.latencies import join_subjects
+from ...model.tables import fdr
+from ...viz._answer import describe_answer
+from ...viz._style import LEVEL
+from ...viz._summary import summarize
+from ...viz.latencies import latency_summary
+from ...viz.report.files import write_figures
+from ..folder.digests import digest, plain
+from ..folder.files import StudyFolder
+from ..inputs.settings import Analysis
+from ..result import Study
 from .group import add_latencies, analyse_regions
-from .result import Study
-from .settings import Analysis
 from .subject import Job, Outcome
 
 

@@ -8,10 +8,10 @@ from typing import Any
 
 import mne
 
-from ..anatomy.fetch import cache_dir
-from ..io import bids
-from ..io._workbooks import split_sheet
-from .rerun import code_patterns, pattern
+from ...anatomy.fetch import cache_dir
+from ...io import bids
+from ...io._workbooks import split_sheet
+from ..folder.rerun import code_patterns, pattern
 from .sources import Source, absolute
 
 _FREESURFER = ("surf/*", "label/*", "mri/*", "mri/transforms/*")
@@ -28,16 +28,7 @@ def input_patterns(
         elif path.is_dir() and bids.is_bids_root(path):
             patterns += [pattern(path, p) for p in ("*.json", "*.tsv", "sub-*/**")]
     for item in sources:
-        patterns += [
-            pattern(split_sheet(t)[0])
-            for t in (item.events, item.electrodes, item.regions)
-            if t
-        ]
-        if item.electrodes:  # iELVis keeps names and positions in two files
-            stem = glob.escape(item.electrodes.stem)
-            patterns.append(pattern(item.electrodes.parent, f"{stem}.*"))
-        for run in item.runs:
-            patterns += _beside(run)
+        patterns += source_patterns(item, item.regions)
     names = {anatomy.get("subject") or "fsaverage", *(s.subject for s in sources)}
     root = anatomy.get("subjects_dir") or mne.get_config("SUBJECTS_DIR")
     folders = [cache_dir() / "N27"] * ("N27" in names)
@@ -45,6 +36,16 @@ def input_patterns(
         folders += [absolute(root) / name, absolute(root) / f"sub-{name}"]
     patterns += [pattern(folder, part) for folder in folders for part in _FREESURFER]
     return list(dict.fromkeys(patterns))
+
+
+def source_patterns(item: Source, *tables: Any) -> list[str]:
+    """Return the patterns of a subject's recordings and tables, and of some more."""
+    files = filter(None, (item.events, item.electrodes, *tables))
+    patterns = [pattern(split_sheet(file)[0]) for file in files]
+    if item.electrodes:  # iELVis keeps names and positions in two files
+        stem = glob.escape(item.electrodes.stem)
+        patterns.append(pattern(item.electrodes.parent, f"{stem}.*"))
+    return patterns + [each for run in item.runs for each in _beside(run)]
 
 
 def _paths(value: Any) -> Iterator[Path]:

@@ -6,9 +6,9 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from .._files import SUPERSEDED, check_writable
-from .._warn import warn
-from ..viz.report import FILES
+from ..._files import SUPERSEDED, check_writable
+from ..._warn import warn
+from ...viz.report import FILES
 from .digests import file_digest
 from .manifest import MANIFEST, read_manifest, write_manifest
 

@@ -1,5 +1,6 @@
 """Which files belong to which subject."""
 
+import difflib
 import os
 import re
 from collections.abc import Mapping, Sequence
@@ -7,10 +8,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..io import bids
-from ..io.formats import is_folder_format, main_file
-from ..io.run_names import person_in
-from ..io.tables import safe_filename, table_exists
+from ...io import bids
+from ...io.formats import is_folder_format, main_file
+from ...io.participants import subject_key
+from ...io.run_names import person_in
+from ...io.tables import safe_filename, table_exists
 
 
 @dataclass(frozen=True)
@@ -43,35 +45,52 @@ def absolute(path: str | os.PathLike[str]) -> Path:
     return Path(os.path.abspath(Path(path).expanduser()))
 
 
-def find_sources(
+def find_subjects(
     source: Any,
     selection: Mapping[str, Any],
+    by_subject: Mapping[str, Mapping[str, Any]] | None,
     *,
-    events: Any,
-    electrodes: Any,
     units: str | None,
     space: Any,
-    regions: Any = None,
-) -> list[Source]:
-    """List the subjects of a BIDS root, of files, or of a dict of files."""
+    **tables: Any,
+) -> tuple[list[Source], dict[str, Mapping[str, Any]]]:
+    """List the subjects of a BIDS root, of files, or of a dict of files.
+
+    Also return ``by_subject`` under the subjects' full names.
+    """
     runs = _find_runs(source, {k: v for k, v in selection.items() if v is not None})
-    sources = [
-        Source(
-            subject,
-            paths,
-            _table_for(events, "events", subject, list(runs)),
-            _table_for(electrodes, "electrodes", subject, list(runs)),
-            units,
-            space.get(subject) if isinstance(space, Mapping) else space,
-            _table_for(regions, "regions", subject, list(runs)),
-        )
-        for subject, paths in runs.items()
-    ]
+    own: dict[str, Mapping[str, Any]] = {}
+    for key, settings in (by_subject or {}).items():
+        same = [s for s in runs if subject_key(s) == subject_key(key)]
+        if not same and selection.get("subjects") is None:
+            near = difflib.get_close_matches(key, runs, 1, 0)
+            raise ValueError(
+                f"There are settings for the subject {key!r}, but the subjects are "
+                f"{', '.join(runs)}. Did you mean {near[0]!r}?"
+            )
+        own |= dict.fromkeys([key] if key in runs else same, settings)
+    sources = []
+    for subject, paths in runs.items():
+        settings = own.get(subject, {})
+        files: dict[str, Any] = {}
+        for key in ("events", "electrodes", "regions"):
+            given = settings.get(key, tables.get(key))
+            # One file without {subject} in its path can serve only one subject.
+            among = [s for s in runs if key not in own.get(s, {})]
+            among = list(runs) if isinstance(given, Mapping) else among
+            among = [subject] if key in settings else among
+            files[key] = _table_for(given, key, subject, among)
+        shared = space.get(subject) if isinstance(space, Mapping) else space
+        place = {
+            "units": settings.get("units", units),
+            "space": settings.get("space", shared),
+        }
+        sources.append(Source(subject, paths, **files, **place))
     if len({item.filename.casefold() for item in sources}) < len(sources):
         raise ValueError(
             f"Subjects' names must differ by more than letter case: {', '.join(runs)}."
         )
-    return sources
+    return sources, own
 
 
 def _paths(given: Any) -> list[Path]:

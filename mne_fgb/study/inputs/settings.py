@@ -9,22 +9,23 @@ from typing import Any
 
 import numpy as np
 
-from ..core.checks import check_alternative
-from ..core.settings import make_settings
-from ..io.events import EVENT_OPTIONS, EventOptions
-from ..model import design, fit
-from ..model.contrasts import compare_levels
-from ..model.design import Design
-from ..model.formula import formula_design
-from ..model.latencies import Timing
-from ..model.maps import check_map_options
-from ..model.options import check_joint
-from ..model.overlap import NEIGHBORS, check_overlap
-from ..model.result import Result
-from ..preprocessing.high_gamma import compute_high_gamma
-from .digests import plain
+from ...core.checks import check_alternative
+from ...core.settings import make_settings
+from ...io.events import EVENT_OPTIONS, EventOptions
+from ...model import design, fit
+from ...model.contrasts import compare_levels
+from ...model.design import Design
+from ...model.formula import formula_design
+from ...model.latencies import Timing
+from ...model.maps import check_map_options
+from ...model.options import check_joint
+from ...model.overlap import NEIGHBORS, check_overlap
+from ...model.result import Result
+from ...preprocessing.high_gamma import compute_high_gamma
+from ..folder.digests import plain
 
 _CORE = ("method", "n_basis", "lam", "alpha", "covariance", "solver")
+_OF_SOURCES = ("events", "electrodes", "units", "regions", "space", "trans")
 _SET_BY_STUDY = (
     *("epochs", "condition", "reference", "formula", "factors", "picks"),
     *("phases", "blocks", "joint", "rng"),
@@ -216,8 +217,10 @@ class Analysis:
         names = [self.preprocessing.get("lock"), *self.overlap]
         return [name for name in names if isinstance(name, str) and name != NEIGHBORS]
 
-    def for_subject(self, subject: str) -> "Analysis":
-        """Return the settings with this subject's own channels and events."""
+    def for_subject(
+        self, subject: str, own: Mapping[str, Any] | None = None
+    ) -> "Analysis":
+        """Return the settings with this subject's channels, events and ``own`` ones."""
         preprocessing, reading = self.preprocessing, self.reading
         if isinstance(picks := preprocessing.get("picks"), Mapping):
             if subject not in picks:
@@ -235,7 +238,18 @@ class Analysis:
             key: value.get(subject) if isinstance(value, Mapping) else value
             for key, value in reading.event_options.items()
         }
-        reading = replace(reading, event_options=events)
+        own = {k: v for k, v in (own or {}).items() if k not in _OF_SOURCES}
+        of_power = _keywords(compute_high_gamma, ("event_id", "events"))
+        preprocessing = preprocessing | {k: own.pop(k) for k in of_power if k in own}
+        changed = Reading.from_options(own)
+        reading = replace(
+            reading,
+            **{
+                k: getattr(changed, k) for k in own if k not in (*EVENT_OPTIONS, "bads")
+            },
+            event_options=events | dict(changed.event_options),
+            bads=[*reading.bads, *changed.bads],
+        )
         return replace(self, preprocessing=preprocessing, reading=reading)
 
     def check_estimator(self, times: np.ndarray) -> None:

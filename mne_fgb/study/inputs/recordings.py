@@ -10,9 +10,9 @@ import mne
 import numpy as np
 import pandas as pd
 
-from .._warn import warn
-from ..io import bids
-from ..io.events import (
+from ..._warn import warn
+from ...io import bids
+from ...io.events import (
     EventOptions,
     FoundTrials,
     find_trials,
@@ -21,17 +21,17 @@ from ..io.events import (
     select_conditions,
     without_conditions,
 )
-from ..io.events.alignment import Alignment
-from ..io.events.conditions import matches
-from ..io.events.latencies import find_column
-from ..io.events.marks import listing
-from ..io.facts import Facts, read_facts
-from ..io.recordings import data_files, open_recording
-from ..model.design import is_query
-from ..preprocessing.trial_log import read_log
-from .digests import digest, file_digest
+from ...io.events.alignment import Alignment
+from ...io.events.conditions import matches
+from ...io.events.latencies import find_column
+from ...io.events.marks import listing
+from ...io.facts import Facts, read_facts
+from ...io.recordings import data_files, open_recording
+from ...model.design import is_query
+from ...preprocessing.trial_log import read_log
+from ..folder.digests import digest, file_digest
 from .positions import place_runs
-from .settings import Analysis
+from .settings import Analysis, Question
 from .sources import Source
 
 
@@ -64,8 +64,15 @@ class Run:
         )
 
 
-def open_runs(source: Source, analysis: Analysis) -> tuple[list[Run], str | None]:
-    """Return a subject's runs, and the space of their positions."""
+def open_runs(
+    source: Source, analysis: Analysis, *, every_condition: bool = False
+) -> tuple[list[Run], str | None]:
+    """Return a subject's runs, and the space of their positions.
+
+    With ``every_condition``, the question has no say in which trials are found.
+    """
+    if every_condition:
+        analysis = replace(analysis, question=Question(None, None, True), model={})
     runs = [_open_run(path, source, analysis) for path in source.runs]
     _check_rows_are_used_once(runs, source)
     # One set of bad channels gives every run the same reference.
@@ -146,9 +153,8 @@ def _find_trials(
     return find_trials(raw, source.events, wanted, options, recording=path)
 
 
-def choose_conditions(runs: Sequence[Run], analysis: Analysis) -> dict[str, int]:
-    """Return the conditions to analyse, with codes that all runs share."""
-    names = sorted({name for run in runs for name in run.names})
+def choose_conditions(names: Sequence[str], analysis: Analysis) -> dict[str, int]:
+    """Return those of the sorted ``names`` that are analysed, with their codes."""
     event_id = {name: code for code, name in enumerate(names, 1)}
     named = [name for name in analysis.reading.event_id if name in event_id]
     if analysis.reading.event_id and not named:

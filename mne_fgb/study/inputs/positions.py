@@ -7,15 +7,15 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._warn import warn
-from ..io import bids
-from ..io.electrodes import apply_bids_positions, read_positions, set_positions
-from ..io.electrodes.columns import NoCoordinates
-from ..io.electrodes.labels import read_labels
-from ..io.electrodes.names import contact_names, known_positions
-from ..io.electrodes.sidecar import shared_space
-from ..io.spaces import mne_frame, same_space
-from ..io.tables import table_exists
+from ..._warn import warn
+from ...io import bids
+from ...io.electrodes import apply_bids_positions, read_positions, set_positions
+from ...io.electrodes.columns import NoCoordinates
+from ...io.electrodes.labels import read_labels
+from ...io.electrodes.names import contact_names, known_positions
+from ...io.electrodes.sidecar import shared_space
+from ...io.spaces import mne_frame, same_space
+from ...io.tables import table_exists
 from .sources import Source
 
 _POSITION_TOLERANCE = 0.005  # metres: beyond the error of localising an implant

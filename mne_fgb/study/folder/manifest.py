@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from .._files import atomic_write
+from ..._files import atomic_write
 
 MANIFEST = "study.json"
 

@@ -14,35 +14,27 @@ import numpy as np
 import pandas as pd
 from mne.utils import logger
 
-from .._warn import record_warnings, warn
-from ..anatomy.implant import Implant
-from ..core.bridge.descent import compile_descent
-from ..core.checks import check_window
-from ..io.recordings import data_files
-from ..model.cautions import is_answered
-from ..model.design import add_blocks
-from ..model.hypotheses import expand_term, main_terms, make_hypothesis
-from ..model.items import add_items
-from ..model.latencies import Timing, latencies_of_result
-from ..model.options import band_rows
-from ..model.result import Result, read_result
-from ..model.state import Spectrogram
-from ..preprocessing.artifacts.marks import list_marks
-from ..preprocessing.record import read_record, write_record
-from .digests import code_digest, digest, file_digest, plain
-from .folder import set_aside
-from .power import expected_times, run_wavelets, subject_high_gamma
-from .recordings import (
-    Run,
-    check_other_events,
-    choose_conditions,
-    open_runs,
-    planned_trials,
-)
+from ..._warn import record_warnings, warn
+from ...anatomy.implant import Implant
+from ...core.bridge.descent import compile_descent
+from ...core.checks import check_window
+from ...model.cautions import is_answered
+from ...model.design import add_blocks
+from ...model.hypotheses import expand_term, main_terms, make_hypothesis
+from ...model.items import add_items
+from ...model.latencies import Timing, latencies_of_result
+from ...model.options import band_rows
+from ...model.result import Result, read_result
+from ...model.state import Spectrogram
+from ...preprocessing.artifacts.marks import list_marks
+from ...preprocessing.record import read_record, write_record
+from ..folder.digests import code_digest, digest, plain
+from ..folder.files import set_aside
+from ..folder.rerun import Stamps
+from ..inputs.settings import Analysis, WindowOptions
+from ..inputs.sources import Source
+from .prepared import prepare
 from .regions import StudyRegions
-from .rerun import Stamps, pattern, stamp
-from .settings import Analysis, WindowOptions
-from .sources import Source
 
 USER_ERRORS = (ValueError, TypeError, OSError, ImportError, MemoryError)
 
@@ -64,6 +56,7 @@ class Job:
     log_level: int
     in_worker: bool
     regions: StudyRegions = field(default_factory=StudyRegions)
+    power_folder: Path | None = None
 
     @property
     def path(self) -> Path:
@@ -125,28 +118,26 @@ def _messages(caught: list[warnings.WarningMessage]) -> list[str]:
 
 def _run(job: Job, outcome: Outcome, caught: list[warnings.WarningMessage]) -> None:
     analysis, test, subject = job.analysis, job.test, job.source.subject
-    runs, space = open_runs(job.source, analysis)
-    check_other_events(runs, analysis)
-    event_id = choose_conditions(runs, analysis)
-    outcome.meaning = _check_model(planned_trials(runs, event_id), job)
-    for run in runs:
-        _check_times(expected_times(run, analysis), job)
-        if analysis.time_frequency:
-            band_rows(run_wavelets(run, analysis).freqs, test.band)
+    prepared = prepare(job.source, analysis, job.power_folder, job.n_jobs)
+    outcome.meaning, space = _check_model(prepared.trials, job), prepared.space
+    for times, freqs in prepared.axes:
+        analysis.check_estimator(times)
+        check_window(test.window, times)
+        if freqs is not None:
+            band_rows(freqs, test.band)
 
     if job.regions.asked:
         with record_warnings():  # only to refuse a wrong table before the long work
-            job.regions.own_labels(job.source, runs[0].inst.ch_names)
+            job.regions.own_labels(job.source, prepared.ch_names)
 
-    signals = [file for run in runs for file in data_files(run.inst, run.path)]
-    outcome.stamps = stamp(map(pattern, signals))
-    outcome.fingerprint = _fingerprint(runs, space, job)
+    outcome.stamps, inputs = prepared.identify()
+    outcome.fingerprint = _fingerprint(inputs, job)
     result = _finished_result(job.path, outcome.fingerprint)
     outcome.resumed = result is not None
     if result is None:
         logger.info(f"{subject}: {'recomputing' if job.path.exists() else 'computing'}")
-        epochs, lost = subject_high_gamma(runs, event_id, analysis, job.n_jobs)
-        del runs, run
+        epochs, lost = prepared.power()
+        del prepared
         caught[:] = [
             w for w in caught if not is_answered(str(w.message), analysis.overlap)
         ]
@@ -166,7 +157,7 @@ def _run(job: Job, outcome: Outcome, caught: list[warnings.WarningMessage]) -> N
         )
         del epochs
         if analysis.spectrogram:
-            _add_spectrogram(result, job, event_id)
+            _add_spectrogram(result, job)
         result.subject, result.space = subject, space
         result.excluded.update(lost)
         result.extra = {
@@ -198,7 +189,7 @@ def _run(job: Job, outcome: Outcome, caught: list[warnings.WarningMessage]) -> N
         outcome.latencies = latencies_of_result(result, timing, job.n_jobs)
 
 
-def _add_spectrogram(result: Result, job: Job, event_id: dict[str, int]) -> None:
+def _add_spectrogram(result: Result, job: Job) -> None:
     """Give a result its conditions' mean maps, or say why it cannot have them."""
     of_band = ("band", "freqs", "n_cycles")
     options = {k: v for k, v in job.analysis.preprocessing.items() if k not in of_band}
@@ -207,8 +198,9 @@ def _add_spectrogram(result: Result, job: Job, event_id: dict[str, int]) -> None
     )
     try:
         with record_warnings():  # The band's own analysis has given them.
-            runs = open_runs(job.source, analysis)[0]
-            power = subject_high_gamma(runs, event_id, analysis, job.n_jobs)[0]
+            power = prepare(job.source, analysis, job.power_folder, job.n_jobs).power()[
+                0
+            ]
             design = analysis.question.tested(analysis.question.design(power))
     except ValueError as error:
         warn(f"The spectrograms were not computed. {error}")
@@ -250,17 +242,11 @@ def _check_model(trials: Any, job: Job) -> str:
     return "; ".join(map(design.label, terms))
 
 
-def _check_times(times: np.ndarray, job: Job) -> None:
-    job.analysis.check_estimator(times)
-    check_window(job.test.window, times)
-
-
-def _fingerprint(runs: list[Run], space: str | None, job: Job) -> str:
+def _fingerprint(inputs: str, job: Job) -> str:
     settings = job.analysis.describe()
-    if path := settings["preprocessing"].get("baseline_epochs"):
-        settings["preprocessing"]["baseline_epochs"] = file_digest(Path(path))
-    inputs = [run.fingerprint() for run in runs]
-    return digest([code_digest(), job.source.subject, settings, space, inputs])
+    # The file's content is among the inputs, so its place does not matter.
+    settings["preprocessing"].pop("baseline_epochs", None)
+    return digest([code_digest(), job.source.subject, settings, inputs])
 
 
 def _finished_result(path: Path, fingerprint: str) -> Result | None:

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 from mne.utils import logger
 
-from .._progress import shared_stages
-from .._warn import warn
+from ..._progress import shared_stages
+from ..._warn import warn
+from ..folder.files import StudyFolder
 from .dispatch import run_jobs
-from .folder import StudyFolder
 from .subject import Job, Outcome
 
 

@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 from mne.utils import logger
 
-from .._warn import warn
-from ..anatomy.coordinates import per_subject
-from ..anatomy.implant import Implant, RegionOptions
-from ..anatomy.regions import APPROXIMATE, describe_problems, label_implants
-from ..core.group.region import INFERENCES
-from ..group.between import between_subjects
-from ..group.membership import HEMISPHERES
-from ..io.electrodes.labels import Label, bids_labels, read_labels
-from ..io.run_names import person_in
-from ..io.tables import table_exists
-from .sources import Source
+from ..._warn import warn
+from ...anatomy.coordinates import per_subject
+from ...anatomy.implant import Implant, RegionOptions
+from ...anatomy.regions import APPROXIMATE, describe_problems, label_implants
+from ...core.group.region import INFERENCES
+from ...group.between import between_subjects
+from ...group.membership import HEMISPHERES
+from ...io.electrodes.labels import Label, bids_labels, read_labels
+from ...io.run_names import person_in
+from ...io.tables import table_exists
+from ..inputs.sources import Source
 
 _OF_GROUP = {"hemispheres": HEMISPHERES, "inference": INFERENCES}
 _BETWEEN = ("groups", "contrast", "covariate", "participants")

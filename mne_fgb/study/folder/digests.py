@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import __version__
+from ... import __version__
 
-_ANALYSIS = ("artifacts", "preprocessing", "core", "model")
+_ANALYSIS = ("preprocessing", "core", "model")
 
 
 def plain(value: Any) -> Any:
@@ -44,7 +44,7 @@ def code_digest() -> str:
 
     The version alone would not do, as installs from git can share one.
     """
-    package = Path(__file__).parents[1]
+    package = Path(__file__).parents[2]
     files = [file for part in _ANALYSIS for file in (package / part).rglob("*.py")]
     sources = {f.relative_to(package).as_posix(): f.read_text("utf-8") for f in files}
     return digest([__version__, sources])

@@ -19,10 +19,10 @@ import numpy as np
 import pandas as pd
 from mne.utils import logger
 
-from .. import __version__
-from .._warn import warn
+from ... import __version__
+from ..._warn import warn
+from ..result import Study
 from .manifest import read_manifest, write_manifest
-from .result import Study
 
 # For each glob pattern, a digest of the names, sizes and dates of what it matches.
 Stamps = dict[str, str]
@@ -50,7 +50,7 @@ def stamp(patterns: Iterable[str]) -> Stamps:
 
 def code_patterns() -> list[str]:
     """Return the patterns of this package's code."""
-    package = Path(__file__).parents[1]
+    package = Path(__file__).parents[2]
     return [pattern(package, f"**/*.{kind}") for kind in ("py", "js", "css", "html")]
 
 
@@ -59,7 +59,7 @@ def _installed_packages() -> list[str]:
 
     Their dates would not do: an installer that links files changes those everywhere.
     """
-    return sorted(glob.glob("*.dist-info", root_dir=Path(mne.__file__).parents[1]))
+    return sorted(glob.glob("*.dist-info", root_dir=Path(mne.__file__).parents[2]))
 
 
 class Rerun:

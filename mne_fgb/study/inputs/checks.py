@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from ..anatomy.cortex import load_cortex
-from ..io.spaces import check_space, known_space
-from ..viz.brain.options import FIGURE_OPTIONS, SCENE_OPTIONS, check_figure_options
-from .folder import SHARED_FILES
+from ...anatomy.cortex import load_cortex
+from ...io.spaces import check_space, known_space
+from ...viz.brain.options import FIGURE_OPTIONS, SCENE_OPTIONS, check_figure_options
+from ..folder.files import SHARED_FILES
 from .settings import Analysis
 from .sources import Source, absolute
 

@@ -8,22 +8,22 @@ from typing import Any
 import pandas as pd
 from mne.utils import logger
 
-from .._warn import record_warnings, warn
-from ..group.between import with_question
-from ..group.fit import fit_group
-from ..group.latencies import latencies_by_region
-from ..group.membership import Membership
-from ..group.result import GroupResult
-from ..model.tables import fdr
-from ..viz.group.section import regions_section
-from ..viz.group.words import describe_group_methods, describe_regions
-from ..viz.latencies import (
+from ..._warn import record_warnings, warn
+from ...group.between import with_question
+from ...group.fit import fit_group
+from ...group.latencies import latencies_by_region
+from ...group.membership import Membership
+from ...group.result import GroupResult
+from ...model.tables import fdr
+from ...viz.group.section import regions_section
+from ...viz.group.words import describe_group_methods, describe_regions
+from ...viz.latencies import (
     describe_latencies,
     describe_latency_methods,
     latencies_section,
 )
+from ..inputs.settings import WindowOptions
 from .regions import StudyRegions
-from .settings import WindowOptions
 
 
 @dataclass

@@ -1,0 +1,166 @@
+"""Reading a study file, with the place of any mistake and its likeliest correction."""
+
+import difflib
+import os
+import re
+import tomllib
+from collections.abc import Collection, Iterable
+from pathlib import Path
+from typing import Any
+
+from .option import path as is_path
+from .options import ASKING, BY_SUBJECT, OPTIONS, RUNNING
+from .plan import Plan, Values
+
+POWER = "power"  # the subfolder that keeps what the questions share
+_TABLES = {
+    "subjects": BY_SUBJECT,
+    "questions": [key for key in OPTIONS if key not in (*RUNNING, "input", "out")],
+}
+_OTHER_NAMES = {"source": "input", "rng": "seed", "no_notch": "notch", "bad": "bads"}
+
+
+def is_study_file(inputs: Collection[str]) -> bool:
+    """Return whether the command's input is a study file."""
+    found = any(name.lower().endswith(".toml") for name in inputs)
+    if found and len(inputs) > 1:
+        raise ValueError("A study file names its own input. Give it alone.")
+    return found
+
+
+def read_study_file(fname: str) -> Plan:
+    """Return the plan in a TOML file, with its paths made absolute."""
+    from ..io._decoding import read_texts
+
+    file = Path(os.path.abspath(os.path.expanduser(fname)))
+    if not file.is_file():
+        raise FileNotFoundError(
+            f"There is no study file {fname}. Write one with 'mne-fgb inspect INPUT "
+            f"--write {fname}'."
+        )
+    text = read_texts(file, None)[0][""].replace("\r\n", "\n").replace("\r", "\n")
+    # Text that was copied from a web page may have no-break spaces around its = signs.
+    text = re.sub(r"(?m)^([^\"'#\n]*)", lambda own: own[1].replace("\xa0", " "), text)
+    try:
+        content = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise ValueError(
+            f"{fname} is not valid TOML: {error}. Give each key once, put text in "
+            "straight quotation marks, and write paths with / between their folders."
+        ) from None
+    reader, tables = _Reader(file, text), {}
+    for name, allowed in _TABLES.items():
+        # subjects is also the key that chooses among those of a BIDS data set.
+        is_table = isinstance(content.get(name), dict)
+        entries = content.pop(name) if is_table else {}
+        tables[name] = {
+            k: reader.table(v, [name, k], allowed) for k, v in entries.items()
+        }
+    plan = Plan(reader.table(content, [], OPTIONS), **tables)
+    for name, values in plan.questions.items():
+        reader.check_question(name, values, plan)
+    if reader.faults:
+        raise ValueError("\n".join(reader.faults))
+    return plan
+
+
+def nearest(word: str, known: Iterable[str]) -> str:
+    """Return a sentence that names the nearest of the ``known`` words."""
+    word, known = word.lower().replace("-", "_"), list(known)
+    found = difflib.get_close_matches(word, known, 1, 0.5)
+    return f" Did you mean {found[0]!r}?" if found else ""
+
+
+class _Reader:
+    """Converts a file's tables, and collects all its ``faults``."""
+
+    def __init__(self, file: Path, text: str) -> None:
+        self._file, self._lines = file, text.split("\n")
+        self.faults: list[str] = []
+
+    def table(self, content: Any, table: list[str], allowed: Collection[str]) -> Values:
+        if not isinstance(content, dict):
+            name = f"[{table[0]}.NAME]"
+            self._fault(
+                table[:1], table[1], f"{table[1]} must stand in a table {name}."
+            )
+            return {}
+        values = {}
+        for key, value in content.items():
+            if key == "baseline" and (value is False or value == "none"):
+                key, value = "no_baseline", True
+            if key not in allowed:
+                self._fault(table, key, self._explain(key, table, allowed))
+                continue
+            try:
+                values[key] = self._located(key, OPTIONS[key].from_file(value))
+            except ValueError:
+                hint = (
+                    nearest(value, OPTIONS[key].choices)
+                    if isinstance(value, str)
+                    else ""
+                )
+                self._fault(
+                    table,
+                    key,
+                    f"{key} must be {OPTIONS[key].expected}, but it is "
+                    f"{value!r}.{hint}",
+                )
+        return values
+
+    def check_question(self, name: str, values: Values, plan: Plan) -> None:
+        place, taken = ["questions", name], [n.casefold() for n in plan.questions]
+        is_plain = (
+            re.fullmatch(r"\w[\w -]*(?<! )", name) and taken.count(name.casefold()) == 1
+        )
+        if not is_plain or name.casefold() in (POWER, "superseded"):
+            self._fault(
+                place,
+                "",
+                f"{name!r} cannot be the name of the question's folder. Choose "
+                "another, of letters, digits, - and _.",
+            )
+        asked = [key for key in ASKING if values.get(key)]
+        asked = asked or [key for key in ASKING if plan.settings.get(key)]
+        if len(asked) != 1 and not self.faults:
+            self._fault(
+                place, "", f"a question needs exactly one of {', '.join(ASKING)}."
+            )
+
+    def _explain(self, key: str, table: list[str], allowed: Collection[str]) -> str:
+        if key in OPTIONS:
+            return f"{key} holds for the whole study. Move it above the first [table]."
+        if key == "questions":
+            return "each question needs a table of its own, such as [questions.main]."
+        hint = nearest(
+            _OTHER_NAMES.get(key, key), [*allowed, *(() if table else _TABLES)]
+        )
+        return f"there is no key {key!r}.{hint or ' See mne-fgb run --help.'}"
+
+    def _located(self, key: str, value: Any) -> Any:
+        if OPTIONS[key].kind is not is_path or (key, value) == ("trans", "fsaverage"):
+            return value
+        if isinstance(value, list):
+            return [self._located(key, each) for each in value]
+        return os.path.normpath(self._file.parent / os.path.expanduser(value))
+
+    def _fault(self, table: list[str], key: str, message: str) -> None:
+        number = self._line_of(table, key)
+        place = str(self._file) + f", line {number}" * bool(number)
+        place += f", in [{'.'.join(table)}]" * bool(table)
+        self.faults.append(f"{place}: {message}")
+
+    def _line_of(self, table: list[str], key: str) -> int | None:
+        """Find a key, or the heading of a table. tomllib keeps no line numbers."""
+        section: list[str] = []
+        wanted = [*table, key] if key else table
+        assignment = re.compile(rf"""\s*["']?{re.escape(key)}["']?\s*[=.]""")
+        for number, line in enumerate(self._lines, start=1):
+            if heading := re.match(r"\s*\[+([^\]=,]+)\]", line):
+                parts = re.findall(r""""[^"]*"|'[^']*'|[^.\s]+""", heading[1])
+                section = [part.strip("\"'") for part in parts]
+                if section[: len(wanted)] == wanted:
+                    return number
+            elif section == table and assignment.match(line):
+                return number
+        return None

@@ -1,0 +1,1 @@
+"""What the output folder holds, and whether that is still current."""

@@ -1,0 +1,1 @@
+"""What a study is asked, and which recordings and tables it reads."""
