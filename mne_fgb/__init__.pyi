@@ -21,6 +21,8 @@ from .study.result import Study as Study
 from .study.run import run_study as run_study
 from .viz.brain.figure import plot_brain as plot_brain
 from .viz.brain.interactive import view_brain as view_brain
+from .viz.overview import plot_curves as plot_curves
+from .viz.overview import plot_onsets as plot_onsets
 from .viz.report.mne_report import make_report as make_report
 
 __version__: str

@@ -453,6 +453,7 @@ class GroupResult:
         subject: str | None = None,
         subjects_dir: str | os.PathLike[str] | None = None,
         snap: bool = False,
+        axes: Any = None,
         show: bool = False,
     ) -> "Figure":
         """Draw the contacts of each region on a brain, and below them its effect.
@@ -461,7 +462,7 @@ class GroupResult:
         ----------
         window, alternative, band, inference
             What to test, as in :meth:`test`.
-        vmax, views, space, trans, subject, subjects_dir, snap, show
+        vmax, views, space, trans, subject, subjects_dir, snap, axes, show
             How to draw the brain, as in :func:`plot_brain`.
 
         Returns
@@ -489,6 +490,7 @@ class GroupResult:
             unit=self.settings["unit"],
             vmax=vmax,
             wanted=wanted,
+            axes=axes,
             show=show,
             space=space,
             trans=trans,

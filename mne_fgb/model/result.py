@@ -397,27 +397,31 @@ class Result:
             tables = [self._tables.intervals(t, channels, level, n_jobs) for t in terms]
         return pd.concat(tables, ignore_index=True)
 
-    def to_evoked(self, term: str | None = None) -> mne.EvokedArray:
+    def to_evoked(
+        self, term: str | None = None, *, keep_types: bool = False
+    ) -> mne.EvokedArray:
         """Return the curves as an Evoked.
-
-        Its channels have the type ``misc``, as MNE would take intracranial ones for
-        volts and show 1 dB as 1,000,000.
 
         Parameters
         ----------
         term : str | None
             The term.
+        keep_types : bool
+            By default the channels have the type ``misc``, because MNE takes
+            intracranial channels to be in volts, and would show 1 dB as 1,000,000. True
+            keeps their types, which MNE needs for ``get_montage`` and its brain plots.
 
         Returns
         -------
         evoked : mne.EvokedArray
-            The curves, in the data's unit. The positions stay in the result's ``info``.
+            The curves, in the data's unit, with the electrodes' positions.
         """
         name = self.terms[term_index(self._design, term)]
         self._refuse_maps("to_evoked", "Use get_coef or to_data_frame.")
+        described = describe_info(self.info, self.ch_names)
         return mne.EvokedArray(
             self.get_coef(term),
-            mne.create_info(self.ch_names, self.info["sfreq"], "misc"),
+            restore_info(described if keep_types else described | {"types": "misc"}),
             tmin=self.times[0],
             comment=f"{name} ({describe_unit(self.settings, name)})",
             nave=self.n_trials,
@@ -464,7 +468,12 @@ class Result:
         return describe_model(self.settings, self._design)
 
     def plot(
-        self, ch_name: str, term: str | None = None, *, show: bool = True
+        self,
+        ch_name: str,
+        term: str | None = None,
+        *,
+        axes: Any = None,
+        show: bool = True,
     ) -> "Figure":
         """Draw one electrode's trials, and its curve with band, intervals and limits.
 
@@ -477,6 +486,9 @@ class Result:
             The electrode.
         term : str | None
             The term.
+        axes : matplotlib.axes.Axes | list of Axes | None
+            One axes gets the estimate alone, without a legend. A list needs one for
+            each panel, in reading order. None makes a figure.
         show : bool
             Whether to show the figure.
 
@@ -485,7 +497,7 @@ class Result:
         figure : matplotlib.figure.Figure
             The figure.
         """
-        from ..viz.curves import plot_curves, plot_maps
+        from ..viz.curves import plot_electrode, plot_maps
 
         index, channel = term_index(self._design, term), self._channel(ch_name)
         name, coef = self.terms[index], self._fitted.coef[index, channel]
@@ -511,9 +523,10 @@ class Result:
                 patches=grid.unflatten(grid.patches(coef)),
                 intervals=intervals,
                 xlabel=describe_time(self.settings),
+                axes=axes,
                 show=show,
             )
-        return plot_curves(
+        return plot_electrode(
             title=self._title(ch_name),
             term=self._design.label(name),
             unit=describe_unit(self.settings, name),
@@ -527,6 +540,7 @@ class Result:
             intervals=intervals,
             xlabel=describe_time(self.settings),
             phases=self.settings["phases"],
+            axes=axes,
             show=show,
         )
 

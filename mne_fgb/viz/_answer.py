@@ -45,7 +45,7 @@ def _describe_electrodes(summary: Summary) -> str:
             f"The data do not show that {claim} {window}: of {total}, none has FDR "
             f"p < {LEVEL:g}."
         ) + (
-            f" Before that correction {n} had p < {LEVEL:g}, where chance gives "
+            f" Before that correction {n} had p < {LEVEL:g}, where chance would give "
             f"{LEVEL * len(table):.1f}."
         ) * bool(n)
     where = f"{len(found)} of {total}"
@@ -56,47 +56,61 @@ def _describe_electrodes(summary: Summary) -> str:
 
 
 def _timing(summary: Summary, found: pd.DataFrame) -> str:
-    """Describe the electrodes' intervals, the commoner sign first."""
+    """Describe the electrodes' intervals, so that each electrode is counted once."""
     rows = tested_intervals(summary).merge(found[_KEYS], on=_KEYS)
     if summary.band:  # Patches may lie far apart, so only the clearest is described.
         rows = clearest_first(rows).drop_duplicates(_KEYS)
     n_timed = len(rows.drop_duplicates(_KEYS))
     if not n_timed:
         subject = "It has no" if len(found) == 1 else "None of them has a"
-        return f"{subject} significant interval there, to say when."
-    clauses = []
-    for sign, side in rows.groupby(np.sign(rows["peak"]), sort=True):
-        spans = side.groupby(_KEYS).agg({"onset": "min", "offset": "max"})
-        many = len(summary.subjects) > 1
-        names = [f"{subject} " * many + name for subject, name in spans.index]
-        n = len(names)
-        who = f"all {n}" if n == len(found) else f"{n} of them"
-        who = " and ".join(names) if n <= 2 else who
-        zero = "the reference level" if summary.is_factor else "zero"
-        when = f"{'typically ' * (n > 1)}from {_span(spans.median())}"
-        if summary.band:
-            when += " and {:.0f} to {:.0f} Hz".format(*side[["fmin", "fmax"]].median())
-        words = f"{'above' if sign > 0 else 'below'} {zero} at {who}, {when}"
-        if summary.alternative != "two-sided":  # the side is already said
-            words = when if n == len(found) > 2 else f"{when} at {who}"
-        clauses.append((n, words))
-    clauses.sort(key=lambda clause: -clause[0])
+        return f"{subject} significant interval there, so the timing is unknown."
+    sides = rows.assign(sign=np.sign(rows["peak"])).groupby(_KEYS)["sign"]
+    rows = rows.assign(side=(sides.transform("min") + sides.transform("max")) / 2)
+    clauses = sorted(
+        (_clause(summary, own, side, len(found)) for side, own in rows.groupby("side")),
+        key=lambda clause: -clause[0],
+    )
     if len(rows) == 1:
         onset, offset = (
             _span(rows.iloc[0][[f"{edge}_low", f"{edge}_high"]])
             for edge in ("onset", "offset")
         )
-        basis = f" (95% limits: onset {onset}, offset {offset})"
+        basis = f" (95% credible intervals: onset {onset}, offset {offset})"
     else:
         what = "clearest patches" if summary.band else "significant intervals"
-        basis = f" (medians of the electrodes' {what})" * (clauses[0][0] > 1)
+        has_medians = any("typically" in words for _, words in clauses)
+        basis = f" (medians of the electrodes' {what})" * has_medians
     text = "; and ".join(words for _, words in clauses)
     verb = "A level was" if summary.is_factor else "It was"
     verb = verb if summary.alternative == "two-sided" else "This lasted"
     text = f"{verb} {text}{basis}."
     if rest := len(found) - n_timed:
-        text += f" At {rest} more, the data do not say when."
+        other = "other one" if rest == 1 else f"other {rest}"
+        text += (
+            f" At the {other}, no interval was significant, so the timing is unknown."
+        )
     return text
+
+
+def _clause(
+    summary: Summary, rows: pd.DataFrame, side: float, n_found: int
+) -> tuple[int, str]:
+    """Count and describe the electrodes of one ``side``, which is 0 for both signs."""
+    spans = rows.groupby(_KEYS).agg({"onset": "min", "offset": "max"})
+    many = len(summary.subjects) > 1
+    names = [f"{subject} " * many + name for subject, name in spans.index]
+    n = len(names)
+    who = f"all {n}" if n == n_found else f"{n} of them"
+    who = " and ".join(names) if n <= 2 else who
+    when = f"{'typically ' * (n > 1)}from {_span(spans.median())}"
+    if summary.band:
+        when += " and {:.0f} to {:.0f} Hz".format(*rows[["fmin", "fmax"]].median())
+    if summary.alternative != "two-sided":  # The side has been named already.
+        return n, when if n == n_found > 2 else f"{when} at {who}"
+    zero = "the reference level" if summary.is_factor else "zero"
+    if not side:
+        return n, f"both above and below {zero}, at different times, at {who}"
+    return n, f"{'above' if side > 0 else 'below'} {zero} at {who}, {when}"
 
 
 def _span(ends: pd.Series) -> str:

@@ -141,6 +141,21 @@ def electrode_curves(
     )
 
 
+def significant_times(subject: SubjectSummary, intervals: pd.DataFrame) -> np.ndarray:
+    """Return where each electrode's curve lies in a significant interval."""
+    found, times = np.zeros(subject.coef.shape, bool), subject.times
+    own = intervals[(intervals["subject"] == subject.label) & intervals["significant"]]
+    for interval in own.itertuples():
+        row = subject.info["ch_names"].index(interval.ch_name)
+        if subject.bands:  # Only the patches in the curve's band count.
+            low, high = subject.freqs[subject.bands[row]][[0, -1]]
+            if interval.fmax < low or interval.fmin > high:
+                continue
+        if interval.term == subject.terms[row]:
+            found[row] |= (times >= interval.onset) & (times <= interval.offset)
+    return found
+
+
 def clearest_first(patches: pd.DataFrame) -> pd.DataFrame:
     """Sort patches by p, and where that ties at its least value, by their peaks."""
     return patches.iloc[np.lexsort((-patches["peak"].abs(), patches["p"]))]

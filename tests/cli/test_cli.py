@@ -62,7 +62,10 @@ def test_all_outputs_despite_broken_and_unplaced_electrodes(capsys):
             "study.toml",
         ),
         *("brain.png", "brain.pdf", "brain.html", "report.html", "a-fgb.h5"),
+        *("curves.pdf", "onsets.pdf"),
     }
+    for file in Path("out").glob("*.pdf"):  # Its text can be edited.
+        assert b"/Type3" not in file.read_bytes() and b"/FontFile2" in file.read_bytes()
     assert "Left out flat (flat in 16 of 16 trials), holed" in capsys.readouterr().err
     assert list(read_tsv("out/electrodes.tsv")["ch_name"]) == ["G1", "G2", "G3"]
     sound = expected(raw.pick(["G1", "G2", "G3"]))

@@ -110,7 +110,10 @@ def test_a_term_that_differs_between_subjects_is_named(tmp_path):
         save(recording(int(name == "b"), labels=labels), tmp_path / f"{name}.fif")
         for name, labels in dict(a=("A", "V"), b=("AV", "V")).items()
     ]
-    with pytest.warns(RuntimeWarning, match="b: V minus AV; a: V minus A"):
+    with (
+        pytest.warns(RuntimeWarning, match="share one colour scale"),
+        pytest.warns(RuntimeWarning, match="b: V minus AV; a: V minus A"),
+    ):
         quick_study(files, tmp_path / "out", formula="condition")
 
 

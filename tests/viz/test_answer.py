@@ -13,6 +13,7 @@ INTERVALS = [
     ("G2", 0.20, 0.40, -2, 0.001),
     ("G2", -0.30, 0.05, -1, 0.4),  # not significant
     ("G3", -0.02, 0.20, 2, 0.001),
+    ("G4", 0.45, 0.60, 1, 0.001),
     ("G4", 0.00, 0.90, -2, 0.001),  # its electrode does not survive the FDR
 ]
 
@@ -30,13 +31,19 @@ INTERVALS = [
         (
             [0.5, 0.01, 0.01, 0.5],
             "less",
-            "This lasted from 0.20 to 0.40 s at G2 (95% limits: onset 0.15 to "
-            "0.22 s, offset 0.39 to 0.50 s). At 1 more, the data do not say when.",
+            "This lasted from 0.20 to 0.40 s at G2 (95% credible intervals: onset "
+            "0.15 to 0.22 s, offset 0.39 to 0.50 s). At the other one, no interval",
+        ),
+        (
+            [0.5, 0.01, 0.01, 0.01],
+            "two-sided",
+            "below zero at G2, from 0.20 to 0.40 s; and both above and below zero, at "
+            "different times, at G4; and above zero at G3, from",
         ),
         ([0.01, 0.01, 0.5, 0.01], "less", "lasted typically from 0.10 to 0.60 s"),
         ([0.5, 0.5, 0.01, 0.5], "less", "It has no significant interval"),
         ([0.5, 0.5, 0.5, 0.06], "greater", "not show that B was above zero"),
-        ([0.5, 0.5, 0.5, 0.06], "less", "1 had p < 0.05, where chance gives 0.2."),
+        ([0.5, 0.5, 0.5, 0.06], "less", "1 had p < 0.05, where chance would give 0.2."),
     ],
 )
 def test_the_answer_counts_only_what_was_tested_and_survives(

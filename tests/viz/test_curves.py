@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mne_fgb as fgb
-from mne_fgb.viz.curves import plot_curves
+from mne_fgb.viz.curves import plot_electrode
 
 NAME = r"$\no^$"  # not valid mathtext
 
@@ -52,7 +52,9 @@ def test_the_contrast_has_its_band_support_phases_and_least_squares(epochs, resu
     assert_allclose(parts["Pointwise least squares"].get_ydata(), means[0] - means[1])
     assert_allclose(parts["Estimate (method: refit)"].get_ydata(), result.get_coef()[0])
     assert_allclose(parts["Phase boundary"].get_xdata(), 0.6)
-    outline = pd.DataFrame(parts["95% simultaneous band"].get_paths()[0].vertices)
+    outline = pd.DataFrame(
+        parts["95% simultaneous confidence band"].get_paths()[0].vertices
+    )
     limits = outline.groupby(0)[1].agg(["min", "max"]).to_numpy().T
     assert_allclose(limits, np.array(result.get_band())[:, 0])
     support = parts["Interval, significant"].get_paths()[0].vertices[:, 0]
@@ -66,7 +68,7 @@ def test_limits_are_drawn_and_missing_trials_left_out():
     edges |= {"offset_low": 0.4, "offset_high": 0.9, "peak": 1.0, "p": 0.01}
     edges["significant"] = True
     coef = 1.0 * (abs(times - 0.45) < 0.2)
-    figure = plot_curves(
+    figure = plot_electrode(
         title="G1",
         term="AV - A",
         unit="dB",
@@ -79,6 +81,7 @@ def test_limits_are_drawn_and_missing_trials_left_out():
         band=(coef - 1, coef + 1),
         intervals=pd.DataFrame([edges]),
         phases=[],
+        axes=None,
         show=False,
     )
     first, second, ax = figure.axes

@@ -14,7 +14,7 @@ from scipy.stats import false_discovery_control, sem
 import mne_fgb as fgb
 from mne_fgb.io.electrodes import set_positions
 from mne_fgb.viz._summary import summarize
-from mne_fgb.viz.report import data, parts
+from mne_fgb.viz.report import data, parts, svg
 from mne_fgb.viz.report.files import write_figures
 from tests.viz.helpers import TEST, high_gamma, montage
 
@@ -58,7 +58,7 @@ def summary(results):
 @pytest.fixture(scope="module")
 def folder(summary, tmp_path_factory):
     out = tmp_path_factory.mktemp("study")
-    chart = parts.chart({"data": [{"y": np.array([1, np.nan, 3])}], "layout": {}})
+    drawn = svg.figure([svg.label(200, 20, "<Hz>")], 40, "A plot", [("red", "Its key")])
     with pytest.warns(RuntimeWarning, match="usable position.*lost"):
         write_figures(
             summary,
@@ -66,7 +66,7 @@ def folder(summary, tmp_path_factory):
             failures={"03": "<u>unreadable"},
             command="mne-fgb run <in>",
             inputs={"01": ["first.edf"]},
-            more_sections={"More": chart},
+            more_sections={"More": drawn},
         )
     return out
 
@@ -143,10 +143,6 @@ def test_the_page_opens_with_the_answer_and_every_electrodes_numbers(page, resul
         assert stated in text
     assert page.text_content("#notice") == "1 subject failed \u00b7 1 caution to read"
     assert page.locator("u, i").count() == 0
-
-    page.locator(".fgb-chart").scroll_into_view_if_needed()
-    page.wait_for_selector(".fgb-chart .point")
-    assert page.locator(".fgb-chart .point").count() == 2
 
 
 def test_a_row_shows_its_electrodes_trials_curves_and_limits(page, epochs, results):
@@ -367,7 +363,7 @@ def test_weak_stretches_missing_trials_and_no_brain(visit, results, epochs, tmp_
     result._fitted.trials[0, 2] = np.nan  # the second trial of AV
     with pytest.warns(RuntimeWarning, match="brain was not drawn"):
         write_figures(summary, tmp_path)
-    assert [path.name for path in tmp_path.iterdir()] == ["report.html"]
+    assert {path.name for path in tmp_path.iterdir()} == {"report.html", "curves.pdf"}
     page = visit(tmp_path / "report.html")
     assert "No electrode has a position" in page.inner_text("#brain")
     assert chosen(page) == "down"
@@ -396,7 +392,7 @@ def test_the_page_says_why_a_significant_window_has_no_curve(visit, results, tmp
     expected = ["null", "\u22120.4\u2020", "0.02", "0.06", "0.3", "window only", ""]
     assert expected in rows(page)
     why = page.inner_text("#electrode-why")
-    for reason in ("\u22120.2 to 0.8 s, in both", "the test's own", "all 3 electrodes"):
+    for reason in ("\u22120.2 to 0.8 s, in both", "from the test", "all 3 electrodes"):
         assert reason in why
     assert "At 1 electrode where the test was significant" in page.inner_text("body")
     page.click("#electrodes td:text-is('down')")
@@ -418,3 +414,40 @@ def test_the_images_of_a_thousand_electrodes_fit_their_room(n_trials, n_times):
     assert image[0, 0] == pytest.approx(trials[:tall, :wide].mean())
     last = trials[tall * (len(image) - 1) :, wide * (image.shape[1] - 1) :]
     assert image[-1, -1] == pytest.approx(last.mean())
+
+
+def test_every_figure_of_the_sections_is_saved_as_svg_with_its_text(page):
+    buttons, texts = page.locator(".fgb-save").all(), []
+    assert len(buttons) == page.locator(".text :is(svg, img)").count() == 2
+    for button in buttons:
+        with page.expect_download() as download:
+            button.click()
+        assert download.value.suggested_filename.endswith(".svg")
+        root = ElementTree.parse(download.value.path()).getroot()
+        texts += [t.text for t in root.iter("{http://www.w3.org/2000/svg}text")]
+    assert {"<Hz>", "Its key", "01 down", "Time (s)"} <= set(texts)
+
+
+def test_a_laptop_shows_the_table_and_the_time_axis(visit, folder):
+    page = visit(folder / "report.html", 1280, 720)
+    for selector in ("#electrodes tbody tr:nth-child(5)", "#curves .xtitle"):
+        box = page.locator(selector).bounding_box()
+        assert box["y"] + box["height"] <= 720
+    table = page.locator("#electrodes")
+    assert table.evaluate("t => t.offsetWidth <= t.parentNode.clientWidth")
+
+
+def test_a_stray_onset_does_not_stretch_the_scale_but_a_late_group_does(page):
+    def scale(times):
+        return page.evaluate(f"usualRange({times})")
+
+    assert scale([0.1, 0.12, -0.8, 0.15, 0.2, 0.11]) == [0.1, 0.2]
+    assert scale([0.1, 0.12, 0.11, 0.13, 0.7, 0.8, 0.75]) == [0.1, 0.8]
+    assert scale([0.3]) == [0.3, 0.3] and scale([0.1, 0.9]) == [0.1, 0.9]
+
+
+def test_all_tables_write_numbers_alike(page):
+    for p in (0.55, 0.0078125, 0.04996, 1e-4, 3.2e-5, 1.0):
+        assert f">{page.evaluate(f'pValue({p})')}<" in parts.table(["p"], [[p]])
+    for x in (-1.8649, 0.0, 2.5, 1234.5, -0.00012):
+        assert f">{page.evaluate(f'amount({x})')}<" in parts.table(["x"], [[x]])

@@ -15,7 +15,7 @@ from ...group.latencies import latencies_by_region
 from ...group.membership import Membership
 from ...group.result import GroupResult
 from ...model.tables import fdr
-from ...viz.group.section import regions_section
+from ...viz.group.section import draw_region_rows, regions_section
 from ...viz.group.words import describe_group_methods, describe_regions
 from ...viz.latencies import (
     describe_latencies,
@@ -24,6 +24,8 @@ from ...viz.latencies import (
 )
 from ..inputs.settings import WindowOptions
 from .regions import StudyRegions
+
+_MOST_DRAWN = 6  # regions in a PDF file; the report has them all
 
 
 @dataclass
@@ -35,6 +37,7 @@ class StudyGroup:
     cautions: list[str] = field(default_factory=list)
     answers: list[str] = field(default_factory=list)
     methods: str = ""
+    figures: dict[str, Any] = field(default_factory=dict)
 
 
 def analyse_regions(
@@ -83,12 +86,22 @@ def analyse_regions(
             )
             what = "the effect" if each is group else f"the comparison ({name})"
             found.answers.append(describe_regions(tables[0], what))
+        best = tests[0].sort_values("p", kind="stable")["region"][:_MOST_DRAWN]
+        rows = {
+            "regions": [(group, [region]) for region in best],
+            "comparisons": [
+                (each, [region])
+                for each, table in zip(groups[1:], tests[1:], strict=True)
+                for region in table.sort_values("p")["region"][:_MOST_DRAWN]
+            ],
+        }
+        found.figures = {
+            k: draw_region_rows(v, inference) for k, v in rows.items() if v
+        }
     found.tables = {"regions": tests[0], "region_intervals": intervals[0]}
     if len(groups) > 1:
-        compared = [t.assign(term=g.term) for g, t in zip(groups, tests, strict=True)][
-            1:
-        ]
-        table = pd.concat(compared, ignore_index=True)
+        compared = [t.assign(term=g.term) for g, t in zip(groups, tests, strict=True)]
+        table = pd.concat(compared[1:], ignore_index=True)
         table.insert(1, "term", table.pop("term"))
         found.tables["comparisons"] = table.drop(
             columns=table.filter(regex="preval|n_sig")

@@ -90,6 +90,7 @@ def write_outputs(
                 cautions=[str(w.message) for w in caught] + notes + group.cautions,
                 more_sections=group.sections,
                 more_methods=group.methods,
+                more_figures=group.figures,
                 latencies=latency
                 and latency_summary(summary, study.latencies, latency),
                 command=command,

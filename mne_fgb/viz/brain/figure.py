@@ -8,20 +8,19 @@ from typing import Any
 import mne
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize, to_rgba_array
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from ...model.latencies import Timing, latencies_of_results
 from .. import _colors
-from .._style import LEVEL, PLAIN
+from .._style import LEVEL
 from .._summary import Summary, summarize
 from ..latencies import latency_summary
 from .options import check_figure_options
 from .panels import MAX_MARKER, assign_views, bounding_box, draw_panel, render_view
 from .scene import XYZ, Scene, build_scene
+from .sheet import Sheet
 from .views import View, spacing
 
 _INCHES_PER_MM = 0.016
@@ -48,6 +47,7 @@ def plot_brain(
     subject: str | None = None,
     subjects_dir: str | os.PathLike[str] | None = None,
     snap: bool = False,
+    axes: Any = None,
     show: bool = False,
     verbose: bool | str | int | None = None,
 ) -> Figure:
@@ -98,6 +98,8 @@ def plot_brain(
         participants are looked up here by ``Result.subject`` or else their dict key.
     snap : bool
         Whether to move grid electrodes to the nearest point of the outer cortex.
+    axes : matplotlib.axes.Axes | None
+        One axes, within which all the panels are arranged. None makes a figure.
     show : bool
         Whether to call ``matplotlib.pyplot.show``.
     verbose : bool | str | int | None
@@ -144,7 +146,13 @@ def plot_brain(
             snap=snap,
         )
         figure = draw_brain(
-            summary, scene, p_value=p_value, vmax=vmax, wanted=wanted, new=plt.figure
+            summary,
+            scene,
+            p_value=p_value,
+            vmax=vmax,
+            wanted=wanted,
+            axes=axes,
+            new=plt.figure,
         )
     if show:
         plt.show()
@@ -158,9 +166,10 @@ def draw_brain(
     p_value: str = "p",
     vmax: float | None = None,
     wanted: Sequence[View] | None = None,
+    axes: Any = None,
     new: Callable[..., Figure] = Figure,
 ) -> Figure:
-    """Lay out rows of panels, all at one scale, on a ``new`` figure."""
+    """Lay out rows of panels, all at one scale, in ``axes`` or on a ``new`` figure."""
     rows, views, caption = assign_views(summary, scene, wanted)
     xyz = rows[XYZ].to_numpy()
     effect = rows["effect"].to_numpy()
@@ -204,25 +213,17 @@ def draw_brain(
     footnote = textwrap.wrap(f"{key} {caption}", int(18 * (width - 0.3)))
     bottom = 0.12 + 0.125 * len(footnote)
     height = bottom + len(layers) * row_height + _TOP
-    figure = new(figsize=(width, height), dpi=150, layout="none", facecolor="w")
-
-    def place(
-        x: float, y: float, w: float, h: float
-    ) -> tuple[float, float, float, float]:
-        return x / width, y / height, w / width, h / height
-
+    sheet = Sheet((width, height), axes, new)
     middles = bottom + row_height * np.arange(len(layers) - 0.5, 0, -1)
     lefts = _LEFT + np.cumsum([0, *(widths + _GAP)])
     for left, span, (view, shown) in zip(
         lefts, spans * scale, views.items(), strict=False
     ):
         screen = xyz[shown] @ view.axes.T
-        size = 72 * scale * _diameter(screen)
+        size = 72 * scale * sheet.zoom * _diameter(screen)
         for middle, (colors, rank, ringed) in zip(middles, layers, strict=True):
-            ax = figure.add_axes(
-                place(left, middle - span[1] / 2, *span), label=view.title
-            )
-            draw_panel(ax, view, pictures[view], boxes[view])
+            ax = sheet.add_axes(left, middle - span[1] / 2, span, view.title)
+            draw_panel(ax, view, pictures[view], boxes[view], sheet.zoom)
             order = np.argsort(
                 screen[:, 2] if rank is None else rank[shown], kind="stable"
             )
@@ -234,33 +235,25 @@ def draw_brain(
                 s=(size * np.where(marked | (not ringed), 1, _NONSIGNIFICANT_SCALE))
                 ** 2,
                 edgecolors=np.where(marked, "#000000", "#303030").tolist(),
-                linewidths=np.where(marked, _RING, _OUTLINE).tolist(),
+                linewidths=(sheet.zoom * np.where(marked, _RING, _OUTLINE)).tolist(),
                 clip_on=False,
             )
-        centre = (left + span[0] / 2) / width
-        figure.text(centre, 1 - 0.2 / height, view.title, ha="center", size=9)
+        sheet.text(left + span[0] / 2, height - 0.2, view.title, 9, ha="center")
     for middle, title in zip(middles, _titles(summary, rows, columns), strict=True):
-        longest = max(map(len, title.splitlines()))
-        style = {"rotation": 90, "size": min(9, 115 * row_height / longest), **PLAIN}
-        figure.text(
-            0.27 / width, middle / height, title, ha="center", va="center", **style
-        )
-    figure.text(
-        0.15 / width, 0.07 / height, "\n".join(footnote), size=6.5, c="0.3", **PLAIN
-    )
+        size = min(9, 115 * row_height / max(map(len, title.splitlines())))
+        sheet.text(0.27, middle, title, size, rotation=90, ha="center", va="center")
+    sheet.text(0.15, 0.07, "\n".join(footnote), 6.5, c="0.3")
     x, tall = lefts[-1] + 0.12, 0.75 * row_height
-    bars = [figure.add_axes(place(x, y - tall / 2, 0.12, tall)) for y in middles[1:]]
     clipped = np.nanmax(np.abs(effect), initial=0) > limit
-    figure.colorbar(effects, bars[0], extend="both" if clipped else "neither")
     quantity = "Difference" if summary.unit == "ms" else "Mean effect"
-    bars[0].set_ylabel(f"{quantity} ({summary.unit})", size=8, **PLAIN)
-    for bar, column in zip(bars[1:], columns, strict=True):
-        _p_bar(figure, bar, p_values, _colors.P_LABELS[column])
-    for bar in bars:
-        bar.tick_params(labelsize=7.5, length=2)
+    sheet.colorbar(
+        effects, x, middles[1], tall, f"{quantity} ({summary.unit})", clipped
+    )
+    for y, column in zip(middles[2:], columns, strict=True):
+        _mark_p(sheet.colorbar(p_values, x, y, tall, _colors.P_LABELS[column], False))
     if len(set(palette.values())) > 1:
-        _legend(figure, palette, ((x - 0.1) / width, middles[0] / height))
-    return figure
+        _legend(sheet, palette, x - 0.1, middles[0])
+    return sheet.figure
 
 
 def _titles(summary: Summary, rows: pd.DataFrame, columns: list[str]) -> list[str]:
@@ -295,37 +288,19 @@ def _diameter(screen: np.ndarray) -> float:
     return float(np.clip(0.95 * np.percentile(gaps, 25), _MIN_MARKER, MAX_MARKER))
 
 
-def _p_bar(figure: Figure, ax: Axes, scale: ScalarMappable, label: str) -> None:
-    bar = figure.colorbar(scale, ax)
+def _mark_p(bar: Any) -> None:
     ticks = np.log10(1 / np.array([*_colors.P_TICKS.values()]))
     bar.set_ticks(ticks.tolist(), labels=[*_colors.P_TICKS])
-    ax.set_ylabel(label, size=8)
-    ax.axhline(-np.log10(LEVEL), -0.4, 1, color="k", linewidth=1.4, clip_on=False)
-    for tick in ax.get_yticklabels():
+    bar.ax.axhline(-np.log10(LEVEL), -0.4, 1, color="k", linewidth=1.4, clip_on=False)
+    for tick in bar.ax.get_yticklabels():
         tick.set_fontweight("bold" if tick.get_text() == f"{LEVEL:g}" else "normal")
 
 
-def _legend(figure: Figure, palette: dict[str, str], at: tuple[float, float]) -> None:
-    handles = [
-        Line2D([], [], ls="", marker="o", ms=5, mfc=color, mec="#1a1a1a", mew=0.45)
-        for color in palette.values()
+def _legend(sheet: Sheet, palette: dict[str, str], x: float, y: float) -> None:
+    n_columns, room, size = (1, 14, 7.5) if len(palette) <= 10 else (2, 7, 6)
+    entries = [
+        (name if len(name) <= room else f"\u2026{name[1 - room :]}", color)
+        for name, color in palette.items()
     ]
-    room = 14 if len(palette) <= 10 else 7
-    labels = [n if len(n) <= room else f"\u2026{n[1 - room :]}" for n in palette]
-    legend = figure.legend(
-        handles,
-        labels,
-        loc="center left",
-        bbox_to_anchor=at,
-        ncols=1 if len(palette) <= 10 else 2,
-        title="Subject",
-        title_fontsize=8,
-        fontsize=7.5 if len(palette) <= 10 else 6,
-        frameon=False,
-        handlelength=1,
-        handletextpad=0.2,
-        columnspacing=0.4,
-        labelspacing=0.25,
-    )
-    for text in legend.get_texts():
-        text.update(PLAIN)
+    style = {"ncols": n_columns, "title": "Subject", "columnspacing": 0.4}
+    sheet.legend(x, y, entries, size, style | {"loc": "center left"})

@@ -25,7 +25,7 @@ _POSITION_NOTE = (
 )
 # Text in the 3D scene obeys tags but not entities, so brackets become lookalikes.
 _NO_TAGS = str.maketrans("<>", "\u2039\u203a")
-_MAX_LABELS = 300  # more than these start hidden, as they would bury the brain
+_LETTER = np.array([2.4, 4.4])  # mm: the room of one letter, in a laptop's window
 
 
 def view_brain(
@@ -127,6 +127,18 @@ def _marker_positions(scene: Scene) -> tuple[np.ndarray, np.ndarray]:
     return markers, markers + _CLEARANCE / 3 * normals
 
 
+def _spaced(names: list[str], at: np.ndarray, rows: Any, is_glass: bool) -> list[str]:
+    """Keep the names that do not overlap from the side, those with small p first."""
+    kept: list[int] = []
+    sizes = _LETTER * np.c_[[*map(len, names)], np.ones(len(names))]
+    hemi = rows["hemi"].to_numpy()
+    for i in np.argsort(rows["p"].to_numpy(), kind="stable"):
+        touches = np.abs(at[kept, 1:] - at[i, 1:]) < (sizes[kept] + sizes[i]) / 2
+        if not (touches.all(axis=1) & (is_glass | (hemi[kept] == hemi[i]))).any():
+            kept.append(i)
+    return np.where(np.isin(np.arange(len(names)), kept), names, "").tolist()
+
+
 def _menu(x: float, choices: dict[str, list[Any]], active: int = 0) -> dict[str, Any]:
     buttons = [{"label": k, "method": "restyle", "args": v} for k, v in choices.items()]
     return {"buttons": buttons, "active": active, "x": x, "xanchor": "left", "y": 1}
@@ -172,8 +184,11 @@ def draw_interactive(summary: Summary, scene: Scene) -> dict[str, Any]:
                 "ticktext": [*_colors.P_TICKS],
             },
         }
-    crowded = len(rows) > _MAX_LABELS
+    start = "Glass" if rows["depth"].any() else "Opaque"
+    side = -1 if (rows["hemi"] == "left").mean() >= 0.5 else 1
+    every = [name.translate(_NO_TAGS) for name in rows["ch_name"]]
     marker_at, label_at = _marker_positions(scene)
+    spaced = _spaced(every, label_at, rows, is_glass=start == "Glass")
     electrodes = dict(
         type="scatter3d",
         **dict(zip("xyz", marker_at.T, strict=True)),
@@ -189,20 +204,17 @@ def draw_interactive(summary: Summary, scene: Scene) -> dict[str, Any]:
         **dict(zip("xyz", label_at.T, strict=True)),
         name="Labels",
         mode="text",
-        text=[name.translate(_NO_TAGS) for name in rows["ch_name"]],
+        text=spaced,
         textfont={"size": 11, "color": "#111111"},
-        visible=not crowded,
         hoverinfo="skip",
         showlegend=False,
     )
     opacities = {"Opaque": 1.0, "Glass": 0.12}
-    start = "Glass" if rows["depth"].any() else "Opaque"
     surfaces = [
         _surface(getattr(scene.cortex, s), f"{s.title()} hemisphere", opacities[start])
         for s in ("left", "right")
     ]
-    modes = {"Labels": True, "No labels": False}
-    side = -1 if (rows["hemi"] == "left").mean() >= 0.5 else 1
+    modes = {"Labels": spaced, "All labels": every, "No labels": [""] * len(rows)}
     cortex = scene.cortex.left.points, scene.cortex.right.points
     extent = np.ptp(np.vstack([*cortex, marker_at, label_at]), axis=0)
     caption = scene.caption + f" {_POSITION_NOTE}" * (not rows["depth"].all())
@@ -210,7 +222,7 @@ def draw_interactive(summary: Summary, scene: Scene) -> dict[str, Any]:
     layout = dict(
         template={},
         title={
-            "text": f"{chart_text(summary.title)} ({summary.alternative})",
+            "text": f"{chart_text(summary.title)}; alternative: {summary.alternative}",
             "subtitle": {"text": subtitle, "font": {"size": 11}},
         },
         margin={"l": 10, "r": 10, "t": 85 + 15 * subtitle.count("<br>"), "b": 10},
@@ -233,9 +245,7 @@ def draw_interactive(summary: Summary, scene: Scene) -> dict[str, Any]:
             _menu(
                 0, {k: [{"marker": [v], "name": k}, [2]] for k, v in markers.items()}
             ),
-            _menu(
-                0.22, {k: [{"visible": v}, [3]] for k, v in modes.items()}, int(crowded)
-            ),
+            _menu(0.22, {k: [{"text": [v], "name": k}, [3]] for k, v in modes.items()}),
             _menu(
                 0.36,
                 {k: [{"opacity": v}, [0, 1]] for k, v in opacities.items()},

@@ -52,7 +52,9 @@ def bounding_box(picture: Picture, screen: np.ndarray) -> np.ndarray:
     return np.array([corners.min(axis=0), corners.max(axis=0)])
 
 
-def draw_panel(ax: Axes, view: View, picture: Picture, box: np.ndarray) -> None:
+def draw_panel(
+    ax: Axes, view: View, picture: Picture, box: np.ndarray, zoom: float
+) -> None:
     """Fill ``ax`` with a view's picture, in screen mm, and name its sides."""
     ax.add_artist(PictureArtist(picture))
     ax.set(xlim=box[:, 0], ylim=box[:, 1])
@@ -60,4 +62,12 @@ def draw_panel(ax: Axes, view: View, picture: Picture, box: np.ndarray) -> None:
     if len(view.hemis) == 2:
         sides = "LR" if view.axes[0, 0] > 0 else "RL"
         for x, side in zip((0.06, 0.94), sides, strict=True):
-            ax.text(x, 0.92, side, transform=ax.transAxes, ha="center", size=8, c="0.3")
+            ax.text(
+                x,
+                0.92,
+                side,
+                transform=ax.transAxes,
+                ha="center",
+                size=8 * zoom,
+                c="0.3",
+            )

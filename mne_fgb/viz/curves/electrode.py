@@ -12,13 +12,14 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from mne.viz.utils import plt_show
 
-from .._style import CONDITION_COLORS, LEVEL, PLAIN
+from .._style import CONDITION_COLORS, LEVEL, PLAIN, list_axes, root_figure
 
+BAND_LABEL = "95% simultaneous confidence band"
 _ESTIMATE = "#14285a"
 _MAX_TRIALS = 150  # drawn in a panel; its mean is of all
 
 
-def plot_curves(
+def plot_electrode(
     *,
     title: str,
     term: str,
@@ -32,6 +33,7 @@ def plot_curves(
     band: tuple[np.ndarray, np.ndarray],
     intervals: pd.DataFrame,
     phases: Sequence[float],
+    axes: Any,
     show: bool,
     xlabel: str = "Time (s)",
 ) -> Figure:
@@ -40,29 +42,35 @@ def plot_curves(
     A trial that is NaN is left out. ``intervals`` has the columns of
     ``Result.intervals``.
     """
-    figure = plt.figure(figsize=(7.2, 5.6), layout="constrained")
-    figure.suptitle(title, weight="bold", **PLAIN)
-    grid = figure.add_gridspec(2, 1, height_ratios=(1, 1.4))
-    top = grid[0].subgridspec(1, len(groups)).subplots(sharey=True, squeeze=False)[0]
-    _draw_trials(top, times, groups)
-    top[0].set_ylabel(textwrap.fill(signal[0].upper() + signal[1:], 24), **PLAIN)
-
-    ax = figure.add_subplot(grid[1])
-    ax.fill_between(times, *band, color="#c9d7e8", lw=0, label="95% simultaneous band")
+    if axes is None:
+        figure = plt.figure(figsize=(7.2, 5.6), layout="constrained")
+        figure.suptitle(title, weight="bold", **PLAIN)
+        grid = figure.add_gridspec(2, 1, height_ratios=(1, 1.4))
+        above = grid[0].subgridspec(1, len(groups)).subplots(sharey=True, squeeze=False)
+        top, ax = [*above[0]], figure.add_subplot(grid[1])
+    else:
+        every = f"the trials of {', '.join(groups)} and then the curve"
+        *top, ax = list_axes(axes, {1: "the curve", len(groups) + 1: every})
+        ax.set_title(title, weight="bold", **PLAIN)
+    if top:
+        _draw_trials(top, times, groups)
+        top[0].set_ylabel(textwrap.fill(signal[0].upper() + signal[1:], 24), **PLAIN)
+    ax.fill_between(times, *band, color="#c9d7e8", lw=0, label=BAND_LABEL)
     ax.plot(times, least_squares, color="0.45", lw=0.7, label="Pointwise least squares")
     _draw_estimate(ax, times, coef, intervals, method)
     _draw_intervals(ax, intervals, times)
     ax.set_ylabel(textwrap.fill(f"{term} ({unit})", 34), **PLAIN)
-    for axes in (*top, ax):
+    for panel in (*top, ax):
         for number, bound in enumerate(phases):
-            label = "Phase boundary" if axes is ax and not number else None
-            axes.axvline(bound, color="0.35", lw=0.7, ls=(0, (4, 3)), label=label)
-        axes.axhline(0, color="0.6", lw=0.5, zorder=1)
-        axes.set(xlim=times[[0, -1]], xlabel=xlabel)
-        axes.spines[["top", "right"]].set_visible(False)
-    figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize=8)
+            label = "Phase boundary" if panel is ax and not number else None
+            panel.axvline(bound, color="0.35", lw=0.7, ls=(0, (4, 3)), label=label)
+        panel.axhline(0, color="0.6", lw=0.5, zorder=1)
+        panel.set(xlim=times[[0, -1]], xlabel=xlabel)
+        panel.spines[["top", "right"]].set_visible(False)
+    if axes is None:
+        figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize=8)
     plt_show(show)
-    return figure
+    return root_figure(ax)
 
 
 def _draw_trials(
@@ -78,13 +86,16 @@ def _draw_trials(
         lines = np.stack(np.broadcast_arrays(times, shown), axis=-1)
         opacity = min(0.5, 1.2 / np.sqrt(len(shown)))
         ax.add_collection(
-            LineCollection(list(lines), color=color, lw=0.4, alpha=opacity)
+            LineCollection(
+                list(lines), color=color, lw=0.4, alpha=opacity, rasterized=True
+            )
         )
         ax.plot(times, trials.mean(axis=0), color="black", lw=1.3)
-    # A few loud trials would otherwise flatten the means.
+    # A few outlier trials would otherwise flatten the means.
     low, high = np.nanquantile(np.vstack(list(groups.values())), [0.002, 0.998])
     if high > low:
-        axes[0].set_ylim(low - 0.1 * (high - low), high + 0.1 * (high - low))
+        for ax in axes:
+            ax.set_ylim(low - 0.1 * (high - low), high + 0.1 * (high - low))
 
 
 def _draw_estimate(
@@ -127,7 +138,7 @@ def _draw_intervals(ax: Any, intervals: pd.DataFrame, times: np.ndarray) -> None
             lw=0.7,
             label=once(f"Interval, {verdict if tested else 'not tested'}"),
         )
-        # Limits can overlap: the onset's lie above the offset's, and neighbours' apart.
+        # Credible intervals can overlap, so each edge has a height of its own.
         for edge, top in (("onset", 0.079), ("offset", 0.047)):
             height = top - 0.016 * (index % 2)
             limits = [row.get(f"{edge}_{end}", np.nan) for end in ("low", "high")]
@@ -140,7 +151,7 @@ def _draw_intervals(ax: Any, intervals: pd.DataFrame, times: np.ndarray) -> None
                     color="black" if clear else "0.55",
                     lw=0.9,
                     ms=4,
-                    label=once("95% limits of onset and offset"),
+                    label=once("95% credible intervals of its edges"),
                 )
         room = 0.07 * np.ptp(times)
         middle = np.clip(

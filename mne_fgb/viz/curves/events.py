@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from mne.viz.utils import plt_show
 
-from .._style import CONDITION_COLORS, PLAIN
+from .._style import CONDITION_COLORS, PLAIN, root_figure
 
 
 def plot_raster(
@@ -55,7 +55,7 @@ def plot_raster(
     ax.set_xlabel(xlabel, **PLAIN)
     ax.set_title(title, weight="bold", **PLAIN)
     plt_show(show)
-    return ax.figure
+    return root_figure(ax)
 
 
 def plot_event_curves(
@@ -80,7 +80,7 @@ def plot_event_curves(
     ax.set_xlabel(f"Time from {origin} (s)", **PLAIN)
     ax.set_title(title, weight="bold", **PLAIN)
     plt_show(show)
-    return ax.figure
+    return root_figure(ax)
 
 
 def _axes(axes: Any, size: tuple[float, float]) -> Any:

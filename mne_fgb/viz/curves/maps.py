@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 from mne.viz.utils import plt_show
 
-from .._style import FREQUENCY_TICKS, LEVEL, PLAIN
+from .._style import FREQUENCY_TICKS, LEVEL, PLAIN, list_axes, root_figure
 
 _KEY = f"Solid outlines have p < {LEVEL:g}; dotted ones could be noise. White is zero."
 
@@ -29,6 +29,7 @@ def plot_maps(
     patches: np.ndarray,
     intervals: pd.DataFrame,
     xlabel: str,
+    axes: Any,
     show: bool,
 ) -> Figure:
     """Draw each group's mean trial, above the least-squares map and the estimate.
@@ -36,10 +37,6 @@ def plot_maps(
     ``units`` are those of the trials and of the effect. ``patches`` has a map of signs
     for each row of ``intervals``.
     """
-    figure = plt.figure(figsize=(8, 6), layout="constrained")
-    figure.suptitle(f"{title}: {label}", weight="bold", wrap=True, **PLAIN)
-    rows = figure.add_gridspec(2, 1, height_ratios=(1, 1.2))
-    above, below = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
     present = {k: own[np.isfinite(own[:, 0, 0])] for k, own in groups.items()}
     means = {
         f"{k}: {len(own)} trials": own.mean(axis=0)
@@ -47,19 +44,38 @@ def plot_maps(
         if len(own)
     }
     effects = {"Least squares": raw, "Estimate": coef}
-    for part, maps, unit in ((above, means, units[0]), (below, effects, units[1])):
-        axes = part.subplots(1, len(maps), sharey=True, squeeze=False)[0]
+    if axes is None:
+        figure = plt.figure(figsize=(8, 6), layout="constrained")
+        figure.suptitle(f"{title}: {label}", weight="bold", wrap=True, **PLAIN)
+        figure.supxlabel(_KEY, size=8)
+        rows = figure.add_gridspec(2, 1, height_ratios=(1, 1.2))
+        panels = [
+            ax
+            for row, maps in enumerate((means, effects))
+            for ax in figure.add_subfigure(rows[row]).subplots(
+                1, len(maps), squeeze=False
+            )[0]
+        ]
+    else:
+        every = "each mean, the least-squares map and the estimate"
+        panels = list_axes(axes, {1: "the estimate", len(means) + 2: every})
+    if len(panels) == 1:
+        means, effects = {}, {f"{title}: {label}": coef}
+    parts = (means, panels[: len(means)]), (effects, panels[len(means) :])
+    for (maps, own), unit in zip(parts, units, strict=True):
+        if not maps:
+            continue
         limit = max(np.quantile(np.abs(values), 0.995) for values in maps.values())
-        for ax, (name, values) in zip(axes, maps.items(), strict=True):
+        for ax, (name, values) in zip(own, maps.items(), strict=True):
             image = _draw_map(ax, times, freqs, values, limit, xlabel)
             ax.set_title(name, size=9, **PLAIN)
-            ax.label_outer()
-            if part is below:
+            if axes is None:
+                ax.label_outer()
+            if maps is effects:
                 _outline(ax, times, freqs, patches, intervals)
-        part.colorbar(image, ax=axes, extend="both").set_label(unit, **PLAIN)
-    below.supxlabel(_KEY, size=8)
+        ax.figure.colorbar(image, ax=own, extend="both").set_label(unit, **PLAIN)
     plt_show(show)
-    return figure
+    return root_figure(ax)
 
 
 def plot_estimates(
@@ -78,8 +94,7 @@ def plot_estimates(
         )
         axes = [figure.add_subplot(*shape, i + 1) for i in range(len(maps))]
         figure.supxlabel(_KEY, size=8)
-    if len(axes := np.ravel(axes).tolist()) != len(maps):
-        raise ValueError(f"Each map needs its own axes. Give {len(maps)} of them.")
+    axes = list_axes(axes, {len(maps): "the maps"})
     limit = max(np.abs(coef).max() for coef, _, _ in maps.values())
     for ax, (title, (coef, patches, intervals)) in zip(axes, maps.items(), strict=True):
         image = _draw_map(ax, times, freqs, coef, limit, "Time (s)")
@@ -87,7 +102,7 @@ def plot_estimates(
         ax.set_title(title, weight="bold", **PLAIN)
     ax.figure.colorbar(image, ax=axes).set_label(textwrap.fill(label, 36), **PLAIN)
     plt_show(show)
-    return ax.figure
+    return root_figure(ax)
 
 
 def _edges(centres: np.ndarray) -> np.ndarray:

@@ -8,6 +8,8 @@ from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 from mne.viz.utils import plt_show
 
+from .._style import root_figure
+
 
 def plot_tuning(tuning: Any, *, axes: Any, show: bool) -> Figure:
     """Draw the adjusted EBIC above its minimum, and mark the minimum.
@@ -38,7 +40,7 @@ def plot_tuning(tuning: Any, *, axes: Any, show: bool) -> Figure:
     )
     axes.figure.colorbar(mesh, ax=axes, label="Adjusted EBIC above its minimum")
     plt_show(show)
-    return axes.figure
+    return root_figure(axes)
 
 
 def _edges(centres: np.ndarray, lone: float) -> np.ndarray:

@@ -12,15 +12,15 @@ import pandas as pd
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize, to_rgba_array
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from mne.viz.utils import plt_show
 
 from ...model.channels import restore_info
 from .. import _colors
-from .._style import LEVEL, PLAIN
+from .._style import LEVEL
 from .._summary import SubjectSummary, Summary
 from ..brain.panels import assign_views, bounding_box, draw_panel, render_view
 from ..brain.scene import XYZ, build_scene
+from ..brain.sheet import Sheet
 from ..brain.views import View
 
 _INCHES_PER_MM = 0.02
@@ -36,6 +36,7 @@ def draw_regions(
     unit: str,
     vmax: float | None,
     wanted: Sequence[View] | None,
+    axes: Any,
     show: bool,
     **placing: Any,
 ) -> Figure:
@@ -65,59 +66,65 @@ def draw_regions(
         v: bounding_box(pictures[v], screens[v][shown]) for v, shown in views.items()
     }
     spans = _INCHES_PER_MM * np.ptp(list(boxes.values()), axis=1)
-    width = max(spans[:, 0].sum() + 1.2, 2 * _LEGEND_COLUMN)
+    width = max((spans[:, 0] + 0.06).sum() + 1.2, 2 * _LEGEND_COLUMN)
     columns = int(width // _LEGEND_COLUMN)
     footnote = textwrap.wrap(
         f"Each contact shows its region's effect across subjects. Large, ringed ones "
         f"are in regions with FDR p < {LEVEL:g}. {caption}",
         int(18 * width),
     )
-    below = 0.2 * np.ceil(len(tests) / columns) + 0.13 * len(footnote) + 0.2
-    above = 2 * spans[:, 1].max() + 0.7
-    figure = plt.figure(figsize=(width, above + below), dpi=150, layout="constrained")
-    halves = figure.add_gridspec(2, 1, height_ratios=(above, below))
-    brains, key = (figure.add_subfigure(halves[row]) for row in range(2))
-    brains.suptitle(title, size=10, weight="bold", **PLAIN)
-    grid = brains.subplots(2, len(views), squeeze=False, width_ratios=spans[:, 0])
-    for (top, bottom), (view, shown) in zip(grid.T, views.items(), strict=True):
-        top.set_title(view.title, size=9)
+    below = 0.16 * np.ceil(len(tests) / columns) + 0.13 * len(footnote) + 0.35
+    row_height, heading = (
+        spans[:, 1].max() + 0.06,
+        [
+            line
+            for part in title.splitlines()
+            for line in textwrap.wrap(part, int(11 * width))
+        ],
+    )
+    height = below + 2 * row_height + 0.4 + 0.18 * len(heading)
+    sheet = Sheet((width, height), axes, plt.figure)
+    style = {"ha": "center", "va": "top", "weight": "bold"}
+    sheet.text(width / 2, height - 0.08, "\n".join(heading), 10, **style)
+    lefts = np.cumsum([0, *(spans[:, 0] + 0.06)])
+    lefts += (width - 1 - lefts[-1]) / 2
+    for left, span, (view, shown) in zip(lefts, spans, views.items(), strict=False):
+        top = below + 2 * row_height + 0.05
+        sheet.text(left + span[0] / 2, top, view.title, 9, ha="center")
         order = np.lexsort((screens[view][:, 2], found))
         order = order[shown[order]]
-        for ax, fill in zip((top, bottom), fills, strict=True):
-            draw_panel(ax, view, pictures[view], boxes[view])
-            ax.set_aspect("equal")
-            ringed = found[order] & (ax is bottom)
+        for level, fill in zip((1.5, 0.5), fills, strict=True):
+            y = below + level * row_height - span[1] / 2
+            ax = sheet.add_axes(left, y, span, view.title)
+            draw_panel(ax, view, pictures[view], boxes[view], sheet.zoom)
+            ringed = found[order] & (fill is fills[1])
             ax.scatter(
-                *screens[view][order, :2].T,
+                screens[view][order, 0],
+                screens[view][order, 1],
                 c=fill[order],
-                s=np.where(ringed, 40, 22),
+                s=np.where(ringed, 40, 22) * sheet.zoom**2,
                 edgecolors="black",
-                linewidths=np.where(ringed, 0.9, 0.25).tolist(),
+                linewidths=(np.where(ringed, 0.9, 0.25) * sheet.zoom).tolist(),
             )
-    clipped = tests["effect"].abs().max() > limit
-    bar = brains.colorbar(
-        scale, ax=grid, shrink=0.5, extend="both" if clipped else "neither"
+    sheet.colorbar(
+        *(scale, lefts[-1] + 0.12, below + row_height / 2, 0.8 * row_height),
+        f"The region's mean effect ({unit})",
+        tests["effect"].abs().max() > limit,
     )
-    bar.ax.set_ylabel(f"The region's mean effect ({unit})", size=8, **PLAIN)
-    bar.ax.tick_params(labelsize=7.5, length=2)
-    _legend(key, tests, palette, columns)
-    key.supxlabel("\n".join(footnote), size=6.5, c="0.3", **PLAIN)
-    plt_show(show)
-    return figure
-
-
-def _legend(key: Any, tests: pd.DataFrame, palette: dict[str, str], ncols: int) -> None:
-    dots = [Line2D([], [], ls="", marker="o", ms=5, c=c) for c in palette.values()]
-    labels = [
-        f"{row.region} (n = {row.n_subjects}): "
-        + ("not tested" if np.isnan(row.p_fdr) else f"FDR p = {row.p_fdr:.2g}")
+    entries = [
+        (
+            f"{row.region} (n = {row.n_subjects}): "
+            + ("not tested" if np.isnan(row.p_fdr) else f"FDR p = {row.p_fdr:.2g}"),
+            palette[row.region],
+        )
         for row in tests.itertuples()
     ]
-    legend = key.legend(
-        dots, labels, loc="upper center", ncols=ncols, fontsize=8, frameon=False
+    sheet.legend(
+        width / 2, below, entries, 8, {"loc": "upper center", "ncols": columns}
     )
-    for text in legend.get_texts():
-        text.update(PLAIN)
+    sheet.text(0.15, 0.07, "\n".join(footnote), 6.5, c="0.3")
+    plt_show(show)
+    return sheet.figure
 
 
 def _summary(anatomy: Mapping[str, Mapping[str, Any]], table: pd.DataFrame) -> Summary:

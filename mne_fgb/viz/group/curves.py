@@ -13,9 +13,9 @@ from matplotlib.figure import Figure
 from mne.viz.utils import plt_show
 
 from .._colors import CATEGORIES
-from .._style import CONDITION_COLORS, LEVEL, PLAIN
+from .._style import CONDITION_COLORS, LEVEL, PLAIN, root_figure
 from .._words import count
-from ..curves.electrode import _draw_estimate, _draw_intervals
+from ..curves.electrode import BAND_LABEL, _draw_estimate, _draw_intervals
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ def plot_regions(
         for text in legend.get_texts():
             text.update(PLAIN)
     plt_show(show)
-    return ax.figure
+    return root_figure(ax)
 
 
 def _draw_one(
@@ -82,8 +82,7 @@ def _draw_one(
         lines[0].set_label(f"Subjects: {kind}" if groups else kind)
     _draw_estimate(ax, times, region.coef, region.intervals, "refit")
     if region.n_subjects > 1:
-        label = "95% simultaneous band"
-        ax.fill_between(times, *region.band, color="#c9d7e8", lw=0, label=label)
+        ax.fill_between(times, *region.band, color="#c9d7e8", lw=0, label=BAND_LABEL)
     _draw_intervals(ax, region.intervals, times)
     ax.set_title(region.title, weight="bold", pad=16 if region.note else None, **PLAIN)
     ax.text(
@@ -101,5 +100,5 @@ def _draw_several(ax: Any, times: np.ndarray, regions: Sequence[RegionCurve]) ->
             ax.plot(times[inside], region.coef[inside], color=color, lw=2.8)
     notes = {r.note for r in regions if r.intervals["significant"].any()} - {""}
     key = f"Thick lines are significant intervals (p < {LEVEL:g})"
-    key += "; shading is the 95% simultaneous band" * (len(regions) <= 4)
+    key += "; shading is the 95% confidence band" * (len(regions) <= 4)
     ax.set_title("\n".join([key, *notes]), size=8, **PLAIN)

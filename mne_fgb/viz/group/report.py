@@ -29,7 +29,7 @@ def group_sections(
     )
     try:
         figure = group.plot_brain(window, alternative, band=band, **anatomy)
-        brain = parts.image(figure, "The regions on the brain", 150)
+        brain = parts.drawing(figure, "The regions on the brain")
         plt.close(figure)
     except ValueError as error:
         warn(f"The brain was not drawn. {error}")

@@ -1,5 +1,6 @@
 """The section of a study's report on regions across subjects."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -40,9 +41,16 @@ def regions_section(
     if len(found := intervals[intervals["significant"]]):
         html += parts.paragraph(
             f"Intervals with p < {LEVEL:g} (two-sided, corrected over the epoch), in "
-            "seconds, with 95% limits:"
+            "seconds, with their 95% credible intervals:"
         ) + parts.table(
-            ("Region", "Onset", "Offset", "Peak", "p", *found.filter(["fmin", "fmax"])),
+            (
+                "Region",
+                "Onset (s)",
+                "Offset (s)",
+                "Peak",
+                "p",
+                *found.filter(["fmin", "fmax"]),
+            ),
             [
                 (r["region"], _edge(r, "onset"), _edge(r, "offset"), r["peak"], r["p"])
                 + tuple(r[key] for key in ("fmin", "fmax") if key in r)
@@ -52,9 +60,9 @@ def regions_section(
     untimed = tests["p_fdr"].lt(LEVEL) & ~tests["region"].isin(found["region"])
     if untimed.any():
         html += parts.paragraph(
-            f"No interval says when in {short_list([*tests['region'][untimed]])}. "
-            "Intervals are tested two-sided over the whole epoch, which asks more than "
-            "a window or one side does."
+            f"No interval is significant in {short_list([*tests['region'][untimed]])}. "
+            "Intervals are tested two-sided over the whole epoch, which is stricter "
+            "than a test in a window or on one side."
         )
     together = [*ranked["region"][:_MOST_OPENED]]
     if len(together) > 1 and group.freqs is None:
@@ -76,15 +84,24 @@ def regions_section(
 
 
 def _figure(group: Any, regions: list[str], inference: str) -> str:
-    figure = Figure(figsize=(8, 3.4))
-    figure.subplots_adjust(0.13, 0.15, 0.72, 0.86)
-    axes = figure.add_subplot()
-    group.plot(regions, inference=inference, axes=axes, show=False)
-    if group.freqs is None:
-        place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
-        for text in axes.legend(frameon=False, fontsize=8, **place).get_texts():
-            text.update(PLAIN)
+    figure = draw_region_rows([(group, regions)], inference)
     return parts.drawing(figure, ", ".join(regions))
+
+
+def draw_region_rows(rows: Sequence[tuple[Any, list[str]]], inference: str) -> Figure:
+    """Draw a panel for each row, which names some regions of a GroupResult."""
+    height = 3.4 * len(rows)
+    figure = Figure(figsize=(8.4, height))
+    figure.set_layout_engine("none")
+    figure.subplots_adjust(0.12, 0.5 / height, 0.69, 1 - 0.5 / height, hspace=0.42)
+    panels = figure.subplots(len(rows), squeeze=False)[:, 0]
+    for axes, (group, regions) in zip(panels, rows, strict=True):
+        group.plot(regions, inference=inference, axes=axes, show=False)
+        if group.freqs is None:
+            place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
+            for text in axes.legend(frameon=False, fontsize=8, **place).get_texts():
+                text.update(PLAIN)
+    return figure
 
 
 def _prevalence(row: Any) -> str:

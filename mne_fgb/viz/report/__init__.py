@@ -1,3 +1,6 @@
 """The page to explore, and the report for MNE."""
 
-FILES = ("brain.png", "brain.pdf", "brain.html", "report.html", "latencies.pdf")
+FILES = (
+    *("report.html", "brain.html", "brain.png", "brain.pdf", "curves.pdf"),
+    *("onsets.pdf", "regions.pdf", "comparisons.pdf", "latencies.pdf"),
+)

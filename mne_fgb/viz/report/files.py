@@ -8,14 +8,23 @@ from typing import Any
 
 from ..._files import atomic_write
 from ..._warn import record_warnings, warn
+from .._saving import write_pdf
 from .._summary import Summary
 from .._words import count
 from ..brain.figure import draw_brain
 from ..brain.interactive import draw_interactive
 from ..brain.options import check_figure_options
 from ..brain.scene import Scene, build_scene, try_scene
+from ..overview import draw_curves, draw_onsets, first_onsets
 from . import parts, sections
 from .page import explore_page, figure_page
+
+_LINKED = "*.tsv", "*.pdf", "brain.*"
+_ONSETS = (
+    "Each row shows the first significant interval in the window, at an electrode that "
+    "is significant after the FDR correction. A weak effect is detected later than a "
+    "strong one. To test whether one response is earlier, use --latency."
+)
 
 
 def write_figures(
@@ -29,6 +38,7 @@ def write_figures(
     inputs: Mapping[str, Sequence[str]] | None = None,
     more_sections: Mapping[str, str] | None = None,
     more_methods: str = "",
+    more_figures: Mapping[str, Any] | None = None,
     latencies: Summary | None = None,
     views: str | Sequence[str] | None = None,
     p_value: str = "p_fdr",
@@ -58,6 +68,8 @@ def write_figures(
         HTML by heading, to come first under the electrodes.
     more_methods : str
         A last paragraph for the methods.
+    more_figures : dict | None
+        Figures by the names of their PDF files.
     latencies : Summary | None
         Differences of latency, for a brain figure of their own.
     views, p_value, vmax, **anatomy
@@ -83,14 +95,24 @@ def write_figures(
             figure = draw_brain(
                 latencies, build_scene(latencies, **anatomy), wanted=wanted
             )
-            more_sections["Latencies"] += parts.image(
-                figure, "Latencies on the brain", 150
+            more_sections["Latencies"] += parts.drawing(
+                figure, "Latencies on the brain"
             )
-            with atomic_write(out / "latencies.pdf", overwrite=True) as partial:
-                figure.savefig(partial, metadata={"CreationDate": None})
+            write_pdf(figure, out / "latencies.pdf")
+    for name, figure in {
+        "curves": draw_curves(summary),
+        **(more_figures or {}),
+    }.items():
+        write_pdf(figure, out / f"{name}.pdf")
+    if len(onsets := first_onsets(summary)):
+        figure = draw_onsets(summary, onsets)
+        write_pdf(figure, out / "onsets.pdf")
+        more_sections["Onsets"] = parts.paragraph(_ONSETS) + parts.drawing(
+            figure, "Onsets"
+        )
     messages = [str(warning.message) for warning in caught]
     listed = sections.list_cautions(summary, [*cautions, *messages])
-    written = sorted(p.name for p in (*out.glob("*.tsv"), *out.glob("brain.*")))
+    written = sorted({p.name for end in _LINKED for p in out.glob(end)})
     content = {
         **more_sections,
         "Cautions": sections.cautions(listed),
@@ -129,8 +151,7 @@ def _write_static_brain(
     with atomic_write(out / "brain.png", overwrite=True) as partial:
         # Run lengths compress smooth shading as well as the default does, and faster.
         figure.savefig(partial, dpi=200, pil_kwargs={"compress_type": zlib.Z_RLE})
-    with atomic_write(out / "brain.pdf", overwrite=True) as partial:
-        figure.savefig(partial, metadata={"CreationDate": None})
+    write_pdf(figure, out / "brain.pdf")
 
 
 def _write(path: Path, page: str) -> None:

@@ -18,7 +18,7 @@ from ...model.overlap import NEIGHBORS
 from .. import _colors
 from .._answer import describe_answer
 from .._style import LEVEL
-from .._summary import Summary, electrode_curves, summarize
+from .._summary import Summary, electrode_curves, significant_times, summarize
 from ..brain.figure import draw_brain
 from ..brain.scene import Scene, try_scene
 from ..group.report import group_sections
@@ -135,11 +135,11 @@ def _assemble(
         "Explore": f'<iframe class="fgb-explore" srcdoc="{page}"></iframe>',
         "Brain": parts.paragraph(no_brain)
         if scene is None
-        else parts.image(draw_brain(summary, scene), "The brain figure", 150),
+        else parts.drawing(draw_brain(summary, scene), "The brain figure"),
         "Electrodes": _electrodes(summary),
         "Intervals": _intervals(summary),
         "Electrodes by time": parts.paragraph(description)
-        + parts.image(static.plot_map(summary), "Electrodes by time", 130),
+        + parts.drawing(static.plot_map(summary), "Electrodes by time"),
         "Cautions": sections.cautions(sections.list_cautions(summary)),
         "Recordings": sections.recordings(summary),
         "Data quality": sections.data_quality(summary),
@@ -183,9 +183,7 @@ def _electrodes(summary: Summary) -> str:
     lines = [
         static.sparkline(s.times, *pair, summary.window, limit)
         for s in subjects
-        for pair in zip(
-            s.coef, static.significant_times(s, summary.intervals), strict=True
-        )
+        for pair in zip(s.coef, significant_times(s, summary.intervals), strict=True)
     ]
     headings = {
         "subject": "Subject",
@@ -218,7 +216,7 @@ def _images(result: Any, ch_name: str, term: str, title: str) -> Iterator[str]:
         plots.append(partial(result.plot_trials, term=term))
     for plot in [*plots, *(partial(result.plot_event, event=e) for e in separated)]:
         figure = plot(ch_name, show=False)
-        yield parts.image(figure, title, 110)
+        yield parts.drawing(figure, title)
         plt.close(figure)
 
 
@@ -228,7 +226,7 @@ def _curves(summary: Summary, max_curves: int | None) -> dict[str, str]:
     figures, panels = {}, []
     for item in summary.subjects:
         result = load_result(item.source)
-        found = static.significant_times(item, summary.intervals)
+        found = significant_times(item, summary.intervals)
         rows = summary.table[summary.table["subject"] == item.label].itertuples()
         for i, (row, term) in enumerate(zip(rows, item.terms, strict=True)):
             name = f"{item.label} " * (len(summary.subjects) > 1) + row.ch_name
@@ -238,9 +236,8 @@ def _curves(summary: Summary, max_curves: int | None) -> dict[str, str]:
             )
             _, plain, band = electrode_curves(result, item, i)
             curves = item.times, item.coef[i], found[i], band, plain
-            panels.append(
-                f"<div>{caption}{static.panel(*curves, summary.window)}</div>"
-            )
+            panel = parts.picture(static.panel(*curves, summary.window), name)
+            panels.append(f"<div>{caption}{panel}</div>")
             if row.Index in chosen:
                 images = "".join(_images(result, row.ch_name, term, name))
                 figures[row.Index] = (

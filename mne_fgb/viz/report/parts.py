@@ -5,20 +5,21 @@ import html
 import io
 import json
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from importlib.resources import files
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._words import chart_text
+from .._saving import save_vector
+from .._style import LEVEL
+from .._words import amount, p_value
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-__all__ = ["Markup", "chart", "chart_text", "folded", "image", "paragraph", "table"]
-
+_P_HEADINGS = ("p", "FDR p", "p_fdr", "p_epoch")
 _LONG = 24  # characters, beyond which a narrow page gives a cell room
 
 
@@ -31,14 +32,16 @@ def paragraph(text: str) -> str:
     return f"<p>{html.escape(text)}</p>"
 
 
-def _cell(value: object) -> str:
+def _cell(value: object, heading: str) -> str:
     if isinstance(value, Markup):
         return f"<td>{value}</td>"
     if isinstance(value, Real):
         if math.isnan(number := float(value)):
-            return "<td></td>"
-        shown = str(value) if isinstance(value, Integral) else f"{number:#.3g}"
-        return f'<td data-value="{number!r}">{shown.rstrip(".")}</td>'
+            return '<td class="number">\u2013</td>'
+        shown = str(value) if isinstance(value, Integral) else amount(number)
+        if heading in _P_HEADINGS and not isinstance(value, Integral):
+            shown = f"<b>{p_value(number)}</b>" if number < LEVEL else p_value(number)
+        return f'<td data-value="{number!r}">{shown}</td>'
     kind = ' class="fgb-long"' * (len(str(value)) > _LONG)
     return f"<td{kind}>{html.escape(str(value))}</td>"
 
@@ -46,53 +49,35 @@ def _cell(value: object) -> str:
 def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     """Return a table that sorts when a heading is clicked."""
     head = "".join(f"<th>{html.escape(heading)}</th>" for heading in headings)
-    body = "\n".join(f"<tr>{''.join(map(_cell, row))}</tr>" for row in rows)
+    body = "\n".join(f"<tr>{''.join(map(_cell, row, headings))}</tr>" for row in rows)
     return (
         '<div class="fgb-scroll"><table class="table table-sm table-hover fgb-table">'
         f"<thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>"
     )
 
 
-def image(figure: "Figure", description: str, dpi: float) -> str:
-    """Return a figure as an inline image."""
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="webp", dpi=dpi, pil_kwargs={"quality": 90})
-    width = 100 * figure.get_figwidth()
-    data = base64.b64encode(buffer.getvalue()).decode()
-    return (
-        f'<div class="fgb-picture"><img class="fgb-image" width="{width:.0f}" '
-        f'alt="{html.escape(description)}" src="data:image/webp;base64,{data}"></div>'
-    )
-
-
 def drawing(figure: "Figure", description: str) -> str:
     """Return a figure as an inline SVG image."""
-    import matplotlib
-
     buffer = io.BytesIO()
-    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "mne_fgb"}):
-        figure.savefig(buffer, format="svg", metadata={"Date": None})
+    save_vector(figure, buffer, "svg")
     data = base64.b64encode(buffer.getvalue()).decode()
-    return (
-        f'<div class="fgb-picture"><img class="fgb-image" '
-        f'width="{100 * figure.get_figwidth():.0f}" alt="{html.escape(description)}" '
-        f'src="data:image/svg+xml;base64,{data}"></div>'
+    return picture(
+        f'<img class="fgb-image" width="{100 * figure.get_figwidth():.0f}" '
+        f'alt="{html.escape(description)}" src="data:image/svg+xml;base64,{data}">',
+        description,
     )
+
+
+def picture(content: str, name: str) -> str:
+    """Return an SVG element or image, with a button that saves it as ``name``."""
+    button = f'<button class="fgb-save" name="{html.escape(name)}">Save SVG</button>'
+    return f'<div class="fgb-picture">{content}{button}</div>'
 
 
 def folded(summary: str, content: str, *, opened: bool = False) -> str:
     """Return HTML under a line of text that opens and closes it."""
     heading = f"<summary>{html.escape(summary)}</summary>"
     return f"<details{' open' * opened}>{heading}{content}</details>"
-
-
-def chart(figure: Mapping[str, Any]) -> str:
-    """Return a plotly.js figure, its ``data`` and ``layout``, for the page to draw."""
-    height = int(figure.get("layout", {}).get("height", 380))
-    return (
-        f'<div class="fgb-chart" style="height: {height}px" '
-        f'data-chart="{html.escape(to_json(figure))}"></div>'
-    )
 
 
 def to_json(value: Any) -> str:

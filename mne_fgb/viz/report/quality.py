@@ -151,8 +151,8 @@ def _map(quality: Quality) -> str:
             keys.append((color, f"{words}: {n}, {fate}"))
     if gone := sum(why is not None for why in dropped):
         keys.append((_DROPPED, f"dropped at all contacts: {count(gone, 'trial')}"))
-    legend = svg.key(keys) if keys else parts.paragraph("Nothing was marked.")
-    return svg.figure(content, TOP + height + 24, "Marked trials by contact") + legend
+    drawn = svg.figure(content, TOP + height + 24, "Marked trials by contact", keys)
+    return drawn + parts.paragraph("Nothing was marked.") * (not keys)
 
 
 def _spectrum(spectrum: Mapping[str, Any], band: list[float]) -> str:
@@ -188,4 +188,4 @@ def _spectrum(spectrum: Mapping[str, Any], band: list[float]) -> str:
         svg.label(LEFT, TOP - 8, "Power after referencing (dB re 1 V²/Hz)", "start")
     )
     keys = [(color, text) for color, text, _ in curves] + [("#e8d9a8", "the band")]
-    return svg.figure(content, TOP + height + 36, "The mean spectrum") + svg.key(keys)
+    return svg.figure(content, TOP + height + 36, "The mean spectrum", keys)

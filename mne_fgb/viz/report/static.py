@@ -1,7 +1,6 @@
 """Curves drawn beforehand, for the report that MNE saves."""
 
 import numpy as np
-import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
@@ -10,7 +9,7 @@ from numpy.typing import ArrayLike
 from ...core.inference.p_values import runs
 from .. import _colors
 from .._style import LEVEL, PLAIN
-from .._summary import SubjectSummary, Summary
+from .._summary import SubjectSummary, Summary, significant_times
 from .parts import Markup
 
 _MAX_NAMED_ROWS = 130
@@ -93,7 +92,7 @@ def panel(
             f'<path d="M63,{y(tick):.0f}h7" stroke="#444" stroke-width="1.5"/>'
             f'<text x="58" y="{y(tick) + 7:.0f}" text-anchor="end">{text}</text>'
         )
-    return f'<svg viewBox="0 0 640 300">{"".join(parts)}</svg>'
+    return f'<svg viewBox="0 0 640 300" font-size="22">{"".join(parts)}</svg>'
 
 
 def _ticks(low: float, high: float) -> list[tuple[float, str]]:
@@ -151,21 +150,6 @@ def plot_map(summary: Summary) -> Figure:
     bar = figure.colorbar(shown, ax=ax, shrink=min(1, 3 / height), anchor=(0, 1))
     bar.ax.set_ylabel(f"{summary.effect} ({summary.unit})", parse_math=False)
     return figure
-
-
-def significant_times(subject: SubjectSummary, intervals: pd.DataFrame) -> np.ndarray:
-    """Return where each electrode's curve lies in a significant interval."""
-    found, times = np.zeros(subject.coef.shape, bool), subject.times
-    own = intervals[(intervals["subject"] == subject.label) & intervals["significant"]]
-    for interval in own.itertuples():
-        row = subject.info["ch_names"].index(interval.ch_name)
-        if subject.bands:  # Only the patches in the curve's band count.
-            low, high = subject.freqs[subject.bands[row]][[0, -1]]
-            if interval.fmax < low or interval.fmin > high:
-                continue
-        if interval.term == subject.terms[row]:
-            found[row] |= (times >= interval.onset) & (times <= interval.offset)
-    return found
 
 
 def _time_edges(subject: SubjectSummary) -> tuple[float, float]:

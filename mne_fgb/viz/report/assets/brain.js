@@ -47,8 +47,8 @@ function startBrain() {
     const left = narrow ? 0 : 84,
       top = narrow ? 48 : 0,
       apart = camera.name === APART;
-    // The colour bar stands beside one brain, and lies under two or in a narrow page.
-    const below = apart || narrow,
+    // The colour bar lies under two brains if there is room, or in a narrow page.
+    const below = (apart && height > 280) || narrow,
       room = { x: width - left - (below ? 0 : 84), y: height - top - (below ? 64 : 0) };
     const { size, centre } = data.cortex,
       stacked = apart && room.y > 0.7 * room.x;

@@ -4,6 +4,19 @@
 const peakLimit = Math.max(...electrodes.map((e) => e.peak)) || 1;
 const effectLimit = Math.max(...electrodes.map((e) => Math.abs(e.effect ?? 0))) || 1;
 const onsets = electrodes.filter((e) => significant(e.p_fdr) && e.first).map((e) => e.first.onset);
+const onsetRange = usualRange(onsets.length ? onsets : data.window);
+const hasStrayOnsets = onsets.some((t) => t < onsetRange[0] || t > onsetRange[1]);
+
+/** Return the range of some times, without those beyond Tukey's outer fences. */
+function usualRange(times) {
+  const sorted = [...times].sort((a, b) => a - b),
+    quarter = Math.ceil((sorted.length - 1) / 4);
+  const [low, high] = [sorted[quarter], sorted.at(-1 - quarter)].sort((a, b) => a - b),
+    reach = Math.max(3 * (high - low), 0.1);
+  const usual = sorted.filter((t) => low - reach <= t && t <= high + reach);
+  return [usual[0], usual.at(-1)];
+}
+
 const SURVIVORS = `Large, ringed contacts have FDR p < ${level}.`;
 
 const MAX_CATEGORIES = 12; // as many colours as the eye, and the legend, can hold
@@ -47,11 +60,11 @@ const MODES = {
     },
   },
   onset: {
-    key: `The start of the first significant interval that reaches into the window, at contacts with FDR p < ${level}. Point at one for its 95% limits.`,
+    key: `The start of the first significant interval that reaches into the window, at contacts with FDR p < ${level}. Point at one for its 95% credible interval.${hasStrayOnsets ? " Outlying onsets lie beyond the scale, and have the colour of its end." : ""}`,
     scale: {
       colorscale: "Viridis",
-      cmin: Math.min(...(onsets.length ? onsets : data.window)) - 0.005,
-      cmax: Math.max(...(onsets.length ? onsets : data.window)) + 0.005,
+      cmin: onsetRange[0] - 0.005,
+      cmax: onsetRange[1] + 0.005,
     },
     title: "Onset (s)",
     read(e) {

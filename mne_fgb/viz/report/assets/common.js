@@ -161,7 +161,7 @@ function offerToSave(figure, make) {
       height,
       scale: format === "png" ? 4 : 1,
     });
-    element("a", { href, download: `${name.replace(/[^\p{L}\p{N}-]+/gu, "_")}.${format}` }).click();
+    download(href, name, format);
   };
   for (const format of ["svg", "png"]) {
     const button = element(

@@ -302,6 +302,14 @@ function startElectrode() {
     cursor.style.left = `calc(${MARGIN.l}px + ${share} * (100% - ${MARGIN.l + MARGIN.r}px))`;
   }
 
+  /** Return the height at which the time axis lies on the first screen, if it can. */
+  function roomForCurves() {
+    const top = (node) => node.getBoundingClientRect().top,
+      card = byId("electrode");
+    const above = top(card.parentNode) + scrollY + top(plot) - top(card);
+    return innerWidth > 1100 ? clamp(innerHeight - above - 4, 340, 700) : 500;
+  }
+
   function draw() {
     const e = state.chosen,
       subject = subjectOf(e);
@@ -315,15 +323,18 @@ function startElectrode() {
     byId("electrode-intervals").hidden = !e.intervals.length;
     byId("electrode-note").textContent = [
       !e.intervals.length && "The estimate is zero throughout, so there is no interval.",
-      e.intervals.length && "Whiskers are the 95% limits of each onset and offset.",
-      "The tested window is shaded. The band holds for all times at once. Drag to zoom, and double-click to return.",
+      e.intervals.length && "Whiskers are the 95% credible intervals of each onset and offset.",
+      "The tested window is shaded. The confidence band is simultaneous over all times. Drag to zoom, and double-click to return.",
       lostTrials(e) && "Grey rows are trials that this electrode lacks.",
       subject.latencies.length && "Dots mark the time of the event by which the trials can be sorted.",
       subject.thinning,
     ]
       .filter(Boolean)
       .join(" ");
-    Plotly.react(plot, { ...electrodeFigure(e, plot.clientWidth), config: CONFIG });
+    const figure = electrodeFigure(e, plot.clientWidth),
+      height = roomForCurves();
+    plot.style.height = `${height}px`;
+    Plotly.react(plot, { data: figure.data, layout: { ...figure.layout, height }, config: CONFIG });
     plot.removeAllListeners("plotly_relayout");
     plot.on("plotly_relayout", placeCursor);
     placeCursor();
@@ -331,6 +342,7 @@ function startElectrode() {
 
   listen(["chosen"], draw);
   byId("sort").onchange = draw;
+  addEventListener("resize", draw);
   startEvents();
   listen(["time", "mode"], placeCursor);
   offerToSave("electrode", () => {

@@ -125,7 +125,7 @@ function edgeColumns(group, key) {
   const cell = (row) => span(value(row), row[`${key}_high`]);
   return [
     numberColumn("Time", key, seconds, group),
-    { title: "95% limits", group, kind: "limits", value, cell },
+    { title: "95% credible interval", group, kind: "limits", value, cell },
   ];
 }
 

@@ -23,7 +23,7 @@ function listTests(e) {
     ...(hasWindow ? [[WHOLE, p("p", e.p_epoch)]] : []),
     v
       ? [
-          `Interval${n > 1 ? `, one of ${n}` : ""} (95% limits)`,
+          `Interval${n > 1 ? `, one of ${n}` : ""} (95% CrI)`,
           edge("onset"),
           " to ",
           edge("offset"),
@@ -43,12 +43,12 @@ function explainTests(e) {
   if (inWindow && !inEpoch) {
     const direction = data.alternative === "two-sided" ? "" : ", in both directions";
     lines.push(
-      `The window is significant, but the epoch is not: its test pays for searching all of ${epochText}${direction}.`,
-      "Intervals pay the same, so none is significant.",
+      `The window is significant, but the epoch is not: its test is corrected for all of ${epochText}${direction}.`,
+      "The intervals have the same correction, so none is significant.",
     );
   } else if (inWindow && !e.first) {
     lines.push(
-      "The window is significant, but no interval in it is: each must stand out by itself against the whole epoch.",
+      "The window is significant, but no interval in it is: each interval is tested alone, with a correction for the whole epoch.",
     );
   } else if (!inWindow && timed) {
     lines.push(
@@ -60,10 +60,10 @@ function explainTests(e) {
     lines.push("The epoch is significant, but neither the window nor any one interval is.");
   }
   if (isFromTest(e)) {
-    lines.push("\u2020 The estimate does not show this effect, so its size is the test's own.");
+    lines.push("\u2020 The estimate does not show this effect, so its size comes from the test.");
   }
   if (inWindow && !significant(e.p_fdr)) {
-    lines.push(`It is not significant once all ${electrodes.length} electrodes are allowed for.`);
+    lines.push(`It is not significant after the FDR correction for all ${electrodes.length} electrodes.`);
   }
   return lines.join(" ");
 }
