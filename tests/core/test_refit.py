@@ -48,19 +48,22 @@ def observed():
     return y, covariance, Likelihood(basis, H, H @ y, y, 1 + index / 16, 2.0, 30, 29)
 
 
-def test_an_intervals_evidence_is_the_integral_over_its_edges_and_height(observed):
+@pytest.mark.parametrize("tail", [1, 4])
+def test_an_intervals_evidence_is_the_integral_over_its_edges_and_height(
+    observed, tail
+):
     y, noise, likelihood = observed
     edges, heights = make_edges(likelihood.basis.positions), np.linspace(0, 8, 801)
     rises, falls = np.nonzero(edges.prior)
     around = (edges.steps[rises, 8] > 0.5) & (edges.steps[falls, 8] <= 0.5)
-    shapes = (edges.steps[rises] - edges.steps[falls])[around]
+    shapes = (edges.steps[rises] - 1 + (1 - edges.steps[falls]) ** tail)[around]
     density = stats.multivariate_normal(cov=noise).logpdf
     ratios = np.exp(density(y - 0.9 * heights[:, None, None] * shapes) - density(y))
     prior = 2 / 3 * heights**4 * stats.norm.pdf(heights)
     each = integrate.trapezoid(prior[:, None] * ratios, heights, axis=0)
     each *= edges.prior[rises, falls][around]
-    interval = Interval(likelihood, Anchor(8, 0.9, None), np.zeros(16))
-    assert edges.prior.sum() == pytest.approx(1, abs=1e-4) and shapes.min() >= 0
+    interval = Interval(likelihood, Anchor(8, 0.9, None), np.zeros(16), tail)
+    assert edges.prior.sum() == pytest.approx(1, abs=1e-4) and shapes.min() >= -1e-15
     assert interval.log_evidence == pytest.approx(np.log(each.sum()), abs=1e-3)
     expected = each @ (shapes > 0.3) / each.sum()
     np.testing.assert_allclose(interval.exceeds(0.3), expected, atol=1e-3)

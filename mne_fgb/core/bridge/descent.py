@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from .._jit import jit
 from .._types import Floats, Ints
-from ._jit import jit
 from .loss import Loss
 
 # Tolerances bound the violation of the optimality conditions, in units of the noise

@@ -8,7 +8,7 @@ from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
-from scipy import linalg, ndimage
+from scipy import linalg, ndimage, sparse
 
 from .._types import Floats, Ints
 from ..noise.random_effects import phase_whitener
@@ -16,7 +16,8 @@ from ..noise.random_effects import phase_whitener
 _MAX_POSITIONS = 200  # of the briefest effect, side by side
 _OVERLAP = 4  # filters start this many times in each one's duration
 # A duration's weight falls as this power of it. With equal weights, brief effects are
-# found less often than by clusters; long ones keep their lead with less.
+# found less often than by a cluster test. Long effects lose little from the lower
+# weight.
 _DURATION_POWER = 0.25
 # Whitening finds brief effects, but a lasting one can have the very shape that it
 # discounts. A filter of this many times the briefest (about 1 s) is half plain.
@@ -65,6 +66,10 @@ class Filters:
         return np.ascontiguousarray(self.shapes.T, np.float32)
 
     @cached_property
+    def _sparse(self) -> sparse.csr_array:
+        return sparse.csr_array(self.shapes)
+
+    @cached_property
     def sizes(self) -> Floats:
         """Each filter's sum of squares."""
         return np.sum(self.shapes**2, axis=1)
@@ -95,7 +100,7 @@ class Filters:
 
     def plain(self, values: Floats) -> Floats:
         """Return the responses of binned curves to the filters."""
-        return values @ self.shapes.T
+        return (self._sparse @ values.T).T
 
     def precision(self, units: Floats, dof: int, starts: list[int]) -> Floats | None:
         """Return the tempered precision of residuals, whose phases have ``starts``."""

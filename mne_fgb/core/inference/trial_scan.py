@@ -28,9 +28,13 @@ _LARGEST = 80.0  # exponent that single precision can sum
 
 @dataclass(frozen=True)
 class Weighting:
-    """A scan's ``root`` of each trial's weight, and ``precision`` over bins of time."""
+    """A scan's ``root`` of each trial's weight, and its ``filters``' weights.
+
+    ``precision`` is the inverse covariance over bins of time.
+    """
 
     root: Floats
+    filters: Floats
     precision: Any
 
 
@@ -82,7 +86,6 @@ class TrialScan(Scan):
         residuals = scaled - self._nuisance @ (self._nuisance.T @ scaled)
         # Where all trials are equal, rounding error would be scaled up into an effect.
         residuals *= np.abs(residuals).max(axis=0) > 1e-12 * np.abs(scaled).max(axis=0)
-        self._weights = filters.weights_given(residuals, hypothesis.by_item)
         variance = np.mean(residuals**2, axis=0)
         if hypothesis.flips:  # a skewed mean and its own variance rise together
             variance[:] = variance.mean()
@@ -95,8 +98,10 @@ class TrialScan(Scan):
             precision, starts = None, [phase.start for phase in slices]
             if whiten and not sign:
                 precision = filters.precision(self._units, self._dof, starts)
-            weighting = Weighting(self._root, precision)
+            weights = filters.weights_given(residuals, hypothesis.by_item)
+            weighting = Weighting(self._root, weights, precision)
         self.weighting, self._precision = weighting, weighting.precision
+        self._weights = weighting.filters
         self._whole = self._responses(self._kept(None))
 
     def without(self, skipped: np.ndarray) -> "TrialScan":

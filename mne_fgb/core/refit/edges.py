@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from scipy import sparse
 
 from .._types import Floats
 from . import constants
@@ -22,19 +23,26 @@ class Edges:
         and the last lies after it and is 0 throughout.
     prior : ndarray, shape (n_steps, n_steps)
         The probability of each pair of a rise and a fall.
+    bends : tuple of ndarray
+        The steps as sparse sums of hinges, in the CSR format. The first hinge is 1, and
+        hinge k is the distance beyond spline k - 1. A ramp needs four at most.
     """
 
     steps: Floats
     prior: np.ndarray
+    bends: tuple[np.ndarray, ...]
 
 
-def make_edges(positions: Floats) -> Edges:
-    """Return the steps for splines at ``positions``, which are in knot intervals."""
-    return _cached_edges(positions.tobytes())
+def make_edges(positions: Floats, tail: float = 1) -> Edges:
+    """Return the steps for splines at ``positions``, which are in knot intervals.
+
+    What remains of each ramp is raised to the power ``tail``.
+    """
+    return _cached_edges(positions.tobytes(), tail)
 
 
 @lru_cache(maxsize=8)
-def _cached_edges(position_bytes: bytes) -> Edges:
+def _cached_edges(position_bytes: bytes, tail: float) -> Edges:
     x = np.frombuffer(position_bytes)
     epoch, rows = x[-1], [(-1.0, 1.0, 0.0)]
     # Between a step and four knot intervals, cubic splines blur the difference.
@@ -53,4 +61,9 @@ def _cached_edges(position_bytes: bytes) -> Edges:
     prior = np.outer(rises, falls) / length
     prior[:, :-1] *= end[:, None] <= start[:-1]  # a fall starts after its rise ends
     steps = np.clip((x - start[:, None]) / duration[:, None], 0, 1)
-    return Edges(steps, (prior / prior.sum()).astype(np.float32))
+    steps = steps if tail == 1 else 1 - (1 - steps) ** tail
+    slopes = np.diff(steps) / np.diff(x)
+    hinges = np.c_[steps[:, 0], np.diff(slopes, prepend=0)]
+    bends = sparse.csr_array(hinges * (np.abs(hinges) > 1e-13))
+    parts = bends.indptr.astype(np.int64), bends.indices.astype(np.int64), bends.data
+    return Edges(steps, (prior / prior.sum()).astype(np.float32), parts)

@@ -8,9 +8,7 @@ from .._types import Floats
 from . import constants
 from .edges import make_edges
 from .likelihood import Likelihood
-
-# The information below which single precision gives a log likelihood to 0.01.
-_SINGLE_LIMIT = 1e4
+from .pairs import in_hinges, pair_sums, step_products
 
 
 @dataclass(frozen=True)
@@ -64,29 +62,27 @@ class Interval:
     def __init__(
         self, likelihood: Likelihood, anchor: Anchor, rest: Floats, tail: float = 1
     ) -> None:
-        self.anchor, edges = anchor, make_edges(likelihood.basis.positions)
-        earlier = edges.steps[:, anchor.spline] > 0.5
-        rises, falls = edges.steps[earlier], 1 - (1 - edges.steps[~earlier]) ** tail
-        self._steps = rises, falls
-        mass = edges.prior[earlier].compress(~earlier, axis=1)
-        if rest.any():
-            slope = np.diff(rest) * np.sign(anchor.height) / np.abs(rest).max()
-            slope *= constants.SHARED_EDGE * likelihood.basis.positions[-1]
-            up = _single(np.diff(rises) @ np.maximum(slope, 0))
-            mass *= 1 + up[:, None] + _single(np.diff(falls) @ np.maximum(-slope, 0))
-        z, error = _heights(likelihood, anchor.height, rises, falls)
-        z *= mass > 0
-        squares = z * z
-        best = squares.max()
-        mass *= np.exp(np.maximum(squares - best, -60) / 2)
-        variance = error * error
-        mass *= (1 + squares * (2 + squares / 3)) * variance * variance * error
-        total = float(mass.sum())
-        self._masses = [mass.sum(axis=axis) / total for axis in (1, 0)]
-        mass *= np.maximum(z, 1) * error  # the sign is given, so no mean is near zero
-        up, down = (mass.sum(axis=axis).astype(float) / total for axis in (1, 0))
-        self.mean: Floats = anchor.height * np.maximum(up @ rises - down @ falls, 0)
-        self.height = float(abs(anchor.height) * up.sum())
+        positions, unit = likelihood.basis.positions, anchor.height
+        edges, late = make_edges(positions), make_edges(positions, tail)
+        is_earlier = edges.steps[:, anchor.spline] > 0.5
+        rises, falls = np.flatnonzero(is_earlier), np.flatnonzero(~is_earlier)
+        slope = np.diff(rest) * np.sign(unit) / (np.abs(rest).max() or 1)
+        slope *= constants.SHARED_EDGE * positions[-1]
+        # A step's product with these is that of its own slope with the others' slope.
+        padded = np.zeros((len(rest) + 1, 2))
+        padded[1:-1] = np.maximum(slope[:, None] * [1, -1], 0)
+        columns = np.column_stack([unit * likelihood.c, padded[:-1] - padded[1:]])
+        vectors = in_hinges(columns, positions)
+        H = in_hinges(in_hinges(likelihood.H * unit**2, positions), positions)
+        up = step_products(H, vectors[[0, 1]], edges.bends, rises)
+        down = step_products(H, vectors[[0, 2]], late.bends, falls)
+        up, down, best = pair_sums(edges.bends, edges.prior, rises, falls, up, down)
+        total = up[0].sum()
+        self.anchor, self._masses = anchor, (up[0] / total, down[0] / total)
+        self._steps = edges.steps[rises], late.steps[falls]
+        shape = (up[1] @ self._steps[0] - down[1] @ self._steps[1]) / total
+        self.mean: Floats = unit * np.maximum(shape, 0)
+        self.height = float(abs(unit) * up[1].sum() / total)
         self.log_evidence = float(best / 2 + np.log(2 * total))
 
     def shows(self, faint: float) -> Floats:
@@ -96,29 +92,12 @@ class Interval:
     def exceeds(self, share: float) -> Floats:
         """Return at each spline the probability of more than a share of the height."""
         (rises, falls), (up, down) = self._steps, self._masses
-        return up @ (rises > share) - down @ (falls >= 1 - share)
+        return _passed(rises > share, up) - _passed(falls >= 1 - share, down)
 
 
-def _heights(
-    likelihood: Likelihood, unit: float, rises: Floats, falls: Floats
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return each pair's height under an N(0, 1) prior, as a z and its error.
-
-    A pair's information is that of its rise and its fall, less twice their product, so
-    one matrix product gives that of all pairs. A negative z counts as zero.
-    """
-    H, c = likelihood.H * unit**2, likelihood.c * unit
-    if np.trace(H) < _SINGLE_LIMIT:
-        H, c, rises, falls = map(_single, (H, c, rises, falls))
-    product = rises @ H
-    information = product @ (-2 * falls.T)
-    information += 1 + np.einsum("ik,ik->i", product, rises)[:, None]
-    information += np.einsum("jk,jk->j", falls @ H, falls)
-    error = 1 / np.sqrt(np.maximum(_single(information), 1))
-    score = _single(np.subtract.outer(rises @ c, falls @ c))
-    return np.maximum(score, 0) * error, error
-
-
-def _single(values: Floats) -> np.ndarray:
-    """Return the values in single precision, which is twice as fast."""
-    return values.astype(np.float32, copy=False)
+def _passed(reached: np.ndarray, masses: Floats) -> Floats:
+    """Return ``masses @ reached``, for rows that are False and then True."""
+    firsts = np.bincount(
+        reached.argmax(axis=1), masses * reached[:, -1], len(reached.T)
+    )
+    return np.cumsum(firsts)

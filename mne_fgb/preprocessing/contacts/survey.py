@@ -123,8 +123,11 @@ def _is_rectified(data: np.ndarray) -> np.ndarray:
     Voltage with an offset may be positive too, but is symmetric or far from zero.
     """
     with np.errstate(all="ignore"):
-        mean, sd = data.mean(axis=1), data.std(axis=1)
-        skewed = np.mean((data - mean[:, None]) ** 3, axis=1) > 0.1 * sd**3
+        mean = data.mean(axis=1)
+        centred = data - mean[:, None]
+        squares = centred * centred
+        sd = np.sqrt(squares.mean(axis=1))
+        skewed = np.vecdot(squares, centred) / data.shape[1] > 0.1 * sd**3
         return (
             (data.min(axis=1) >= -0.5 * sd) & (sd / 4 < mean) & (mean < 6 * sd) & skewed
         )

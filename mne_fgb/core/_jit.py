@@ -16,17 +16,22 @@ _OPTIONS: dict[str, Any] = {
 
 
 class _Announcement(event.Listener):
-    """Says when a function is compiled, as it is where the cache lacks it."""
+    """Says once that some of our ``functions`` are compiled, as no cache has them."""
 
-    def __init__(self, compiled: Callable[..., Any]) -> None:
-        self._compiled = compiled
+    def __init__(self) -> None:
+        self.functions: list[Callable[..., Any]] = []
 
     def on_start(self, started: event.Event) -> None:
-        if started.data["dispatcher"] is self._compiled:
+        if started.data["dispatcher"] in self.functions:
             logging.getLogger("mne").info("Compiling the solver for its first use")
+            self.functions.clear()
 
     def on_end(self, ended: event.Event) -> None:
         pass
+
+
+_ANNOUNCEMENT = _Announcement()
+event.register("numba:compile", _ANNOUNCEMENT)
 
 
 def jit(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -35,5 +40,5 @@ def jit(function: Callable[..., Any]) -> Callable[..., Any]:
         compiled = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # neither the install nor the user's cache is writable
         compiled = numba.njit(**_OPTIONS)(function)
-    event.register("numba:compile", _Announcement(compiled))
+    _ANNOUNCEMENT.functions.append(compiled)
     return compiled
