@@ -41,7 +41,7 @@ _TIMING = (
 
 def _quietly(function: Callable[..., dict[str, float]], *args: Any) -> dict[str, float]:
     with mne.use_log_level("WARNING"), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Some trials are far louder")  # as planted
+        warnings.filterwarnings("ignore", "There are outlier trials")  # as planted
         return function(*args)
 
 

@@ -162,7 +162,7 @@ def loud_trials(noise: NoiseSource, count: int, seed: int) -> dict[str, float]:
         rows = np.flatnonzero(contrast.second == in_second)[:loud]
         contrast.trials[rows] += 25 * ((noise.times >= 0) & (noise.times <= 0.6))
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Some trials are far louder")
+            warnings.filterwarnings("ignore", "There are outlier trials")
             p = contrast.fit(seed).test((0, 0.5), "less")["p"]
         figures[name] = float(np.mean(p < 0.05))
     return figures

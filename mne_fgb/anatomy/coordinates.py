@@ -62,7 +62,7 @@ _SAY_SPACE = (
 )
 
 
-def read_positions(info: mne.Info) -> np.ndarray:
+def channel_positions(info: mne.Info) -> np.ndarray:
     """Return the channels' positions in millimetres, with NaN for those unknown."""
     xyz = np.array([ch["loc"][:3] for ch in info["chs"]], float).reshape(-1, 3)
     known = np.isfinite(xyz).all(axis=1) & xyz.any(axis=1)
@@ -71,11 +71,14 @@ def read_positions(info: mne.Info) -> np.ndarray:
     if size == 0 or 1e-3 < size < 0.3:
         return xyz * 1e3
     if 15 < size < 300 and moved_fiducials(info) is None:
-        warn(f"Positions of about {size:.0f} m fit no head, so they were read as mm.")
+        warn(
+            f"Positions of about {size:.0f} m are too large for a head, so they were "
+            "read as mm."
+        )
         return xyz
     raise ValueError(
-        f"Positions of about {size:.3g} m fit no head. Give the montage in metres, as "
-        "read_electrodes(..., units=) does."
+        f"Positions of about {size:.3g} m do not have the size of a head. Give the "
+        "montage in metres, as read_electrodes(..., units=) does."
     )
 
 
@@ -242,7 +245,7 @@ def to_cortex(
     note : str
         What was assumed and converted, for a caption. Empty without positions.
     """
-    xyz = read_positions(info)
+    xyz = channel_positions(info)
     if np.isnan(xyz).all():
         return xyz, ""
     own = find_subject(participant, subjects_dir) if participant else None

@@ -9,11 +9,10 @@ import mne
 import numpy as np
 
 from ..io import bids
-from ..io.electrodes import read_positions as read_table_positions
-from ..io.electrodes import set_positions
+from ..io.electrodes import read_positions, set_positions
 from ..io.electrodes.columns import NoCoordinates
 from ..io.electrodes.labels import NO_REGIONS, Label, read_labels
-from .coordinates import read_positions
+from .coordinates import channel_positions
 from .segmentation import ATLASES
 
 SOURCES = ("table", "freesurfer", "template")
@@ -102,7 +101,7 @@ def apply_table(
                 f"The tables of {implant.label} in {table} differ in their regions. "
                 "Give the one of this session."
             )
-    placed = not np.isnan(read_positions(implant.info)).all()
+    placed = not np.isnan(channel_positions(implant.info)).all()
     gave_positions = (
         len(tables) == 1 and not placed and _take_positions(implant, tables[0])
     )
@@ -121,7 +120,7 @@ def apply_table(
 
 def _take_positions(implant: Implant, table: Any) -> bool:
     try:
-        montage, space = read_table_positions(
+        montage, space = read_positions(
             table,
             space=implant.space,
             ch_names=implant.info["ch_names"],

@@ -13,7 +13,7 @@ from ..io.electrodes.labels import Label
 from ..io.spaces import TEMPLATE_SPACES, known_space
 from .coordinates import (
     FSAVERAGE_TO_MNI152,
-    read_positions,
+    channel_positions,
     space_of,
     to_cortex,
 )
@@ -65,7 +65,7 @@ class Labeller:
             for row, name in enumerate(rows["ch_name"]):
                 self._set(row, self.implant.own.get(name, (None, None)), "table")
         try:
-            xyz = read_positions(self.implant.info)
+            xyz = channel_positions(self.implant.info)
         except ValueError as error:
             problems.append(error)
             return rows

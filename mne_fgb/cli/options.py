@@ -24,7 +24,8 @@ SECTIONS = {
            "COND", count="?", const=True),
         _O("window", "", "the times to test (default: the whole epoch)", "START STOP",
            float, 2),
-        _O("alternative", "", "'less' is suppression (default: two-sided)",
+        _O("alternative", "", "the direction of the test; 'less' is suppression "
+           "(default: two-sided)",
            choices=("less", "greater", "two-sided")),
     ),
     "reading": (
@@ -46,8 +47,10 @@ SECTIONS = {
         _O("event_block", "reading", "the recording's block in a table of several: "
            "LABEL, COLUMN=LABEL or all", "LABEL"),
         _O("event_shift", "reading", "add this to every onset", "T", float),
-        _O("bad_labels", "reading", "marks that are bad stretches", "NAME", count="+"),
-        _O("trial_labels", "reading", "marks that are trials", "NAME", count="+"),
+        _O("bad_labels", "reading",
+           "annotations that mark bad segments", "NAME", count="+"),
+        _O("trial_labels", "reading",
+           "annotations that mark trials", "NAME", count="+"),
         _O("stim_channel", "reading", "the channel of triggers, to which the rows of "
            "--events are matched", "NAME"),
         _O("stim_edge", "reading", "which edges of the pulses are events (default: "
@@ -81,7 +84,8 @@ SECTIONS = {
            "the epochs)", "T", float),
         _O("tmax", "preprocessing", "the end of each trial (default: 2, or that of "
            "the epochs)", "T", float),
-        _O("baseline", "preprocessing", "'none' is an end of the trial (default: none "
+        _O("baseline", "preprocessing", "the baseline's times; 'none' is an end of the "
+           "trial (default: none "
            "-0.3)", "START STOP", time_or_none, 2),
         _O("no_baseline", "command", "subtract no baseline", kind=bool),
         _O("normalize", "preprocessing", "'run' shares one baseline among the trials, "
@@ -100,10 +104,13 @@ SECTIONS = {
            "the brain (default: all)", "LOW HIGH", float, 2),
         _O("spectrogram", "", "add each electrode's mean spectrograms to the report "
            "of one band", kind=bool),
-        _O("freqs", "preprocessing", "in place of --band", "HZ", float, "+"),
+        _O("freqs", "preprocessing", "the wavelets' frequencies, in place of "
+           "--band", "HZ", float, "+"),
         _O("n_cycles", "preprocessing", "the cycles of each wavelet", "N", float, "+"),
-        _O("sfreq", "preprocessing", "the output's rate (default: 100)", "HZ", float),
-        _O("line_freq", "preprocessing", "the mains frequency (default: as recorded, "
+        _O("sfreq", "preprocessing", "the sampling rate of the power (default: "
+           "100)", "HZ", float),
+        _O("line_freq", "preprocessing", "the frequency of the line noise (default: as "
+           "recorded, "
            "or detected)", "HZ", float),
         _O("notch", "preprocessing", "leave line noise in", kind=bool, const=False),
         _O("reference", "preprocessing", "auto (the default: the average, unless the "
@@ -115,34 +122,43 @@ SECTIONS = {
         _O("picks", "preprocessing", "channels or types to analyse", "NAME", count="+"),
     ),
     "the model": (
-        _O("phases", "", "the inner boundaries of the phases", "T", float, "+"),
+        _O("phases", "", "the times at which one phase of a trial ends and the next "
+           "starts", "T", float, "+"),
         _O("overlap", "model", "separate the responses to these columns or marks, such "
            "as rt, or to the trials before and after: neighbors", "EVENT", count="+",
            repeats="extend"),
         _O("items", "model", "permute whole items, such as words or blocks", "COLUMN"),
-        _O("blocks", "", "permute only within these, such as run", "COLUMN"),
-        _O("joint", "", "let each subject's electrodes borrow strength from each other",
+        _O("blocks", "", "permute trials only within these blocks, such as "
+           "run", "COLUMN"),
+        _O("joint", "", "let similar electrodes of a subject share information",
            kind=bool),
-        _O("n_permutations", "model", "default: auto", "N", count_or_auto),
+        _O("n_permutations", "model", "the most permutations for a p-value (default: "
+           "auto)", "N", count_or_auto),
         _O("method", "model", "the estimator of the curves: ours, the group bridge "
            "alone, or the published one (default: refit, or bridge if --n-basis, --lam "
            "or --alpha is given)", choices=("auto", "refit", "bridge", "paper")),
-        _O("n_basis", "model", "the splines (default: auto)", "N", count_or_auto),
+        _O("n_basis", "model",
+           "the number of B-splines (default: auto)", "N", count_or_auto),
         _O("lam", "model", "the penalty's size (default: auto)", "", number_or_auto),
-        _O("alpha", "model", "its exponent (default: auto)", "", number_or_auto),
-        _O("covariance", "model", "local_linear is the paper's (default: auto)",
+        _O("alpha", "model",
+           "the penalty's exponent (default: auto)", "", number_or_auto),
+        _O("covariance", "model", "the model of the noise; local_linear is the paper's "
+           "(default: auto)",
            choices=("auto", "local_linear", "identity")),
-        _O("solver", "model", "admm is the paper's (default: cd)",
+        _O("solver", "model", "the optimiser; admm is the paper's (default: cd)",
            choices=("cd", "admm")),
     ),
     "regions": (
-        _O("region_source", "regions.source", "auto takes the first of the others that "
-           "labels an electrode", choices=("auto", "table", "freesurfer", "template")),
+        _O("region_source", "regions.source", "where regions come from; auto takes the "
+           "first source that labels an electrode",
+           choices=("auto", "table", "freesurfer", "template")),
         _O("regions", "regions.table", "a table with name and region (default: "
            "--electrodes, or BIDS); for several subjects, with a column subject or "
            "{subject} in its path", "FILE", path),
-        _O("region_column", "regions.column", "its column of regions", "NAME"),
-        _O("atlas", "regions", "default: desikan", choices=("desikan", "destrieux")),
+        _O("region_column", "regions.column", "the column of regions in that "
+           "table", "NAME"),
+        _O("atlas", "regions",
+           "the parcellation (default: desikan)", choices=("desikan", "destrieux")),
         _O("max_distance", "regions", "how far an electrode may be from its region "
            "(default: 30, or 10 for depth contacts)", "MM", float),
         _O("hemispheres", "regions", "which sides make a region across subjects "

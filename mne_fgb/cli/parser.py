@@ -55,8 +55,8 @@ def make_parser() -> argparse.ArgumentParser:
         help="show what a run would use, without fitting",
         usage="%(prog)s INPUT [INPUT ...] [options]",
         description="Show each subject's contacts and other channels, shafts, "
-        "conditions, rate, mains frequency, positions and cautions. It takes the "
-        "options of 'run', and suggests a command or writes a study file.",
+        "conditions, sampling rate, line frequency, positions and warnings. It takes "
+        "the options of 'run', and suggests a command or writes a study file.",
         **shared,
     )
     inspect.add_argument(

@@ -89,7 +89,7 @@ def _describe(found: Inspection) -> str:
         text += f" {contacts} at {summary['sfreq']:g} Hz."
         text += f" Trials: {short_list(conditions, 12)}."
     text += f" The reference is {found.reference}." * bool(found.reference)
-    notes = [f"Settle this first: {error}" for error in found.errors]
+    notes = [f"Correct this first: {error}" for error in found.errors]
     notes += [f"Caution: {caution}" for caution in found.cautions[:3]]
     return "".join(map(comment, [text, *notes]))
 

@@ -7,7 +7,7 @@ from typing import Any
 import numba
 from numba.core import event
 
-# Reordered sums vectorise; infinities keep their meaning.
+# Sums may be reordered, so that they can be vectorised. Infinities stay valid.
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "fastmath": {"reassoc", "contract", "nsz"},

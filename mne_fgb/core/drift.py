@@ -18,7 +18,7 @@ _RATIOS = np.r_[0, np.geomspace(1e-3, 10, 13)]
 _DIFFUSE = 1e8  # the variance of the drift before the first trial
 # An artefact in one baseline must not move its neighbours', so levels are limited to
 # this many robust standard deviations around the median of this many trials.
-_FENCE, _MEDIAN_TRIALS = 4.0, 9
+_OUTLIER_Z, _MEDIAN_TRIALS = 4.0, 9
 # The chance that conditions in a random order are taken to come in blocks.
 _SLOW_LEVEL = 0.01
 
@@ -105,8 +105,8 @@ def _limited(levels: Floats) -> Floats:
     centre = ndimage.median_filter(values, (_MEDIAN_TRIALS, 1), mode="mirror")
     # Successive differences have twice the variance of the noise, and little drift.
     changes = np.ma.median(np.abs(np.ma.diff(known, axis=0)), axis=0).filled(np.inf)
-    fence = _FENCE * changes / (np.sqrt(2) * special.ndtri(0.75))
-    return np.clip(values, centre - fence, centre + fence)
+    threshold = _OUTLIER_Z * changes / (np.sqrt(2) * special.ndtri(0.75))
+    return np.clip(values, centre - threshold, centre + threshold)
 
 
 def _best_ratios(values: Floats, present: np.ndarray, gaps: Floats) -> Floats:

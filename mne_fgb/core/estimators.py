@@ -102,7 +102,7 @@ def fit_bridge(regression: Regression, X: Floats) -> Estimate:
         )
     basis = bridge.loss.basis.values
     white = next(white for white in whites if len(white) == len(basis))
-    residuals = noise.white_residuals / np.sqrt(noise.ols.spare)[:, None]
+    residuals = noise.white_residuals / np.sqrt(noise.ols.residual_share)[:, None]
     shares = bridge.sandwich(residuals @ white.T, X)
     return Estimate(bridge.gamma, basis, shares, bridge)
 

@@ -21,8 +21,8 @@ from .settings import Settings
 
 _DRAWS = 2000
 _SMOOTHING = 0.4  # the Gaussian's standard deviation, as a share of the briefest effect
-# The chance that noise passes for a response. A mere 0.05 would admit peaks that noise
-# has raised much, and a raised peak makes a small response look late.
+# The significance level for a response. At 0.05, many peaks would be inflated by noise,
+# and an inflated peak makes a small response look late.
 _CLEAR_P = 0.01
 _TOP = 0.7  # the share of a peak above which the curve locates it
 
@@ -102,7 +102,7 @@ def delay_errors(
             weights = rng.standard_normal((len(rise.shares), count))
         times.append(rise.time(fraction, weights.T @ rise.shares))
     delay = (second.time(fraction) - first.time(fraction)).item()
-    # Student's, as the shares give the variance only roughly.
+    # Student's distribution is used, as the variance is only estimated.
     errors = (times[1] - times[0] - delay) * np.sqrt(dof / rng.chisquare(dof, count))
     return delay, np.abs(errors)
 

@@ -16,8 +16,8 @@ from .settings import Settings
 
 _NOISE_SPLINES = 27  # that span the smooth part of the noise
 _FINE_SPLINES = (150, 300)  # the least and the most; between, one for two samples
-_ENTRY_SHUFFLES = 384  # which tell p = 0.05 from 0.1 by four standard errors
-_LARGEST_Z = 1e4  # beyond which rounding error would swamp the prior
+_ENTRY_SHUFFLES = 384  # so that p = 0.05 and 0.1 differ by four standard errors
+_LARGEST_Z = 1e4  # beyond which rounding errors would exceed the prior
 
 
 class Regression:
@@ -71,7 +71,7 @@ class Regression:
     def _likelihood(self, term: int) -> Likelihood:
         white, variance = self._white_basis, self._variance(term)
         basis, times = self.fine_basis, self.settings.times
-        error = np.hypot(self.noise.ols.standard_error(term), self.noise.trace * 1e-3)
+        error = np.hypot(self.noise.ols.standard_error(term), self.noise.floor * 1e-3)
         return Likelihood(
             basis=basis,
             H=white @ white.T / variance,
@@ -88,7 +88,7 @@ class Regression:
     def score_shares(self, term: int) -> Floats:
         """Return each trial's share of the error in the likelihood's score."""
         ols = self.noise.ols
-        sizes = ols.influence[term] / np.sqrt(ols.spare) / self._variance(term)
+        sizes = ols.influence[term] / np.sqrt(ols.residual_share) / self._variance(term)
         return sizes[:, None] * (self.noise.white_residuals @ self._white_basis.T)
 
     @cached_property

@@ -17,8 +17,8 @@ from .noise.whiteners import Dense, phase_slices
 METHODS = ("paper", "bridge", "refit")
 # The grid of section 4 of the paper. It has 30 splines for the 100 time points of its
 # simulation, and 50 for the 301 of its recordings; the nearer of the two is taken.
-_PAPER_LAMS = np.geomspace(0.1, 100, 100)
-_PAPER_ALPHAS = np.linspace(0.05, 0.95, 18)
+PAPER_LAMS = np.geomspace(0.1, 100, 100)
+PAPER_ALPHAS = np.linspace(0.05, 0.95, 18)
 _PAPER_SPLINES = {100: 30, 301: 50}
 COVARIANCES = ("auto", "local_linear", "identity")
 _BRIEFEST_SHARE = 60  # where times have no unit: as 50 ms is to an epoch of 3 s
@@ -150,7 +150,7 @@ def make_settings(
     grid = Grid(np.array(basis_ladder(len(times), order)), None, ALPHAS)
     if method == "paper":
         size = _PAPER_SPLINES[min(_PAPER_SPLINES, key=lambda n: abs(n - len(times)))]
-        grid = Grid(np.clip([size], order, len(times)), _PAPER_LAMS, _PAPER_ALPHAS)
+        grid = Grid(np.clip([size], order, len(times)), PAPER_LAMS, PAPER_ALPHAS)
         if isinstance(covariance, str) and covariance == "auto":
             covariance = "local_linear"
     settings = Settings(

@@ -93,7 +93,7 @@ class Agreement:
             ratio = self._noise[loud] / self._noise[quiet]
             warn(
                 f"The trials of {loud} vary {ratio:.3g} times as much as those of "
-                f"{quiet}, and will swamp the mean curve. Fit all subjects in one "
+                f"{quiet}, and will dominate the mean curve. Fit all subjects in one "
                 "unit, such as dB."
             )
 

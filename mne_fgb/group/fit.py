@@ -224,7 +224,9 @@ def _report(members: list[Member]) -> None:
         )
         raise ValueError(f"No electrode is in any region ({counts}). {remedy}")
     if reasons:
-        logger.info(f"Electrodes left out of the group ({counts}); see its excluded")
+        logger.info(
+            f"Electrodes were left out of the group ({counts}); see its excluded"
+        )
     for subject in dict.fromkeys(member.subject for member in members):
         if len(labels := [m.label for m in members if m.subject == subject]) > 1:
             warn(

@@ -61,7 +61,7 @@ def compare_latencies(
     fraction : float
         The share of the peak that defines the onset. A smaller one is less certain.
     level : float
-        The confidence level of the limits.
+        The level of the confidence intervals.
     regions, hemispheres
         As in :func:`fit_group`. With ``regions``, the table has a row for each region,
         which tests the subjects' mean differences across three or more subjects.
@@ -82,7 +82,7 @@ def compare_latencies(
         - ``ch_name``, after ``subject`` if there are several. For regions, ``region``,
           ``n_subjects`` and ``n_electrodes``, which count those with a number.
         - ``difference``: the condition's latency minus the reference's. It is positive
-          if the condition is later. ``low`` and ``high`` are its confidence limits.
+          if the condition is later. ``low`` and ``high`` bound its confidence interval.
         - ``p``, which is two-sided, and ``p_fdr`` over the rows that have one.
         - ``latency_condition`` and ``latency_reference``.
         - ``note``: why a row has no number.
@@ -159,7 +159,7 @@ def _region_row(rows: pd.DataFrame, level: float) -> dict[str, Any]:
     row: dict[str, Any] = {"n_subjects": len(means), "n_electrodes": len(rows)}
     row |= dict.fromkeys(["difference", "low", "high", "p", "p_fdr", *columns], np.nan)
     if len(means) < _FEWEST_SUBJECTS:
-        return row | {"note": f"fewer than {_FEWEST_SUBJECTS} subjects have a number"}
+        return row | {"note": f"fewer than {_FEWEST_SUBJECTS} subjects have a latency"}
     test = stats.ttest_1samp(means["difference"], 0)
     low, high = test.confidence_interval(level)
     return row | dict(means.mean(), low=low, high=high, p=test.pvalue, note="")

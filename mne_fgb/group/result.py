@@ -246,7 +246,8 @@ class GroupResult:
             - ``p_fdr``: also corrected across the regions that have a p
               (Benjamini-Hochberg).
             - ``prevalence``, ``prevalence_low``, ``prevalence_high``: the share of the
-              population in whom the effect would be found, with its 95% limits.
+              population in whom the effect would be found, with its 95% credible
+              interval.
             - ``n_significant``: the subjects in whom it was found at 0.05, corrected
               over time and over their contacts in the region.
             - ``p_epoch``, ``effect_from``: as in :meth:`Result.test`.
@@ -268,10 +269,10 @@ class GroupResult:
         Parameters
         ----------
         level : float
-            The confidence level of the limits on onsets and offsets.
+            The probability within the credible intervals of onsets and offsets.
         inference : "random" | "model" | "fixed" | None
-            Whether ``p`` and the limits are about the population, or **about these
-            subjects only**, as in :meth:`test`.
+            Whether ``p`` and the credible intervals are about the population, or
+            **about these subjects only**, as in :meth:`test`.
 
         Returns
         -------
@@ -310,7 +311,7 @@ class GroupResult:
             The share of the peak. A smaller one is nearer the first instant, and less
             certain. Choose it before looking at the curves.
         level : float
-            The confidence level of the limits.
+            The level of the confidence intervals.
         inference : "random" | "model" | "fixed" | None
             Whether to ask about the population, or **about these subjects only**.
 
@@ -322,7 +323,7 @@ class GroupResult:
             - ``first``, ``second``, ``time_first``, ``time_second``, and the
               intervals' ``peak_first`` and ``peak_second``.
             - ``difference``, ``difference_low``, ``difference_high``: how much later
-              the second starts, in seconds, with its limits.
+              the second starts, in seconds, with its confidence interval.
             - ``earlier``: the region that starts first, or ``"undecided"`` if the
               limits hold zero.
             - ``n_shared``: the subjects who have both regions.

@@ -19,7 +19,7 @@ from .state import Member
 
 THESE_SUBJECTS = "fixed effects: about these subjects only"
 GAUSSIAN = "model: assumes that the subjects' effects are Gaussian"
-_AT_LEAST = "p is the least that so few subjects allow"
+_AT_LEAST = "p is the smallest that is possible with so few subjects"
 
 
 class Tables:
@@ -210,7 +210,7 @@ def describe_inference(region: Region, sign: int, inference: str, tested: bool) 
     if inference == "fixed":
         return "the term does not vary within blocks"
     if region.n_subjects > 1 and not region.has_variance:
-        return "too few subjects: the comparison rests on a single one"
+        return "too few subjects: the comparison depends on a single subject"
     if inference == "model":
         needed = max(FEWEST_FOR_MODEL, region.n_subjects + 1)
         return f"too few subjects: {region.n_subjects}, and the model needs {needed}"

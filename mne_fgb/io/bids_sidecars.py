@@ -15,7 +15,7 @@ from . import bids
 from .bids_subject import apply_subject
 from .breaks import count_breaks
 from .electrodes.names import match_names
-from .facts import Facts
+from .facts import RecordingFacts
 from .formats.segments import GAP
 from .tables import read_table
 
@@ -34,7 +34,7 @@ _DRIFT = 0.02
 
 
 def apply_sidecars(
-    inst: mne.io.BaseRaw | mne.BaseEpochs, path: Path, facts: Facts
+    inst: mne.io.BaseRaw | mne.BaseEpochs, path: Path, facts: RecordingFacts
 ) -> None:
     """Set the types, bad channels, mains and subject of ``inst``; add to ``facts``."""
     fields = _read_fields(path)
@@ -124,7 +124,7 @@ def _read_rows(file: Path, names: Sequence[str]) -> pd.DataFrame:
 
 
 def _apply_channels(
-    inst: mne.io.BaseRaw | mne.BaseEpochs, file: Path, facts: Facts
+    inst: mne.io.BaseRaw | mne.BaseEpochs, file: Path, facts: RecordingFacts
 ) -> None:
     table = _read_rows(file, inst.ch_names)
     if table["channel"].isna().all() and len(table) == len(inst.ch_names):
@@ -182,7 +182,7 @@ def _apply_channels(
 
 
 def _add_groups(
-    inst: mne.io.BaseRaw | mne.BaseEpochs, file: Path, facts: Facts
+    inst: mne.io.BaseRaw | mne.BaseEpochs, file: Path, facts: RecordingFacts
 ) -> None:
     try:
         table = _read_rows(file, inst.ch_names).dropna(subset="channel")

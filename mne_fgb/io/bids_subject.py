@@ -34,7 +34,7 @@ def _set_date(raw: mne.io.BaseRaw, path: Path) -> None:
             stated = table["acq_time"][table["filename"] == f"ieeg/{path.name}"].item()
             raw.set_meas_date(datetime.fromisoformat(stated).astimezone(UTC))
         except (ValueError, TypeError, OSError) as error:
-            logger.debug(f"The date stays the header's: {error}")
+            logger.debug(f"The date in the header is kept: {error}")
 
 
 def _participant(path: Path, subject: str) -> dict[str, str]:

@@ -13,7 +13,7 @@ _MARK = "mne_fgb recording: "
 
 
 @dataclass
-class Facts:
+class RecordingFacts:
     """Facts from headers and sidecars, which travel in ``info["description"]``.
 
     Attributes
@@ -98,12 +98,14 @@ def _places(info: Any) -> dict[str, float]:
     return {name: total for name, total in sums.items() if total and isfinite(total)}
 
 
-def read_facts(info: Any) -> Facts | None:
+def read_facts(info: Any) -> RecordingFacts | None:
     """Return the facts that ``write_facts`` left, or None."""
     stored = read_note(info, _MARK)
     if stored is None:
         return None
-    facts = Facts(**{f.name: stored[f.name] for f in fields(Facts) if f.name in stored})
+    facts = RecordingFacts(
+        **{f.name: stored[f.name] for f in fields(RecordingFacts) if f.name in stored}
+    )
     facts.follow_names(info)
     now = _places(info)
     shared = now.keys() & facts.places.keys()
@@ -112,7 +114,7 @@ def read_facts(info: Any) -> Facts | None:
     return facts
 
 
-def write_facts(info: Any, facts: Facts | None) -> None:
+def write_facts(info: Any, facts: RecordingFacts | None) -> None:
     """Keep ``facts`` on a line of ``info["description"]``; None removes them."""
     lines = (info["description"] or "").splitlines()
     lines = [line for line in lines if not line.startswith(_MARK)]

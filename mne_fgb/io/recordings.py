@@ -15,7 +15,7 @@ from .bids_sidecars import apply_sidecars
 from .channel_names import bare_names, named_sensors
 from .electrodes import apply_bids_positions
 from .events import apply_bids_events
-from .facts import Facts, read_facts, write_facts
+from .facts import RecordingFacts, read_facts, write_facts
 from .formats import ReadingError, main_file, open_signal
 from .formats.edf import restore_timing
 from .formats.segments import SegmentedRaw
@@ -126,9 +126,9 @@ def _set_positions(inst: Recording, path: Path, space: str | None) -> str | None
     return space
 
 
-def _open(path: Path, stream: str | None = None) -> tuple[Recording, Facts]:
+def _open(path: Path, stream: str | None = None) -> tuple[Recording, RecordingFacts]:
     """Open the signal, with what its header and sidecars say of channels and time."""
-    facts = Facts()
+    facts = RecordingFacts()
     try:
         inst = open_signal(path, facts, stream)
         # A FIF file may have been saved from an earlier reading.
@@ -153,7 +153,9 @@ def _open(path: Path, stream: str | None = None) -> tuple[Recording, Facts]:
     return inst, facts
 
 
-def _set_channel_types(inst: Recording, facts: Facts, ch_type: str | None) -> None:
+def _set_channel_types(
+    inst: Recording, facts: RecordingFacts, ch_type: str | None
+) -> None:
     """Give ``ch_type`` to the channels of unknown type, but for other sensors."""
     types = dict(zip(inst.ch_names, inst.get_channel_types(), strict=True))
     # Some readers call every channel sEEG. Data without units, as in dB, read as misc.
@@ -176,7 +178,7 @@ def _set_channel_types(inst: Recording, facts: Facts, ch_type: str | None) -> No
     inst.set_channel_types(changes, on_unit_change="ignore", verbose="error")
 
 
-def with_facts(inst: Recording) -> tuple[Recording, Facts]:
+def with_facts(inst: Recording) -> tuple[Recording, RecordingFacts]:
     """Return a recording with its facts, also if MNE or mne-bids opened it.
 
     The input is never changed. If its file has pauses or mixed rates, the result is
@@ -188,13 +190,13 @@ def with_facts(inst: Recording) -> tuple[Recording, Facts]:
     if not files or not (
         bids.in_bids(files[0]) or _RICH_HEADERS.fullmatch(files[0].suffix)
     ):
-        return inst, Facts()
+        return inst, RecordingFacts()
     try:
         with record_warnings(), keep_cautions() as cautions:
             opened, facts = _open(files[0])
     except (OSError, ImportError) as error:
         logger.info(f"The recording's file could not be consulted: {error}")
-        return inst, Facts()
+        return inst, RecordingFacts()
     for caution in dict.fromkeys(cautions):
         warn(caution)
     facts.line_freq = opened.info["line_freq"]
@@ -213,7 +215,7 @@ def with_facts(inst: Recording) -> tuple[Recording, Facts]:
 
 
 def _warn_of_unmarked_bads(
-    inst: Recording, opened: Recording, facts: Facts, path: Path
+    inst: Recording, opened: Recording, facts: RecordingFacts, path: Path
 ) -> None:
     """Name the user's contacts that the file calls bad, or something else."""
     stated = dict(zip(opened.ch_names, opened.get_channel_types(), strict=True))

@@ -16,7 +16,9 @@ from .overlap import NEIGHBORS
 # With fewer trials, there are at most 40 ways to permute or flip them.
 _FEWEST_TESTABLE = {"contrast": 7, "response": 6}
 _SMALL_GROUP = 6  # trials, below which its variance is too uncertain to allow for
-_LOUD = 0.25  # the weight of a trial with four times the energy of the fence
+_OUTLIER_WEIGHT = (
+    0.25  # the weight of a trial with four times the outlier threshold's variance
+)
 
 
 def without_answered_cautions(
@@ -91,19 +93,22 @@ def warn_of_losses(
         )
 
 
-def warn_of_loud_trials(
+def warn_of_outlier_trials(
     weights: Mapping[str, np.ndarray], settings: Mapping[str, Any]
 ) -> None:
-    """Name the electrodes at which a trial was far louder than the rest."""
+    """Name the electrodes at which a trial is a strong outlier."""
     remedy = "drop them, or set them to NaN at those electrodes"
     if record := settings["preprocessing"]:
         remedy = "leave them out with BAD annotations"
         if record.get("quality", {}).get("reject") != "auto":
             remedy += ' or reject="auto" (--reject auto)'
-    counts = {name: int(np.sum(values < _LOUD)) for name, values in weights.items()}
-    if loud := [f"{name} ({count})" for name, count in counts.items() if count]:
-        more = f" and {len(loud) - 8} more electrodes" * (len(loud) > 8)
+    counts = {
+        name: int(np.sum(values < _OUTLIER_WEIGHT)) for name, values in weights.items()
+    }
+    if named := [f"{name} ({count})" for name, count in counts.items() if count]:
+        more = f" and {len(named) - 8} more electrodes" * (len(named) > 8)
         warn(
-            f"Some trials are far louder than the rest at {', '.join(loud[:8])}{more}. "
-            f"They count for less in curves and tests. If they are artefacts, {remedy}."
+            "There are outlier trials, with unusually large values, at "
+            f"{', '.join(named[:8])}{more}. They get less weight in the curves and the "
+            f"tests. If they are artefacts, {remedy}."
         )

@@ -14,10 +14,10 @@ from .timing import TRIAL_ONSET
 
 _MOST_NAMED = 12  # kinds of trial in a sentence
 _COVARIANCES = {
-    "auto": "Each trial had random effects that were smooth {phases}, over "
-    "autoregressive noise.",
-    "local_linear": "Each trial had random effects, estimated by local-linear "
-    "smoothing {phases}, over white noise.",
+    "auto": "The errors were modelled as autoregressive noise plus trial-specific "
+    "random effects that were smooth {phases}.",
+    "local_linear": "The errors were modelled as white noise plus trial-specific "
+    "random effects, which were estimated by local-linear smoothing {phases}.",
     "identity": "Time points were weighted equally.",
     "array": "Time points were weighted by a covariance that was supplied.",
 }
@@ -29,18 +29,20 @@ _ESTIMATORS = {
     "and the adjusted EBIC of the functional group bridge (Wang et al., 2023). Unlike "
     "the published method, it fits each term with the others unpenalised, and its "
     "default covariance and tuning grids are those of mne_fgb.",
-    "refit": 'The curves were estimated with the method "refit" of mne_fgb. It takes '
-    "the model and the penalty from the functional group bridge (Wang et al., 2023), "
-    "but its default covariance and the fitting of intervals are not part of that "
-    "published method.",
+    "refit": 'The curves were estimated with the method "refit" of mne_fgb. '
+    "This sparse functional regression gives curves that are exactly zero where no "
+    "effect is found. It uses the model and the penalty of the functional group bridge "
+    "(Wang et al., 2023). Its default noise covariance and its Bayesian estimation of "
+    "the non-zero intervals are not part of that published method.",
 }
 # Results of earlier releases keep the description of the refit that made their curves.
 _REFITS = {
-    "plateaus": "Trials with outlying residual energy were down-weighted. A curve had "
-    "a first interval if the test below gave p < 0.1 over the epoch, and further ones "
-    "if that test or their Bayes factor supported them. Each interval was modelled as "
+    "plateaus": "Trials with outlying residual variance were down-weighted. A curve "
+    "was given a first non-zero interval if a permutation test over the whole epoch "
+    "gave p < 0.1, and further intervals if that test or their Bayes factor supported "
+    "them. Each interval was modelled as "
     "a rise, a plateau and a fall, averaged over the posterior distribution of its "
-    "edges. The group bridge was fitted to what the intervals left, such as sharp "
+    "edges. The group bridge was fitted to the remaining signal, such as sharp "
     "transients, and the edges were then estimated again.",
     "envelopes": "The group bridge started a refit. Intervals entered in turn where "
     "the test below, run over the epoch, gave p < 0.1 (0.25 after the first). Each was "
@@ -51,9 +53,9 @@ _REFITS = {
     "roughness prior, with their edges at their posterior medians.",
 }
 _BEYOND_THE_PAPER = (
-    "Limits on onsets and offsets are posterior quantiles. These limits, the "
-    "confidence bands and the following test are those of mne_fgb, not of the "
-    "published method."
+    "The uncertainty of onsets and offsets is given as 95% credible intervals. These "
+    "intervals, the simultaneous confidence bands and the permutation test are "
+    "implemented in mne_fgb, and are not part of the published method."
 )
 _OPTIONS = {
     "n_basis": "the number of cubic B-splines",
@@ -68,7 +70,7 @@ def describe_model(settings: Mapping[str, Any], design: Design) -> str:
         [
             _question(settings, len(design.X)),
             *_terms(design),
-            *["The blocks' means were adjusted for."] * bool(settings["blocks"]),
+            *["Block was included as a nuisance factor."] * bool(settings["blocks"]),
             *_corrections(settings),
             *(_map_estimator if settings.get("is_map") else _estimator)(settings),
             _permutations(settings),
@@ -90,15 +92,16 @@ def _map_estimator(settings: Mapping[str, Any]) -> list[str]:
     if settings["method"] == "refit":
         estimate = (
             "Each map was estimated as zero outside patches. A patch was the product "
-            "of an interval in time and an interval in frequency, and entered where "
-            f"the test below found evidence. Further detail was fitted with {bridge}."
+            "of an interval in time and an interval in frequency, and was included "
+            "where a permutation test supported it. Further detail was fitted with "
+            "{bridge}."
         )
     return [
         "The time-frequency maps were averaged in steps of about 40 ms.",
         estimate,
         _weights(settings),
-        "This extension to two dimensions and the following test are those of mne_fgb, "
-        "not of the published method.",
+        "This extension to two dimensions and the permutation test are implemented in "
+        "mne_fgb, and are not part of the published method.",
     ]
 
 
@@ -193,15 +196,19 @@ def _corrections(settings: Mapping[str, Any]) -> list[str]:
             f"The responses to {' and to '.join(events)} were modelled as cubic "
             "splines in the time from each event. They were estimated by generalised "
             "least squares with the conditions in the model, averaged over Gaussian "
-            "process priors, and subtracted. Tests, bands and limits allowed for the "
-            "error of that estimate."
+            "process priors, and subtracted. Tests, confidence bands and credible "
+            "intervals included the error of that estimate."
         )
     return sentences
 
 
 def _weights(settings: Mapping[str, Any]) -> str:
     bounds = ", ".join(f"{bound:g}" for bound in settings["phases"])
-    phases = f"within phases bounded at {bounds} s" if bounds else "over the epoch"
+    phases = (
+        f"within each phase of the trial (boundaries at {bounds} s)"
+        if bounds
+        else "over the epoch"
+    )
     return _COVARIANCES[settings["covariance"]].format(phases=phases)
 
 
@@ -225,13 +232,17 @@ def _tuning(settings: Mapping[str, Any]) -> str:
         listing = (
             ", ".join(searched[:-1]) + " and " * (len(searched) > 1) + searched[-1]
         )
-        fixed.append(f"the adjusted EBIC chose {listing}")
+        fixed.append(
+            "the adjusted extended Bayesian information criterion (EBIC) chose "
+            f"{listing}"
+        )
     solver = "nested ADMM" if settings["solver"] == "admm" else "coordinate descent"
     text = f"The group bridge was solved by {solver}; {'; '.join(fixed)}."
     if settings.get("joint"):
         text += (
-            " Electrodes then shared time courses, up to a shift, size and sign of "
-            "their own, as far as their data favoured that over a separate curve."
+            " Electrodes with similar effects then shared a time course, each with its "
+            "own delay, amplitude and sign, to the extent that their data favoured "
+            "this over a separate curve."
         )
     return text
 
@@ -243,7 +254,10 @@ def _permutations(settings: Mapping[str, Any]) -> str:
     else:
         within = f" within blocks ({settings['blocks']})" if settings["blocks"] else ""
         scheme = f"permutations of the tested term{within}"
-        detail = " Trials had Student-t weights that did not depend on that term."
+        detail = (
+            " To limit the influence of outliers, trials had Student-t weights that "
+            "did not depend on that term."
+        )
     extents, axes = "durations", "time"
     if settings.get("is_map"):
         extents, axes = "extents", "time and frequency"
@@ -255,10 +269,12 @@ def _permutations(settings: Mapping[str, Any]) -> str:
             "their confidence bands too."
         )
     return (
-        "The test statistic was the average likelihood ratio of studentised, "
-        f"unpenalised contrasts at all positions and {extents}, which corrects for the "
-        f"search over {axes}. P-values came from up to {settings['n_permutations']} "
-        f"{scheme} (seed {settings['seed']}), stopping early where p was plainly large "
-        "(Besag and Clifford, 1991) or plainly below the least that they could give, "
-        f"which was then reported.{detail}"
+        "Significance was assessed with a permutation test. Its statistic was the "
+        "average likelihood ratio of studentised, unpenalised contrasts at all "
+        f"latencies and {extents}, so one test per electrode accounts for multiple "
+        f"comparisons over {axes}. P-values came from up to "
+        f"{settings['n_permutations']} {scheme} (seed {settings['seed']}), which "
+        "stopped early if p was clearly large (Besag and Clifford, 1991) or clearly "
+        "below the smallest attainable value; in that case, this smallest value was "
+        f"reported.{detail}"
     )

@@ -251,6 +251,6 @@ def check_design(X: np.ndarray, names: Sequence[str], n_terms: int) -> None:
     alone = influence[:, decisive].sum(axis=1) > 1e-6 * influence.max(axis=1)
     if alone.any():
         raise ValueError(
-            f"Too few trials: {names[int(np.flatnonzero(alone)[-1])]} rests on a "
+            f"Too few trials: {names[int(np.flatnonzero(alone)[-1])]} depends on a "
             "single trial, so it has no variance. Drop that trial, or pool rare levels."
         )

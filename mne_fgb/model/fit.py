@@ -15,7 +15,7 @@ from ..core.settings import Settings, check_size, log_method
 from ..preprocessing.record import read_record, record_of
 from .cautions import (
     warn_of_losses,
-    warn_of_loud_trials,
+    warn_of_outlier_trials,
     warn_of_trials,
     without_answered_cautions,
 )
@@ -90,8 +90,9 @@ def fit_contrast(
         column of latencies or of onsets, such as ``"rt"``, or a mark in the recording;
         its latency must vary within conditions. ``"neighbors"`` means the trials before
         and after, of any condition. For trials that are aligned with ``lock``, that
-        name stands for the event that started them. Tests, bands and limits allow for
-        the error of the estimate, which :meth:`Result.get_event_curves` returns.
+        name stands for the event that started them. Tests, confidence bands and
+        credible intervals allow for the error of the estimate, which
+        :meth:`Result.get_event_curves` returns.
     joint : bool
         Whether the electrodes borrow strength from each other for their time courses.
         Each keeps its own size, sign and zeros, and is tested on its own data alone.
@@ -488,7 +489,7 @@ def _fit(
         )
         fitted, fits = estimate(observed, core, joint, n_jobs)
         weights = {name: fit.weights for name, fit in zip(names, fits, strict=True)}
-        warn_of_loud_trials(weights, settings)
+        warn_of_outlier_trials(weights, settings)
     info = restore_info(describe_info(epochs.info, names))
     excluded = record.get("excluded", {}) | excluded | broken
     result = Result(fitted, info, settings, excluded)

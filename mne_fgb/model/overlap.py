@@ -240,8 +240,8 @@ def _warn_of_little_variation(
                 event = timing.lock if name == TRIAL_ONSET else name
                 warn(
                     f"The latencies of {event!r} vary too little within conditions to "
-                    "separate the responses to the two events. How they are divided "
-                    "then rests on assumptions, so an effect near that time may be "
+                    "separate the responses to the two events. Their separation then "
+                    "depends on assumptions, so an effect near that time may be "
                     "missed, or may belong to the other event. Do not interpret it "
                     "without trials whose latencies vary more."
                 )
@@ -252,8 +252,8 @@ def _warn_of_little_variation(
         ):
             warn(
                 "The gaps between trials and the order of conditions vary too little "
-                "to separate a trial's response from those of its neighbours. How they "
-                "are divided then rests on assumptions, mainly that no response starts "
-                "before the baseline ends or lasts beyond tmax (--tmax). Set tmax to "
-                "where responses end, and interpret late times with care."
+                "to separate a trial's response from those of its neighbours. Their "
+                "separation then depends on assumptions, mainly that no response "
+                "starts before the baseline ends or lasts beyond tmax (--tmax). Set "
+                "tmax to where responses end, and interpret late times with care."
             )

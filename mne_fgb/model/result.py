@@ -369,7 +369,7 @@ class Result:
         term : str | None
             The term. None means all besides the intercept.
         level : float
-            The confidence level of the limits on onsets and offsets.
+            The probability within the credible intervals of onsets and offsets.
         n_jobs : int | None
             The number of parallel jobs.
         verbose : bool | str | int | None
@@ -381,11 +381,12 @@ class Result:
             A row for each interval: ``ch_name``, ``term``, its first and last non-zero
             times (``onset``, ``offset``), its signed ``peak``, and a two-sided ``p``
             that is corrected over the electrode's whole epoch but not across
-            electrodes. Limits on when the effect starts and stops, given that there is
-            one, are ``onset_low``, ``onset_high``, ``offset_low`` and ``offset_high``.
-            A limit at an end of the epoch means that the edge may lie beyond it.
-            ``significant`` is True if p < 0.05. Only those intervals are findings; the
-            others are parts of the estimate that could be noise.
+            electrodes. The credible intervals of the onset and the offset, which assume
+            that there is an effect, run from ``onset_low`` to ``onset_high`` and from
+            ``offset_low`` to ``offset_high``. A limit at an end of the epoch means that
+            the edge may lie beyond it. ``significant`` is True if p < 0.05. Only those
+            intervals are findings; the others are parts of the estimate that could be
+            noise.
 
             For maps, a row is a connected patch of one sign. It also has its lowest and
             highest frequency, ``fmin`` and ``fmax``.
@@ -475,7 +476,7 @@ class Result:
         axes: Any = None,
         show: bool = True,
     ) -> "Figure":
-        """Draw one electrode's trials, and its curve with band, intervals and limits.
+        """Draw one electrode's trials, and its curve with its band and intervals.
 
         For maps, draw each condition's mean, the raw effect, and the estimate with its
         patches outlined.

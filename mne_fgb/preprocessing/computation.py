@@ -8,6 +8,7 @@ import mne
 from .._warn import keep_cautions
 from ..io.electrodes import with_bids_positions
 from ..io.events import EventOptions, retype_trigger
+from ..io.events.options import EVENT_OPTIONS
 from ..io.recordings import with_facts
 from .contacts.choice import choose_channels
 from .options import check_options
@@ -18,7 +19,7 @@ from .record import check_voltage
 from .trials.source import find_source
 
 
-def compute(kind: str, inst: Any, event_options: dict[str, Any], **given: Any) -> Any:
+def compute(kind: str, inst: Any, **given: Any) -> Any:
     """Return the power of a ``"band"``, a ``"map"``, or the ``"cells"`` of a map.
 
     ``given`` holds every other argument of those functions.
@@ -28,10 +29,8 @@ def compute(kind: str, inst: Any, event_options: dict[str, Any], **given: Any) -
         return [given.pop(name) for name in names]
 
     check_voltage(inst, "compute_high_gamma" if kind == "band" else "compute_power")
-    how, (n_jobs, verbose) = (
-        EventOptions.from_options(event_options),
-        take("n_jobs", "verbose"),
-    )
+    how = EventOptions.from_options({key: given.pop(key) for key in EVENT_OPTIONS})
+    n_jobs, verbose = take("n_jobs", "verbose")
     inst = with_bids_positions(retype_trigger(inst, how.stim_channel))
     with mne.use_log_level(verbose), keep_cautions() as cautions:
         inst, facts = with_facts(inst)

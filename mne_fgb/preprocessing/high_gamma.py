@@ -35,9 +35,21 @@ def compute_high_gamma(
     picks: Any = None,
     contacts: Sequence[str] | str | None = None,
     shafts: Mapping[str, Sequence[str]] | None = None,
+    condition_column: str | Sequence[str] | None = None,
+    onset_column: str | None = None,
+    exclude_column: str | None = None,
+    event_block: str | int | None = None,
+    event_shift: float | None = None,
+    bad_labels: str | Sequence[str] | None = None,
+    trial_labels: str | Sequence[str] | None = None,
+    debounce: float | None = None,
+    stim_channel: str | None = None,
+    stim_threshold: float | None = None,
+    stim_edge: str = "onset",
+    align: str = "auto",
+    first_onset: float | None = None,
     n_jobs: int | None = None,
     verbose: bool | str | int | None = None,
-    **event_options: Any,
 ) -> mne.EpochsArray:
     """Compute high-gamma power, in dB from baseline, for each trial and electrode.
 
@@ -89,7 +101,8 @@ def compute_high_gamma(
         Rate of the output, in Hz. Its times are exact multiples of ``1 / sfreq``.
     line_freq : float | None
         The line frequency. None takes ``info["line_freq"]`` or, failing that, detects
-        50 or 60 Hz in the spectrum. Hum that contradicts ``info`` overrules it.
+        50 or 60 Hz in the spectrum. If the spectrum contradicts ``info``, the spectrum
+        is used.
     notch : bool
         Whether to remove line noise.
     reference : str | list of str | None
@@ -113,9 +126,12 @@ def compute_high_gamma(
         Number of threads. None means 1, unless in a ``joblib.parallel_config`` context.
     verbose : bool | str | int | None
         The logging level, as in MNE.
-    **event_options
-        For Raw: ``stim_channel``, ``condition_column``, ``event_block`` and the other
-        options of :func:`read_events`.
+    condition_column, onset_column, exclude_column, event_block, event_shift
+        For Raw, how to read a table of ``events``, as in :func:`read_events`.
+    bad_labels, trial_labels, debounce, stim_channel, stim_threshold, stim_edge
+        For Raw, which annotations and triggers are trials, as in :func:`read_events`.
+    align, first_onset
+        How a log is matched to the triggers, as in :func:`read_events`.
 
     Returns
     -------

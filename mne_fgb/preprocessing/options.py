@@ -77,6 +77,7 @@ def _check_rates(input_sfreq: float, sfreq: float, line_freq: float | None) -> N
         )
     if line_freq is not None and not 10 <= line_freq < float("inf"):
         raise ValueError(
-            f"line_freq (--line-freq) must be the mains frequency, usually 50 or 60, "
-            f"got {line_freq}. To leave line noise in, use notch=False (--no-notch)."
+            "line_freq (--line-freq) must be the frequency of the line noise, usually "
+            f"50 or 60, got {line_freq}. To leave line noise in, use notch=False "
+            "(--no-notch)."
         )

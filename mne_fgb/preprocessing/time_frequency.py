@@ -35,9 +35,21 @@ def compute_power(
     picks: Any = None,
     contacts: Sequence[str] | str | None = None,
     shafts: Mapping[str, Sequence[str]] | None = None,
+    condition_column: str | Sequence[str] | None = None,
+    onset_column: str | None = None,
+    exclude_column: str | None = None,
+    event_block: str | int | None = None,
+    event_shift: float | None = None,
+    bad_labels: str | Sequence[str] | None = None,
+    trial_labels: str | Sequence[str] | None = None,
+    debounce: float | None = None,
+    stim_channel: str | None = None,
+    stim_threshold: float | None = None,
+    stim_edge: str = "onset",
+    align: str = "auto",
+    first_onset: float | None = None,
     n_jobs: int | None = None,
     verbose: bool | str | int | None = None,
-    **event_options: Any,
 ) -> mne.time_frequency.EpochsTFR:
     """Compute power over time and frequency, in dB from baseline, for each trial.
 
@@ -64,8 +76,12 @@ def compute_power(
         As in :func:`compute_high_gamma`.
     line_freq, notch, reference, reject, picks, contacts, shafts, n_jobs, verbose
         As in :func:`compute_high_gamma`.
-    **event_options
-        As in :func:`compute_high_gamma`.
+    condition_column, onset_column, exclude_column, event_block, event_shift
+        For Raw, how to read a table of ``events``, as in :func:`read_events`.
+    bad_labels, trial_labels, debounce, stim_channel, stim_threshold, stim_edge
+        For Raw, which annotations and triggers are trials, as in :func:`read_events`.
+    align, first_onset
+        How a log is matched to the triggers, as in :func:`read_events`.
 
     Returns
     -------

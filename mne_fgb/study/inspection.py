@@ -12,7 +12,7 @@ import pandas as pd
 
 from .._warn import record_warnings, warn
 from ..io.events import without_conditions
-from ..io.facts import Facts, read_facts
+from ..io.facts import RecordingFacts, read_facts
 from ..model.cautions import is_answered
 from ..model.confounds import warn_of_baselines, warn_of_response_times
 from ..model.formula import formula_design
@@ -277,7 +277,7 @@ def _from_headers(
 
 
 def _header(inst: Any, analysis: Analysis, counts: Mapping[str, int]) -> dict[str, Any]:
-    facts = read_facts(inst.info) or Facts()
+    facts = read_facts(inst.info) or RecordingFacts()
     given = present_contacts(analysis.preprocessing, inst.info)
     if is_high_gamma(inst, analysis):
         # Power from elsewhere is fitted at every channel of an intracranial type.

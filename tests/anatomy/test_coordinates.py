@@ -122,7 +122,7 @@ def test_millimetres_are_recognised_and_gaps_stay_gaps(fsaverage, sites):
 
 @pytest.mark.parametrize("scale", [1e-3, 100, 1e6])
 def test_positions_of_no_heads_size_are_refused(fsaverage, sites, scale):
-    with pytest.raises(ValueError, match="fit no head.*metres"):
+    with pytest.raises(ValueError, match="do not have the size of a head.*metres"):
         to_cortex(info_of(montage_of(sites * scale, "mni_tal")), fsaverage)
 
 

@@ -291,7 +291,7 @@ def test_a_joint_study_is_the_joint_fit_and_resumes_only_as_one(capsys):
     flags = f"run a.fif --contrast A AV --out out --reference none {TIME_FLAGS}"
     assert main(f"{flags} --joint".split()) == 0
     joint = result()
-    assert "shared time courses" in Path("out/report.html").read_text("utf-8")
+    assert "shared a time course" in Path("out/report.html").read_text("utf-8")
     hg = fgb.compute_high_gamma(fgb.read_recording("a.fif"), reference=None, **TIMES)
     direct = fgb.fit_contrast(hg, "A", "AV", joint=True, rng=0)
     assert_allclose(joint.get_coef(), direct.get_coef(), atol=1e-3)

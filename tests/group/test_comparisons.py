@@ -114,7 +114,7 @@ def test_a_region_that_one_group_lacks_has_no_number(people):
     regions["sub-12"]["B1"] = "B"
     table = fgb.fit_group(people, regions, groups=SIDES).test()
     assert table["p"].isna().tolist() == [True, True, False]
-    assert "on each side" in table["note"][0] and "single one" in table["note"][1]
+    assert "on each side" in table["note"][0] and "single subject" in table["note"][1]
 
 
 @pytest.mark.parametrize(

@@ -134,7 +134,7 @@ def test_results_that_cannot_be_averaged(results):
         fgb.fit_group({"x": first, "y": fit(as_epochs(simulate(1)), "a", "b")})
     with pytest.raises(ValueError, match="counts twice"):
         fgb.fit_group([first, first])
-    with pytest.warns(RuntimeWarning, match="will swamp"):
+    with pytest.warns(RuntimeWarning, match="will dominate"):
         fgb.fit_group([first, fit(as_epochs(1e3 * simulate(1)))])
     with pytest.raises(ValueError, match="No electrode is in any region"):
         fgb.fit_group({"x": first}, {"Z9": "insula"})

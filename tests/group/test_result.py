@@ -125,7 +125,7 @@ def test_a_p_that_cannot_pass_the_fdr_says_so(results):
     six = dict(list(results.items())[:6])
     table = fgb.fit_group(six, {"A1": "A", "C1": "C"}).test()
     assert table["p_fdr"][0] == 1 / 16
-    assert table["note"].str.contains("the least").tolist() == [True, False]
+    assert table["note"].str.contains("the smallest").tolist() == [True, False]
 
 
 def test_each_contact_on_the_brain_shows_its_regions_effect(results):

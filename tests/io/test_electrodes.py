@@ -44,7 +44,7 @@ def test_any_units_give_metres(tmp_path, scale, header, units):
     ("scale", "extra", "units", "message"),
     [
         (0.1, "", None, "cm or mm.*--units"),
-        (1, "", "m", "fit no head"),
+        (1, "", "m", "size of a head"),
         (1, "", "inch", "units"),
         (1, "G02\t30\t2\t3", None, "line 4: 'G02' is listed again"),
         (1, "\t30\t2\t3", None, "line 4.*no name"),

@@ -116,7 +116,7 @@ def test_bad_stretches_of_a_table_drop_trials_or_keep_their_channels(raw, table)
 
 
 def test_remarks_and_chatter_among_annotations(raw):
-    with pytest.warns(RuntimeWarning, match="'nurse enters' occur once"):
+    with pytest.warns(RuntimeWarning, match="'nurse enters' occur only once"):
         found(annotate(raw, more=[(5, 0, "nurse enters")]))
     with pytest.warns(RuntimeWarning, match="2 marks that repeat.*--debounce"):
         assert found(annotate(raw, more=[(2.004, 0, "A"), (2.008, 0, "A")])) == CLEAN

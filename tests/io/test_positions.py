@@ -11,7 +11,7 @@ from mne_bids.config import BIDS_STANDARD_TEMPLATE_COORDINATE_SYSTEMS as TEMPLAT
 from numpy.testing import assert_allclose
 
 import mne_fgb as fgb
-from mne_fgb.anatomy.coordinates import read_positions, to_cortex
+from mne_fgb.anatomy.coordinates import channel_positions, to_cortex
 from mne_fgb.anatomy.cortex import Brain
 from mne_fgb.io.electrodes import find_space, with_bids_positions
 from mne_fgb.io.electrodes.names import match_names
@@ -81,14 +81,14 @@ def test_two_spaces_and_bipolar_channels(tmp_path, read):
     path = write_run(tmp_path, names=("G1-G2", "G2-G3"))
     write_table(path, "ACPC", MM + 3), write_table(path, "MNI152Lin")
     raw = with_bids_positions(read(path))
-    assert_allclose(read_positions(raw.info), (MM[1:] + MM[:-1]) / 2)
+    assert_allclose(channel_positions(raw.info), (MM[1:] + MM[:-1]) / 2)
     assert find_space(raw) == "MNI152Lin"
 
 
 def place(paths, table=None, space=None):
     runs = {path: with_mne_bids(path) for path in paths}
     found = place_runs(runs, Source("sub-01", paths, None, table, None, space))
-    return found, [read_positions(raw.info) for raw in runs.values()]
+    return found, [channel_positions(raw.info) for raw in runs.values()]
 
 
 def test_sessions_share_one_space(tmp_path):

@@ -118,7 +118,7 @@ def test_analog_lines_give_one_event_a_pulse(clean, sd, codes):
 
 def test_noise_is_refused_and_a_threshold_overrides():
     noise = np.random.default_rng(1).normal(0, 0.1, 20_000)
-    with pytest.raises(ValueError, match="clear of its noise.*--stim-threshold"):
+    with pytest.raises(ValueError, match="clearly above its noise.*--stim-threshold"):
         decode(noise)
     assert_array_equal(decode(noise + line(), stim_threshold=3.7)[:, 0], ONSETS[2::3])
 

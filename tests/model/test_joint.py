@@ -100,7 +100,7 @@ def test_regressions_responses_and_missing_trials(family, tmp_path):
     assert np.all(response.get_coef()[:, 120] > 3)
     result.save(tmp_path / "joint-fgb.h5")
     again = fgb.read_result(tmp_path / "joint-fgb.h5")
-    assert "shared time courses" in again.describe_model()
+    assert "shared a time course" in again.describe_model()
     assert again.intervals().equals(result.intervals())
 
 

@@ -36,7 +36,7 @@ def test_an_effect_along_which_trials_vary_keeps_its_size(noise, shape, sign):
     assert found["ch_name"][sign * found["peak"] > 0].nunique() >= 21
 
 
-def test_loud_trials_neither_hide_an_effect_nor_invent_one(noise, bump):
+def test_outlier_trials_neither_hide_an_effect_nor_invent_one(noise, bump):
     burst = 25 * ((TIMES >= 0) & (TIMES <= 0.6))
     suppressed, null = noise(64, 30), noise(64, 60, 1)
     suppressed[:32] += bump(-2.5, 0.05, 0.4)
@@ -47,9 +47,9 @@ def test_loud_trials_neither_hide_an_effect_nor_invent_one(noise, bump):
     clean = found(suppressed)
     suppressed[:2] += burst
     null[-4:] += burst
-    with pytest.warns(RuntimeWarning, match="far louder.*set them to NaN"):
+    with pytest.warns(RuntimeWarning, match="outlier trials.*set them to NaN"):
         assert clean > 0.9 and found(suppressed) >= clean - 0.1
-    with pytest.warns(RuntimeWarning, match="far louder"):
+    with pytest.warns(RuntimeWarning, match="outlier trials"):
         assert found(null) < 0.2
 
 

@@ -108,7 +108,7 @@ def test_a_covariates_units_only_scale_its_curve(noise, bump):
         ("condition + site", "site has one level"),
         ("np.log(rt)", "NaN or infinite in 1 trials"),
         ("C(rt)", "Too few trials"),
-        ("rare", "rests on a single trial"),
+        ("rare", "depends on a single trial"),
     ],
 )
 def test_bad_formulas(planted, formula, message):

@@ -14,12 +14,12 @@ def add_hum(raw, freq):
     return raw.apply_function(lambda data: data + hum, channel_wise=False)
 
 
-def test_hum_overrules_a_declared_mains_frequency(make_raw):
+def test_line_noise_overrules_a_declared_mains_frequency(make_raw):
     raw = add_hum(make_raw(), 50)
     with pytest.warns(RuntimeWarning, match="declares .* 60 Hz.*at 50 Hz.*--line-freq"):
         hg = compute_high_gamma(raw)
     assert_array_equal(hg.get_data(), compute_high_gamma(raw, line_freq=50).get_data())
-    with pytest.warns(RuntimeWarning, match="hum is at 50 Hz, and stays in"):
+    with pytest.warns(RuntimeWarning, match="noise is at 50 Hz, and was not removed"):
         compute_high_gamma(raw, line_freq=60)
     compute_high_gamma(add_hum(make_raw(), 60.2))
 

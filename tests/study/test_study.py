@@ -146,7 +146,7 @@ def test_high_gamma_from_elsewhere_is_taken_as_it_is(tmp_path, sfreq):
     twice = mne.concatenate_epochs([epochs, other])
     expected = fgb.fit_response(twice, "A", baseline=late, **MODEL)
     assert_allclose(coef(study), expected.get_coef(), atol=1e-5)
-    with pytest.raises(ValueError, match="already high gamma, so band cannot"):
+    with pytest.raises(ValueError, match="already power, so band cannot"):
         fgb.run_study(path, tmp_path / "3", preprocessing={"band": (8, 12)}, **options)
 
 

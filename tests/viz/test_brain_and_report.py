@@ -283,7 +283,7 @@ def test_a_responses_methods_cite_only_what_was_used():
     result = fgb.fit_response(high_gamma(), "AV", rng=0)
     summary = summarize(result, (0, 0.5), "greater", None)
     paragraphs, sources = describe_methods(summary, ["They were drawn on N27."])
-    assert "computed elsewhere" in paragraphs[0]
+    assert "with other software" in paragraphs[0]
     assert "whether AV \u2212 baseline was above zero" in paragraphs[1]
     authors = [source.split()[0] for source in sources]
     assert authors == ["Benjamini", "Besag", "Gramfort", "Holmes", "Wang"]

@@ -28,7 +28,7 @@ def test_the_section_shows_each_mark_and_keeps_names_as_text():
     assert len(spectrum.findall("polyline")) == 2
     assert describe_quality(record).endswith(
         "from Janca et al., 2015). "
-        "Of 160 contact-trials, 1 (0.62%) was left out, also of "
-        "the reference. We dropped 1 trial at all contacts."
+        "Of 160 contact-trials, 1 (0.62%) was excluded, and did not contribute to the "
+        "reference. We dropped 1 trial at all contacts."
     )
     assert describe_quality({}) == quality_section({"a": {}}) == ""

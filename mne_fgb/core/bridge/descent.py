@@ -145,7 +145,7 @@ def descent_solve(loss: Loss, lam: float, alpha: float, noise: float) -> Floats:
         lams = lam * np.geomspace(1e-3, 1, 20)[None]
         starts.append(descent_paths(loss, lams, np.array([alpha]), noise)[0, -1])
         starts.append(np.zeros_like(loss.gls))
-        # Ridge starts keep alive the groups that least squares makes cancel.
+        # Ridge regression gives starts for groups whose least-squares values cancel.
         g, u = np.linalg.eigh(loss.G)
         h, v = np.linalg.eigh(loss.H)
         curvature = np.outer(g, h)

@@ -8,7 +8,7 @@ from .._types import Floats, Ints
 from .loss import Loss
 
 ALPHAS = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
-# The automatic lambdas erase coefficients of these sizes, in standard errors.
+# The automatic lambdas set coefficients of these sizes, in standard errors, to zero.
 _ERASED = np.geomspace(0.15, 12, 24)
 _ERASED_COARSE = np.geomspace(0.5, 12, 12)  # enough if the sizes are fitted again
 _LADDER = (5, 9, 15, 24, 38, 60)  # knot intervals

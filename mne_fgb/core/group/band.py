@@ -60,7 +60,9 @@ def population_band(
     floor = np.sum(errors**2, axis=0) + 1e-300
     variance = np.maximum(variance, floor)
     between = deviations * np.sqrt(1 - floor / variance)
-    between = between[np.argsort(np.sum(between**2, axis=1))]  # in any subjects' order
+    between = between[
+        np.argsort(np.sum(between**2, axis=1))
+    ]  # so that the subjects' order does not matter
     root = np.vstack([errors, between]) / np.sqrt(variance)
     largest = _largest_t(root, floor / variance, int(dof + 1e-6) + 1)
     variance = np.maximum(variance, ndimage.gaussian_filter1d(variance, briefest))
@@ -72,6 +74,6 @@ def _largest_t(root: Floats, floor: Floats, n: int) -> Floats:
     """Return the largest floored t in groups of n, of covariance ``root.T @ root``."""
     noise = np.random.default_rng(0).standard_normal((_DRAWS, len(root)))
     squares = (noise @ root) ** 2
-    # A Gaussian sample's variance is independent of its mean, so other draws make it.
+    # A Gaussian sample's variance is independent of its mean, so it is drawn apart.
     variance = sum(np.roll(squares, lag, axis=0) for lag in range(1, n)) / (n - 1)
     return np.sqrt(np.max(squares / np.maximum(variance, floor), axis=1))

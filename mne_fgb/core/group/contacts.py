@@ -20,9 +20,7 @@ from ..noise.weights import outlier_weights, student_weights
 
 SUBJECT_LEVEL = 0.05
 _SUBJECT_SHUFFLES = 1999  # so that 100 ranks of 2,000 make exactly that level
-_DOUBT = (
-    1e-4  # fewer are used if they leave no more chance than this of a wrong verdict
-)
+_DOUBT = 1e-4  # fewer are used if a wrong decision is less likely than this
 
 
 @dataclass(frozen=True)
@@ -89,8 +87,8 @@ class Contacts:
     def robust_fits(self, span: Any, filters: Any) -> Floats:
         """Return each contact's curve in bins, above the trials' shares of its error.
 
-        Loud trials count for less, by weights that never see the term. A mean response
-        is left unweighted, as with skewed power such weights would lower it.
+        Outlier trials get lower weights, which do not depend on the term. A mean
+        response is left unweighted, as with skewed power such weights would lower it.
         """
         fits = np.zeros(
             (len(self.coef), 1 + len(self.X), filters.binned(self.coef[:1, span]).size)

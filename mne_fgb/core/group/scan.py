@@ -33,8 +33,9 @@ from ..maps.filters import MapFilters
 from .moves import N_FLIPS, flips, matrices
 from .sample import Sample
 
-# With more, a large effect whose sign varies between subjects hides a consistent one at
-# another time. With fewer, weak and brief effects are missed.
+# If this is larger, a strong effect whose sign varies between subjects hides a
+# consistent effect at another time. If it is smaller, weak and brief effects are
+# missed.
 _PRIOR_DOF = 20.0
 # From rows of curves to their responses to the filters
 Respond = Callable[[Floats], Floats]

@@ -11,8 +11,9 @@ from .._types import Floats
 from ..checks import check_level
 from ..noise.least_squares import LeastSquares
 
-# Where the refit is zero, any effect is below what the test can find, so what is left
-# there is mostly noise and is shrunk by this factor. Coverage falls below 93% at less.
+# Where the estimate is zero, any effect is too small for the test to find. The residual
+# there is mostly noise, and is multiplied by this factor. With a smaller factor, the
+# band's coverage falls below 93%.
 _SHRINKAGE = 0.72
 _SMOOTHING = 0.2  # the Gaussian's standard deviation, as a share of the briefest effect
 

@@ -19,17 +19,18 @@ _OVERLAP = 4  # filters start this many times in each one's duration
 # found less often than by a cluster test. Long effects lose little from the lower
 # weight.
 _DURATION_POWER = 0.25
-# Whitening finds brief effects, but a lasting one can have the very shape that it
-# discounts. A filter of this many times the briefest (about 1 s) is half plain.
+# Whitening helps to find brief effects, but it suppresses slow ones, which resemble the
+# noise. So a filter of this many times the briefest duration (about 1 s) is an equal
+# mixture of a whitened and an unwhitened filter.
 _HALF_PLAIN = 16
 # White noise added to the trials' correlation, per bin of the briefest effect. Without
-# it the filters discount the slow variation that real effects share with the noise.
+# it, the filters suppress the slow variation that real effects share with the noise.
 RIDGE = 1.0
 # The share of the weight that follows the variance, and the power of the variance.
 # Items' means hold less noise than trials do, so their variance shows a response
 # better.
 _FOCUS, _FOCUS_OF_ITEMS = (0.5, 2), (0.9, 4)
-# Below this many bins a window has too little to learn a covariance from.
+# A window with fewer bins than this is too short to estimate a covariance.
 _FEWEST_WHITENED = 12
 
 
@@ -156,7 +157,7 @@ def lobe_filters(
     """
     edges = np.r_[np.arange(0, n_times, step), n_times]
     middles = (edges[:-1] + edges[1:]) / 2
-    # A lobe's ends are faint, so the narrowest is a little wider than its effect.
+    # A cosine is small at its ends, so it is made a little wider than its effect.
     widths = 1.2 * briefest * 2.0 ** np.arange(32)
     shapes, durations = [], []
     for rank, width in enumerate(widths[widths < 2.4 * n_times]):

@@ -7,10 +7,11 @@ import numpy as np
 from .._types import Floats
 
 # Permutations stop once this many have matched the data (Besag and Clifford, 1991),
-# which leaves p a relative error of a tenth at most.
+# so the relative standard error of p is at most 10%.
 _ENOUGH = 100
-# They also stop when none has, and the null's tail puts p this far below the least that
-# all of them could give. That least p is then reported, never the extrapolated one.
+# They also stop if none has matched, and the tail of the null distribution puts p below
+# this share of the smallest attainable p. That smallest p is then reported, and never
+# the extrapolated one.
 _TAIL_MARGIN = 0.1
 _FEWEST_FOR_TAIL, _TAIL_SIZE = 512, 20
 

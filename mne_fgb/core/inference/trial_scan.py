@@ -16,12 +16,13 @@ from .hypothesis import Hypothesis
 from .scan import Evidence, Scan
 from .sequential import sequential_p
 
-# One-sided filters are plain means, which slow noise raises together. Raising their
-# likelihood ratios to this power lets the best of them stand out.
+# One-sided filters are not whitened, so slow noise raises many of them together. Their
+# likelihood ratios are raised to this power, which gives the best filter more weight.
 _ONE_SIDED_POWER = 2.0
 _SURE_Z = 4.0  # a score that is significant whatever the skewness
-# Of a small group's excess leverage. With all of it, the scores of shuffled trials have
-# such long tails that no effect stands out.
+# The share of a small group's excess leverage that is removed from the variance. If all
+# of it were removed, the null distribution would have very long tails, and power would
+# fall.
 _LEFT_OUT = 0.85
 _LARGEST = 80.0  # exponent that single precision can sum
 
@@ -121,7 +122,7 @@ class TrialScan(Scan):
         hypothesis, power = self.hypothesis, _ONE_SIDED_POWER if self.sign else 1.0
         count = min(hypothesis.shuffles.count, most or np.inf)
         p = sequential_p(self.null_statistics(), statistics, int(count), power)
-        if hypothesis.flips:  # the correction for skewness can break the one sure tie
+        if hypothesis.flips:  # the observed signs are always one of the possible flips
             return np.maximum(p, 0.5 ** (len(hypothesis.X) - (not self.sign)))
         return p
 

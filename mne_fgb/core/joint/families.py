@@ -7,10 +7,10 @@ from scipy import special
 
 from .._types import Floats
 from ..refit.constants import FAINT
-from .templates import Delays, Member, Offers, Template, weigh_offers
+from .templates import Candidates, Delays, Member, Template, weigh_templates
 
 _MAX_PASSES = 5
-# A false effect is taken to cost this many missed ones, so that zeros stay zeros.
+# A false positive counts as this many false negatives, so that zero curves stay zero.
 _CAUTION = 2.0
 # At this z a separate curve's error is about as large as real members' differences.
 _CLEAR_Z = 6.0
@@ -54,7 +54,7 @@ class Families:
     ) -> None:
         self._members, self._delays, self._correlation = members, delays, correlation
         self._fitted = np.array([member.gamma.any() for member in members])
-        # Each family is named after its founder, and -1 is no effect.
+        # A family's label is the index of its first electrode, and -1 means no effect.
         self._family = np.where(self._fitted, np.arange(len(members)), -1)
         self._aligned = np.array([member.gamma for member in members])
         self._z = np.array([member.z(member.gamma) for member in members])
@@ -68,20 +68,23 @@ class Families:
 
     def borrowed(self, index: int) -> Borrowed | None:
         """Return what an electrode borrows, or None if its separate fit stands."""
-        names, offers, alone = self._offers(index)
-        if offers is None:
+        names, candidates, alone = self._offers(index)
+        if candidates is None:
             return None
-        total = np.logaddexp(alone, special.logsumexp(offers.log_weights))
+        total = np.logaddexp(alone, special.logsumexp(candidates.log_weights))
         # A template lacks the electrode's own share of its family's mean. Without
         # that, the members of a pair would swap their curves.
         precisions = self._precisions()
         precisions[index], mine = 0, precisions[index]
         others = np.array([precisions[self._family == name].sum() for name in names])
-        offered = np.exp(offers.log_weights - total)
+        offered = np.exp(candidates.log_weights - total)
         weights = (offered * (others / (others + mine))[:, None, None]).ravel()
         if weights.sum() < 1e-3:
             return None
-        member, curves = self._members[index], offers.curves.reshape(len(weights), -1)
+        member, curves = (
+            self._members[index],
+            candidates.curves.reshape(len(weights), -1),
+        )
         gamma = weights @ curves / weights.sum()
         own = float(1 - weights.sum()) * self._fitted[index]
         sign = np.sign(own * member.gamma + (1 - own) * gamma)
@@ -93,26 +96,26 @@ class Families:
 
     def _move(self, index: int) -> None:
         """Put an electrode where it is most probable, given all the others."""
-        names, offers, alone = self._offers(index)
+        names, candidates, alone = self._offers(index)
         member = self._members[index]
-        if offers is not None:
-            each = special.logsumexp(offers.log_weights, axis=(1, 2))
+        if candidates is not None:
+            each = special.logsumexp(candidates.log_weights, axis=(1, 2))
             if each.max() > alone:
                 best = int(each.argmax())
-                weights = special.softmax(offers.log_weights[best])
+                weights = special.softmax(candidates.log_weights[best])
                 side = int(weights.sum(axis=0).argmax())
                 delay = np.average(self._delays.values, weights=weights[:, side])
                 sign = 1 - 2 * side
                 self._aligned[index] = sign * self._delays.undo(member.gamma, delay)
-                curve = weights[:, side] @ offers.curves[best, :, side]
+                curve = weights[:, side] @ candidates.curves[best, :, side]
                 self._z[index] = sign * member.z(curve / weights[:, side].sum())
                 self._family[index] = names[best]
                 return
         self._family[index] = self._family.max() + 1 if self._fitted[index] else -1
         self._aligned[index], self._z[index] = member.gamma, member.z(member.gamma)
 
-    def _offers(self, index: int) -> tuple[list[int], Offers | None, float]:
-        """Return the families, their offers, and the log weight of taking none."""
+    def _offers(self, index: int) -> tuple[list[int], Candidates | None, float]:
+        """Return the families, their candidates, and the log weight of taking none."""
         member, family = self._members[index], self._family.copy()
         family[index] = -2
         alone = member.log_evidence  # with the prior weight of a family of one
@@ -122,7 +125,7 @@ class Families:
         if not names:
             return names, None, alone
         templates = [self._template(family == name, index) for name in names]
-        return names, weigh_offers(member, templates, self._delays), alone
+        return names, weigh_templates(member, templates, self._delays), alone
 
     def _precisions(self) -> Floats:
         """Return each separate curve's weight in the mean of its family."""

@@ -80,7 +80,7 @@ class Delays:
 
 
 @dataclass(frozen=True)
-class Offers:
+class Candidates:
     """For each template, delay and sign (upright, inverted): a weight and a curve.
 
     ``log_weights`` is the log of the prior times the likelihood ratio, and ``curves``
@@ -91,7 +91,9 @@ class Offers:
     curves: Floats
 
 
-def weigh_offers(member: Member, templates: list[Template], delays: Delays) -> Offers:
+def weigh_templates(
+    member: Member, templates: list[Template], delays: Delays
+) -> Candidates:
     """Integrate out the size and the cosines, which are Gaussian."""
     H, c = member.likelihood.H, member.likelihood.c
     curves = np.array([template.curve for template in templates])
@@ -120,4 +122,4 @@ def weigh_offers(member: Member, templates: list[Template], delays: Delays) -> O
     possible = np.abs(means).max(axis=-1) > 0
     if member.anchor is not None:  # the curve keeps what the test found
         possible &= means[..., member.anchor] * member.gamma[member.anchor] > 0
-    return Offers(np.where(possible, prior + evidence / 2, -np.inf), means)
+    return Candidates(np.where(possible, prior + evidence / 2, -np.inf), means)

@@ -17,9 +17,9 @@ from ..inference.filters import Filters, lobe_filters
 
 _NARROWEST = 0.7  # octaves under the narrowest lobe, which is about a wavelet's width
 _OVERLAP = 3  # Lobes start this many times in their width, over time and frequency.
-# A lobe's weight falls as this power of its frequency. Slow rhythms have few
-# independent cells, so a little weight there gains much, and costs high frequencies
-# little.
+# A lobe's weight falls as this power of its frequency. Low frequencies have few
+# independent cells, so a little more weight raises their power much, at little cost to
+# high frequencies.
 _FREQUENCY_POWER = 0.5
 _DURATION_POWER = 0.5  # likewise for its duration
 _IN_BASELINE = 0.1  # the factor on its weight if it lies in the baseline

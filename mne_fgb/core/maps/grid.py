@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from .._types import Floats, Ints
 
-# Seconds. The power of the briefest usual wavelet hardly changes in less.
+# In seconds. Even the shortest usual wavelet's power hardly changes within this time.
 _STEP = 0.04
 _FEWEST_TIMES = 12
 

@@ -20,7 +20,7 @@ class LeastSquares:
         The coefficients.
     residuals : ndarray, shape (n_trials, n_times)
         What the fit leaves.
-    spare : ndarray, shape (n_trials,)
+    residual_share : ndarray, shape (n_trials,)
         One minus each trial's leverage.
     dof : int
         The residuals' degrees of freedom.
@@ -31,7 +31,7 @@ class LeastSquares:
         self.influence = np.linalg.solve(r, q.T)
         self.coef = self.influence @ Y
         self.residuals = Y - q @ (q.T @ Y)
-        self.spare = np.maximum(1 - np.sum(q**2, axis=1), 1e-8)
+        self.residual_share = np.maximum(1 - np.sum(q**2, axis=1), 1e-8)
         self.dof = len(X) - X.shape[1]
 
     def own_column(self, term: int) -> Floats:
@@ -41,11 +41,12 @@ class LeastSquares:
 
     def variance_weights(self, term: int) -> Floats:
         """Return the weights that sum squared residuals to a term's HC2 variance."""
-        return self.influence[term] ** 2 / self.spare
+        return self.influence[term] ** 2 / self.residual_share
 
     def error_shares(self, term: int) -> Floats:
         """Return each trial's share of a term's error, whose squares sum to HC2."""
-        return (self.influence[term] / np.sqrt(self.spare))[:, None] * self.residuals
+        sizes = self.influence[term] / np.sqrt(self.residual_share)
+        return sizes[:, None] * self.residuals
 
     def standard_error(self, term: int) -> Floats:
         """Return a term's HC2 standard error at each time point; never zero."""
@@ -56,10 +57,12 @@ class LeastSquares:
         """Return that error's degrees of freedom, pooling variances over time."""
         squares = self.residuals**2
         typical = np.maximum(squares.mean(axis=0), 1e-300)
-        energy = np.mean(squares / typical, axis=1) / self.spare
+        energy = np.mean(squares / typical, axis=1) / self.residual_share
         groups = variance_groups(self.influence[term])
         variances = np.maximum(groups @ (groups.T @ energy), 1e-3)
-        return min(welch_dof(self.influence[term], self.spare, variances), self.dof)
+        return min(
+            welch_dof(self.influence[term], self.residual_share, variances), self.dof
+        )
 
     def p_values(self, term: int) -> Floats:
         """Return the two-sided p of a term's t test at each time point."""
@@ -73,7 +76,9 @@ def variance_groups(influence: Floats) -> Floats:
     return orth(np.c_[np.ones(len(scaled)), scaled, np.abs(scaled)], rcond=1e-6)
 
 
-def welch_dof(influence: Floats, spare: Floats, variances: Floats | float) -> float:
+def welch_dof(
+    influence: Floats, residual_share: Floats, variances: Floats | float
+) -> float:
     """Return an HC2 variance's degrees of freedom: Welch's, if there are two groups."""
     shares = (influence / np.abs(influence).max()) ** 2 * variances
-    return max(float(shares.sum() ** 2 / np.sum(shares**2 / spare)), 1.0)
+    return max(float(shares.sum() ** 2 / np.sum(shares**2 / residual_share)), 1.0)

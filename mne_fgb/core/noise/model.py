@@ -32,8 +32,8 @@ class Noise:
     ----------
     ols : LeastSquares
         The fit at each time point.
-    trace : float
-        The noise that data without any are taken to have.
+    floor : float
+        A tiny standard deviation that stands for the noise of noiseless data.
     notes : list of str
         What the user should be warned of.
     """
@@ -48,7 +48,7 @@ class Noise:
     ) -> None:
         self._times, self._slices, self._covariance = times, slices, covariance
         self.ols = LeastSquares(Y, X)
-        self.trace = 1e-6 * (float(np.sqrt(np.vdot(Y, Y) / Y.size)) or 1.0)
+        self.floor = 1e-6 * (float(np.sqrt(np.vdot(Y, Y) / Y.size)) or 1.0)
         self.notes: list[str] = []
 
     @cached_property
@@ -59,8 +59,8 @@ class Noise:
             return self._covariance
         if self._covariance == "identity":
             return Identity()
-        if np.sqrt(np.mean(residuals**2)) < self.trace:
-            return Identity(1 / self.trace)
+        if np.sqrt(np.mean(residuals**2)) < self.floor:
+            return Identity(1 / self.floor)
         if self._covariance == "auto":
             return phase_whitener(residuals, dof, self._slices)
         covariance, overfits = local_linear_covariance(
@@ -90,5 +90,5 @@ class Noise:
         """Return each trial's whitened variance in the span of ``curves``."""
         white = self.whitener.whiten(np.vstack([curves, np.ones(len(self._times))]))
         axes = np.linalg.qr(white[:-1].T)[0]
-        floor = self.trace**2 * np.mean(white[-1] ** 2)
+        floor = self.floor**2 * np.mean(white[-1] ** 2)
         return np.mean((self.white_residuals @ axes) ** 2, axis=1) + floor

@@ -15,12 +15,12 @@ from scipy import sparse
 from .._types import Floats, Ints
 
 # White noise added to the model, as a share of the variance. Smooth data have almost
-# no power near Nyquist, and without it W would weigh little but spline misfit there.
+# no power near Nyquist, and without it W would mostly weight the splines' misfit there.
 _NUGGET = 0.05
 _N_FOLDS = 4
 # The variance is smoothed over one of these fractions of the epoch, to either side.
 _VARIANCE_WINDOWS = np.array([1, 4, 8, 16, 32, 64])
-# Half-cycles of random effect per epoch to choose among: the bandwidth.
+# The candidate bandwidths of the random effects, in half-cycles per epoch.
 _RESOLUTIONS = (0, 6, 12, 24)
 _SHRINKAGES = np.array([0.05, 0.1, 0.2, 0.35, 0.5, 0.7, 0.85, 0.95])
 # A phase's noise model borrows this many samples per lag from the whole epoch.

@@ -1,11 +1,11 @@
-"""Weights that keep a few loud trials from deciding the answer."""
+"""Robust weights, which keep a few outlier trials from deciding the answer."""
 
 import numpy as np
 
 from .._types import Floats
 
 # The modified z-score beyond which Iglewicz and Hoaglin (1993) call a value an outlier.
-_FENCE = 3.5
+_OUTLIER_Z = 3.5
 _MAD_TO_SD = 1.4826
 # Tests on dB lose power below about this many degrees of freedom, and tests on skewed
 # linear power lose it above.
@@ -16,8 +16,9 @@ _N_STEPS = 3
 def outlier_weights(Y: Floats, X: Floats) -> Floats:
     """Return 1 for each trial, or less if its residual's energy is an outlier.
 
-    Such a trial is scaled down to the fence. The fence is set on log energy, so it
-    widens for skewed power, whose large trials are part of the mean.
+    The weight reduces such a trial's energy (its mean squared residual) to the outlier
+    threshold. That threshold is set on log energy. So it is higher for skewed power,
+    whose large trials are a part of the mean.
     """
     weights = np.ones(len(Y))
     for _ in range(_N_STEPS):
@@ -25,8 +26,8 @@ def outlier_weights(Y: Floats, X: Floats) -> Floats:
         centre = np.median(energy)
         spread = _MAD_TO_SD * np.median(np.abs(energy - centre))
         # A few trials can have almost the same energy by chance.
-        fence = centre + max(_FENCE * spread, np.log(_FENCE))
-        weights = np.exp(np.minimum(fence - energy, 0))
+        threshold = centre + max(_OUTLIER_Z * spread, np.log(_OUTLIER_Z))
+        weights = np.exp(np.minimum(threshold - energy, 0))
         if weights.min() == 1:
             break
     return weights
@@ -52,8 +53,8 @@ def _energy(Y: Floats, X: Floats, weights: Floats) -> tuple[Floats, Floats]:
     root = np.sqrt(weights)[:, None]
     q = np.linalg.qr(root * X)[0]
     residuals = Y - (q / root) @ ((q * root).T @ Y)
-    spare = np.maximum(1 - np.sum(q**2, axis=1), 1e-8)
-    energy = np.einsum("it,it->i", residuals, residuals) / spare / Y.shape[1]
+    residual_share = np.maximum(1 - np.sum(q**2, axis=1), 1e-8)
+    energy = np.einsum("it,it->i", residuals, residuals) / residual_share / Y.shape[1]
     return energy + 1e-12 * np.vdot(Y, Y) / Y.size + 1e-300, residuals
 
 

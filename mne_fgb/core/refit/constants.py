@@ -7,19 +7,19 @@ table. Probabilities and sizes are relative, so none depends on the data's unit.
 # Which intervals enter
 
 # The p over the epoch at which the first interval is as likely as not. It is twice
-# 0.05, so that whatever the test finds is in the curve.
+# 0.05, so that every significant effect is in the curve.
 FIRST_P = 0.1
-# The p at which a further interval enters by the test alone. At 0.05, chance intervals
-# make the support of a single bump less accurate.
+# The p at which a further interval enters by the test alone. At 0.05, false intervals
+# make the estimated support of a single peak less accurate.
 FURTHER_P = 0.01
-# The p at which a map gets a further patch. At 0.1, chance patches more often touch a
+# The p at which a map gets a further patch. At 0.1, false patches more often touch a
 # real one, and then make its onset too early.
 FURTHER_PATCH_P = 0.06
 # The prior odds of any other further interval. Higher odds keep more of a biphasic
-# effect, but add more chance intervals beside a single bump.
+# effect, but add more false intervals beside a single peak.
 FURTHER_ODDS = 0.4
-# The scale of its height's prior, as a share of the first interval's peak. At less, a
-# long and faint stretch of noise often passes for an interval.
+# The scale of its height's prior, as a share of the first interval's peak. With a
+# smaller scale, a long and weak stretch of noise is often taken for an interval.
 FURTHER_HEIGHT = 0.45
 
 # Where their edges lie

@@ -16,7 +16,7 @@ from .likelihood import Likelihood
 from .shapes import spreads, waves
 
 _MAX_INTERVALS = 12
-_FREE = 10.0  # a prior SD, as a multiple of the estimate, that leaves a height free
+_FREE = 10.0  # a nearly flat prior SD of a height, as a multiple of its estimate
 
 
 class Refit:
@@ -111,8 +111,9 @@ class Refit:
         parts = np.vstack([parts, waves(self.means, likelihood.tempered.given(parts))])
         smoother = likelihood.smoother(parts)
         gamma = start + smoother @ (likelihood.c - likelihood.H @ start)
-        # Detail beyond the intervals must show in the plain curve too. The ripples that
-        # splines make beside a step do not, and nor do the side lobes of whitening.
+        # Detail outside the intervals is kept only if the least-squares curve has it
+        # too. That removes the ripples of splines beside a step, and the side lobes of
+        # whitening.
         clear = np.minimum(np.abs(gamma), np.sign(gamma) * likelihood.plain)
         kept = np.any(self.means * gamma > 0, axis=0) | (clear > faint(gamma))
         return gamma * kept, smoother * kept[:, None]

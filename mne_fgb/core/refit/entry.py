@@ -33,7 +33,9 @@ class Entry:
         self._null, found = np.empty(0), scan.evidence()
         for batch in scan.null_statistics():
             self._null = np.r_[self._null, batch]
-            if self._p(found.statistic) > 2 * constants.FIRST_P:  # plainly not
+            if (
+                self._p(found.statistic) > 2 * constants.FIRST_P
+            ):  # clearly not significant
                 break
         self.any = bool(found.sign) and self._p(found.statistic) <= constants.FIRST_P
 
@@ -86,7 +88,7 @@ class Entry:
         shape = likelihood.sample(shape)
         shape[spline] = 1
         # The test's score is bounded by the number of trials, so it understates a very
-        # clear effect. The plain curve then shows the height.
+        # clear effect. The least-squares curve then gives the height.
         height = max(
             abs(found.z[0, found.best]) / np.sqrt(shape @ likelihood.H @ shape),
             _beyond_noise(likelihood)[spline],

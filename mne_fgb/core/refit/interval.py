@@ -68,7 +68,7 @@ class Interval:
         rises, falls = np.flatnonzero(is_earlier), np.flatnonzero(~is_earlier)
         slope = np.diff(rest) * np.sign(unit) / (np.abs(rest).max() or 1)
         slope *= constants.SHARED_EDGE * positions[-1]
-        # A step's product with these is that of its own slope with the others' slope.
+        # These columns measure how much a step's slope overlaps the other parts' slope.
         padded = np.zeros((len(rest) + 1, 2))
         padded[1:-1] = np.maximum(slope[:, None] * [1, -1], 0)
         columns = np.column_stack([unit * likelihood.c, padded[:-1] - padded[1:]])

@@ -1,4 +1,4 @@
-"""Limits on the onset and the offset of each interval of a curve."""
+"""Credible intervals for the onset and the offset of each interval of a curve."""
 
 import numpy as np
 
@@ -16,7 +16,7 @@ _OVERHANG = np.array([-1.0, 0.5, -0.5, 1.0])  # knot intervals
 def edge_limits(
     likelihood: Likelihood, times: Floats, coef: Floats, level: float
 ) -> Floats:
-    """Return equal-tailed posterior limits, each given the other intervals.
+    """Return equal-tailed credible intervals, each given the other intervals.
 
     Parameters
     ----------

@@ -59,7 +59,8 @@ def read_coordsystem(table: Path) -> dict[str, str]:
         if named and declared and named != declared:
             warn(
                 f"{table.name} is named for {space}, but {path.name} declares "
-                f"{stated['iEEGCoordinateSystem']}, which was believed. Correct one."
+                f"{stated['iEEGCoordinateSystem']}, which was used. Correct the one "
+                "that is wrong."
             )
         return stated | fields if named and not declared else fields | stated
     return fields

@@ -163,7 +163,10 @@ def _scale(
     if declared in METRES:
         if 1e-3 < size * METRES[declared] < 0.3:
             return METRES[declared]
-        problem = f"Coordinates of about {size:.3g} {declared} in {path} fit no head."
+        problem = (
+            f"Coordinates of about {size:.3g} {declared} in {path} do not have the "
+            "size of a head."
+        )
         if units or evident in (None, declared):
             raise ValueError(f"{problem} Correct the file, or units (--units).")
         warn(f"{problem} They were read as {evident}, against coordsystem.json.")

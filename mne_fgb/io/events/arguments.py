@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import mne
 import numpy as np
@@ -27,7 +27,7 @@ from .marks import (
     TRIAL,
     classify,
 )
-from .options import EventOptions
+from .options import EVENT_OPTIONS, EventOptions
 from .placing import check_events_in
 from .timeline import Timeline
 from .trials import (
@@ -40,7 +40,22 @@ from .trials import (
 
 
 def read_events(
-    path: str | os.PathLike[str], raw: mne.io.BaseRaw, **event_options: Any
+    path: str | os.PathLike[str],
+    raw: mne.io.BaseRaw,
+    *,
+    condition_column: str | Sequence[str] | None = None,
+    onset_column: str | None = None,
+    exclude_column: str | None = None,
+    event_block: str | int | None = None,
+    event_shift: float | None = None,
+    bad_labels: str | Sequence[str] | None = None,
+    trial_labels: str | Sequence[str] | None = None,
+    debounce: float | None = None,
+    stim_channel: str | None = None,
+    stim_threshold: float | None = None,
+    stim_edge: str = "onset",
+    align: str = "auto",
+    first_onset: float | None = None,
 ) -> tuple[np.ndarray, dict[str, int], pd.DataFrame | None]:
     r"""Read a recording's trials from a table, or from a file that MNE saved.
 
@@ -55,33 +70,39 @@ def read_events(
         given to :func:`compute_high_gamma`.
     raw : mne.io.Raw
         The recording. It is not changed.
-    **event_options
-        Each overrides a guess. :func:`compute_high_gamma`, and ``reading`` in
-        :func:`run_study`, take the same ones.
-
-        - ``condition_column``: the column of conditions, or a list to join as tags.
-        - ``onset_column``: the column of onsets. A name that ends in ``ms`` or
-          ``sample`` is converted.
-        - ``exclude_column``: the column whose ``bad`` or true rows are left out, or
-          ``"none"``. By default ``status`` or ``exclude``.
-        - ``event_block``: the block that is this recording, in a table of several: a
-          label, ``"column=label"`` (several, with commas) or ``"all"``.
-        - ``event_shift``: seconds to add to every onset.
-        - ``bad_labels``, ``trial_labels``: names that mark bad stretches, and names
-          that are trials, whatever they look like.
-        - ``debounce``: seconds within which a trigger's steps, or repeats of a mark,
-          are one event. By default 0.01, and 0.025 for an analog line.
-        - ``stim_channel``: the channel of triggers. With a table, the rows are matched
-          to its pulses and take their times, so the table may be on any clock.
-        - ``stim_threshold``: the level that the pulses of an analog line cross.
-        - ``stim_edge``: whether an event is a pulse's ``"onset"`` (the default), its
-          ``"offset"``, or ``"both"``, in which case the ends are named ``offset``.
-        - ``align``: ``"auto"`` (the default) matches the rows to ``stim_channel``, and
-          to the recording's own marks if the table is plainly on another clock.
-          ``"always"`` matches them in any case, ``"order"`` pairs the first row with
-          the first pulse and so on, and ``"never"`` keeps the table's times unchecked.
-        - ``first_onset``: about when the table's first row happened, in seconds from
-          the recording's first sample. It settles a match that is ambiguous.
+    condition_column : str | list of str | None
+        The column of conditions, or several to join as tags. Like the options below, it
+        overrides a guess.
+    onset_column : str | None
+        The column of onsets. A name that ends in ``ms`` or ``sample`` is converted.
+    exclude_column : str | None
+        The column whose ``bad`` or true rows are left out, or ``"none"``. By default it
+        is ``status`` or ``exclude``.
+    event_block : str | int | None
+        The block that is this recording, in a table of several: a label,
+        ``"column=label"`` (several, with commas) or ``"all"``.
+    event_shift : float | None
+        Seconds to add to every onset.
+    bad_labels, trial_labels : str | list of str | None
+        Names that mark bad segments, and names that are trials.
+    debounce : float | None
+        Seconds within which a trigger's steps, or repeats of an annotation, are one
+        event. By default it is 0.01, and 0.025 for an analog line.
+    stim_channel : str | None
+        The channel of triggers. With a table, the rows are matched to its pulses and
+        take their times, so the table may be on any clock.
+    stim_threshold : float | None
+        The level that the pulses of an analog line cross.
+    stim_edge : "onset" | "offset" | "both"
+        Which edges of a pulse are events. With both, the ends are named ``offset``.
+    align : "auto" | "always" | "order" | "never"
+        ``"auto"`` matches the rows to ``stim_channel``, and to the recording's own
+        events if the table is clearly on another clock. ``"always"`` matches them in
+        any case, ``"order"`` pairs the first row with the first pulse and so on, and
+        ``"never"`` keeps the table's times unchecked.
+    first_onset : float | None
+        About when the table's first row happened, in seconds from the recording's first
+        sample. It decides between matches that fit equally well.
 
     Returns
     -------
@@ -111,7 +132,8 @@ def read_events(
     >>> event_id
     {'A': 1, 'AV': 2}
     """
-    found = find_trials(raw, path, options=EventOptions.from_options(event_options))
+    given = {key: value for key, value in locals().items() if key in EVENT_OPTIONS}
+    found = find_trials(raw, path, options=EventOptions.from_options(given))
     marked, known = (_bad_onsets(inst) for inst in (found.raw, raw))
     cuts = raw.annotations.onset
     if any(not np.any(np.abs(np.r_[known, cuts] - onset) < 0.01) for onset in marked):

@@ -221,7 +221,7 @@ def warn_of_odd_names(marks: Marks, wanted: Wanted, options: EventOptions) -> No
     usual = counts[counts >= REPEATED].sum()
     if once and not wanted and not marks.is_table and usual > REPEATED * len(once):
         warn(
-            f"{marks.source}: {listing(once)} occur once each, like remarks, but count "
-            "as trials. Choose the trials with event_id (--conditions), or confirm "
-            f"these with {option('trial_labels')}."
+            f"{marks.source}: {listing(once)} occur only once each, like comments, but "
+            "are used as trials. Choose the trials with event_id (--conditions), or "
+            f"confirm these with {option('trial_labels')}."
         )

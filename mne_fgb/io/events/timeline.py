@@ -127,9 +127,9 @@ class Timeline:
             return before
         if _STEADIER * _spread(before) < _spread(after):
             warn(
-                f"Each {name!r} was paired with the trial before it, although it keeps "
-                "time with the trial after it. That is right for the responses in a "
-                "self-paced task. If it is a cue, give its latencies as a column."
+                f"Each {name!r} was paired with the trial before it, although its "
+                "timing follows the trial after it. That is right for the responses in "
+                "a self-paced task. If it is a cue, give its latencies as a column."
             )
         return after
 

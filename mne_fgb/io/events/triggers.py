@@ -201,9 +201,9 @@ def _analog_events(
     if not len(pulses.starts):
         if options.stim_channel and options.stim_threshold is None and np.ptp(signal):
             raise ValueError(
-                f"The channel {channel} (--stim-channel) holds no triggers that stand "
-                f"clear of its noise. Give {option('stim_threshold')}, or --events "
-                "FILE."
+                f"The channel {channel} (--stim-channel) holds no triggers that are "
+                f"clearly above its noise. Give {option('stim_threshold')}, or "
+                "--events FILE."
             )
         return np.zeros((0, 3), int)
     logger.info(f"{channel} is an analog line, with {len(pulses.starts)} pulses")

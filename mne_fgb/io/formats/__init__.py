@@ -9,7 +9,7 @@ import mne
 from mne.utils import logger
 
 from ..._warn import keep_cautions, record_warnings, warn
-from ..facts import Facts
+from ..facts import RecordingFacts
 from .blackrock import read_blackrock
 from .edf import read_edf
 from .eeglab import read_eeglab
@@ -50,7 +50,7 @@ def main_file(path: Path) -> Path:
 
 
 def open_signal(
-    path: Path, facts: Facts, stream: str | None = None
+    path: Path, facts: RecordingFacts, stream: str | None = None
 ) -> mne.io.BaseRaw | mne.BaseEpochs:
     """Open a file or folder by its format, and add to ``facts``."""
     suffix = path.suffix.lower()

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._warn import warn
 from .._extras import import_extra
-from ..facts import Facts
+from ..facts import RecordingFacts
 from .neo_streams import NeoStreams
 from .reading import add_marks
 from .segments import GAP, SegmentedRaw
@@ -21,7 +21,7 @@ _CLOCK_RATE = 30_000
 _CHANGED, _SERIAL = 0x01, 0x80
 
 
-def read_blackrock(path: Path, facts: Facts) -> mne.io.BaseRaw:
+def read_blackrock(path: Path, facts: RecordingFacts) -> mne.io.BaseRaw:
     """Open a continuous file, through Neo where MNE would misread its clock."""
     with path.open("rb") as stream:
         top = stream.read(_TOP.size).ljust(_TOP.size, b"\0")

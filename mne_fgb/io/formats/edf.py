@@ -15,7 +15,7 @@ import numpy as np
 
 from ..._warn import warn
 from ..channel_names import named_sensors
-from ..facts import Facts
+from ..facts import RecordingFacts
 from .reading import decode_note
 from .segments import GAP, SegmentedRaw
 
@@ -82,7 +82,7 @@ def _read_header(path: Path) -> _Header:
     )
 
 
-def read_edf(path: Path, facts: Facts) -> mne.io.BaseRaw:
+def read_edf(path: Path, facts: RecordingFacts) -> mne.io.BaseRaw:
     """Open an EDF or BDF file."""
     header = _read_header(path)
     with warnings.catch_warnings():
@@ -146,7 +146,9 @@ class _Records:
         return data[:, start - first : stop - first]
 
 
-def restore_timing(raw: mne.io.BaseRaw, path: Path, facts: Facts) -> mne.io.BaseRaw:
+def restore_timing(
+    raw: mne.io.BaseRaw, path: Path, facts: RecordingFacts
+) -> mne.io.BaseRaw:
     """Return MNE's Raw of ``path``, or one that mends its pauses and mixed rates.
 
     MNE joins the records of a discontinuous file, but leaves its annotations on the

@@ -11,13 +11,13 @@ from ..._warn import warn
 from .._matlab import as_label, cell_items, load_mat, struct_rows
 from ..electrodes import set_positions
 from ..electrodes.columns import METRES
-from ..facts import Facts
+from ..facts import RecordingFacts
 from ..spaces import known_space
 from .reading import ReadingError, add_marks, choose_stream, contact_type, encode_names
 
 
 def read_fieldtrip(
-    path: Path, facts: Facts, stream: str | None
+    path: Path, facts: RecordingFacts, stream: str | None
 ) -> mne.io.BaseRaw | mne.BaseEpochs:
     """Open a raw or single-trial time-locked structure, under any variable's name.
 
@@ -159,7 +159,7 @@ def _history(data: dict[str, Any]) -> list[dict[str, Any]]:
     return steps
 
 
-def _add_channels(inst: Any, data: dict[str, Any], facts: Facts) -> None:
+def _add_channels(inst: Any, data: dict[str, Any], facts: RecordingFacts) -> None:
     types: dict[str, str] = {}
     for part in (data.get("hdr"), data.get("elec")):
         if isinstance(part, dict) and {"label", "chantype"} <= part.keys():

@@ -6,14 +6,14 @@ from pathlib import Path
 import mne
 
 from .._extras import import_extra
-from ..facts import Facts
+from ..facts import RecordingFacts
 from .neo_streams import NeoStreams
 from .reading import add_marks
 
 _TRIGGERS, _NOTES = 0, 1  # Neo's channels of events
 
 
-def read_micromed(path: Path, facts: Facts) -> mne.io.BaseRaw:
+def read_micromed(path: Path, facts: RecordingFacts) -> mne.io.BaseRaw:
     """Open a file through Neo. The parts of a shortened file keep their times."""
     rawio = import_extra("neo.rawio", "neo", "a Micromed file")
     streams = NeoStreams(partial(rawio.MicromedRawIO, str(path.absolute())))

@@ -14,7 +14,7 @@ import mne
 import numpy as np
 
 from .._extras import import_extra
-from ..facts import Facts
+from ..facts import RecordingFacts
 from .neo_streams import NeoStreams
 from .reading import ReadingError, add_marks, choose_stream, decode_note
 
@@ -26,7 +26,9 @@ _SIGNAL_RECORD = np.dtype(
 _MACRO_RATES = (400, 10_000)
 
 
-def read_neuralynx(folder: Path, facts: Facts, stream: str | None) -> mne.io.BaseRaw:
+def read_neuralynx(
+    folder: Path, facts: RecordingFacts, stream: str | None
+) -> mne.io.BaseRaw:
     """Open the channels of one rate, and one part where the recorder was restarted.
 
     A stream is named by its rate in Hz, and its later parts ``2000-2`` and so on.

@@ -14,7 +14,7 @@ import pandas as pd
 from ..._warn import warn
 from .._extras import import_extra
 from ..electrodes import set_positions
-from ..facts import Facts
+from ..facts import RecordingFacts
 from .reading import ReadingError, choose_stream, contact_type
 from .segments import SegmentedRaw
 
@@ -60,7 +60,7 @@ class _Voltage:
         return block[rows - low] * self.gains[rows, None] + self.bias
 
 
-def read_nwb(path: Path, facts: Facts, stream: str | None) -> mne.io.BaseRaw:
+def read_nwb(path: Path, facts: RecordingFacts, stream: str | None) -> mne.io.BaseRaw:
     """Open the voltage that ``stream`` names or, by default, that was acquired."""
     pynwb = import_extra("pynwb", "nwb", "NWB")
     with pynwb.NWBHDF5IO(path, "r") as file:
@@ -201,7 +201,7 @@ def _channel_names(electrodes: pd.DataFrame) -> pd.Series:
 
 
 def _describe_channels(
-    raw: mne.io.BaseRaw, electrodes: pd.DataFrame, facts: Facts
+    raw: mne.io.BaseRaw, electrodes: pd.DataFrame, facts: RecordingFacts
 ) -> None:
     """Set the types, bad channels and positions, and note the groups."""
     names, groups = raw.ch_names, electrodes["group"].tolist()

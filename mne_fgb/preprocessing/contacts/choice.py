@@ -11,7 +11,7 @@ from mne.utils import logger
 from ..._warn import warn
 from ...io.channel_names import bipolar_names, named_sensors
 from ...io.electrodes.names import known_positions
-from ...io.facts import Facts
+from ...io.facts import RecordingFacts
 from ..trials.plan import Cut
 from .channel_types import contact_types, resolve_picks
 from .reference import named_channels
@@ -57,7 +57,7 @@ class Channels:
     ----------
     request : Request
         What the user said of them.
-    facts : Facts
+    facts : RecordingFacts
         What the files say of them.
     types : dict
         The type of each intracranial channel.
@@ -78,7 +78,7 @@ class Channels:
     """
 
     request: Request
-    facts: Facts
+    facts: RecordingFacts
     types: Mapping[str, str]
     positions: Mapping[str, Any]
     wanted: list[str]
@@ -139,7 +139,7 @@ class Channels:
 
 def choose_channels(
     info: mne.Info,
-    facts: Facts,
+    facts: RecordingFacts,
     reference: str | Sequence[str] | None,
     picks: Any,
     contacts: Sequence[str] | str | None = None,

@@ -56,7 +56,7 @@ def _recorded_pairs(channels: Channels) -> list[str]:
     if declared and not request.named and request.scheme in ("auto", "bipolar"):
         warn(
             "The sidecars call the recording bipolar, so it was left as recorded, "
-            f"though names such as {declared[0]} are not those of pairs. Settle it "
+            f"though names such as {declared[0]} are not those of pairs. Choose "
             "with reference=None or 'average' (--reference)."
         )
         return declared

@@ -53,8 +53,8 @@ def judge_by_signal(channels: Channels, survey: Survey) -> Channels:
         if kept and channels.facts.untyped and not confirmed:
             warn(
                 f"{', '.join(kept)} are named like analog inputs, but were taken "
-                "for a shaft, as their signal is like the contacts'. Settle it "
-                "with contacts (--contacts) or bads (--bads)."
+                "for a shaft, as their signal is like the contacts'. Keep them with "
+                "contacts (--contacts), or leave them out with bads (--bads)."
             )
     types = {name: kind for name, kind in types.items() if name not in found}
     outliers = _find_outlying_gains(survey, types)
@@ -66,8 +66,9 @@ def judge_by_signal(channels: Channels, survey: Survey) -> Channels:
         name: why for name, why in outliers.items() if name in channels.usable
     }:
         warn(
-            f"Kept {describe_reasons(odd)}, which may be no contact. Settle it with "
-            "contacts (--contacts) or bads (--bads)."
+            f"Kept {describe_reasons(odd)}, which may not be intracranial contacts. "
+            "Keep them with contacts (--contacts), or leave them out with bads "
+            "(--bads)."
         )
     channels = channels.without(found, remedy=KEEP)
     _warn_of_unnumbered(channels)
@@ -84,7 +85,8 @@ def _warn_of_unnumbered(channels: Channels) -> None:
     if channels.facts.untyped and odd and 2 * len(bare) < len(channels.contacts):
         warn(
             f"Kept {', '.join(odd)}, though the other contacts' names have "
-            "numbers. Settle it with contacts (--contacts) or bads (--bads)."
+            "numbers. Keep them with contacts (--contacts), or leave them out with "
+            "bads (--bads)."
         )
 
 
@@ -125,7 +127,7 @@ def _find_copies(survey: Survey, channels: Channels) -> dict[str, str]:
 
 
 def _find_outlying_gains(survey: Survey, types: Mapping[str, str]) -> dict[str, str]:
-    """Return the contacts that are far louder or quieter than others of their type."""
+    """Return the contacts whose amplitude is far from that of others of their type."""
     rows = {name: survey.names.index(name) for name in types if name in survey.names}
     found = {}
     for kind in dict.fromkeys(types.values()):
@@ -160,7 +162,7 @@ def _warn_of_unequal_types(survey: Survey, types: Mapping[str, str]) -> None:
     if levels[loud] > _LOUD * levels[quiet] > 0:
         warn(
             f"The {loud} contacts have {levels[loud] / levels[quiet]:.0f} times the "
-            f"amplitude of the {quiet} contacts, and take over their common average. "
+            f"amplitude of the {quiet} contacts, and dominate their common average. "
             "Check the units, or use reference='average_per_type' (--reference)."
         )
 

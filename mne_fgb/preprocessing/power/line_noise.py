@@ -125,7 +125,7 @@ def detect_line_freq(segments: Iterable[np.ndarray], sfreq: float) -> float:
     if high < clear or (low >= clear and high < 10 * low):
         raise ValueError(
             "The line frequency is not in the recording's info, and its spectrum "
-            f"does not settle it (peaks of {10 * np.log10(at_50):.1f} dB for 50 Hz "
+            f"does not show it (peaks of {10 * np.log10(at_50):.1f} dB for 50 Hz "
             f"and {10 * np.log10(at_60):.1f} dB for 60 Hz). Give line_freq=50 or 60 "
             "(--line-freq), or notch=False (--no-notch) if there is no line noise."
         )

@@ -9,7 +9,7 @@ from mne.utils import logger
 
 from ..._arrays import median
 from ..._warn import warn
-from ...io.facts import Facts
+from ...io.facts import RecordingFacts
 from ..contacts.choice import Channels
 from ..contacts.survey import Survey
 from ..trials.reading import Trials
@@ -17,7 +17,7 @@ from .line_noise import detect_line_freq
 
 # Brain spectra fall by up to 12 dB an octave. The margin allows for their bumps.
 _DB_PER_OCTAVE, _MARGIN_DB = 12.0, 12.0
-# How far a line stands above its flanks, as a ratio of power, to count as hum.
+# How far a line stands above its flanks, as a ratio of power, to count as line noise.
 _HUM = 10.0
 # Grids keep within 1 % of their frequency; 500 Hz taken for 512 Hz is 2.3 %.
 _MAINS_TOLERANCE = 0.015
@@ -58,7 +58,7 @@ def _find_line_freq(trials: Trials, names: Sequence[str]) -> float:
 
 def _check_band(
     info: mne.Info,
-    facts: Facts,
+    facts: RecordingFacts,
     names: Sequence[str],
     survey: Survey,
     band: tuple[float, float],
@@ -105,27 +105,28 @@ def _check_band(
 
 
 def _check_mains(survey: Survey, line_freq: float, *, given: bool) -> float:
-    """Return the line frequency to use: the hum's, if it contradicts a declared one."""
+    """Return the line frequency to use. The spectrum overrules a declared one."""
     other = 50.0 if abs(line_freq - 50) > abs(line_freq - 60) else 60.0
     own, rival = _mains_ratio(survey, line_freq), _mains_ratio(survey, other)
     if rival > _HUM and rival > _HUM * own:
         if given:
             warn(
-                f"line_freq (--line-freq) is {line_freq:g} Hz, but the hum is at "
-                f"{other:g} Hz, and stays in. Leave the option out to remove it."
+                f"line_freq (--line-freq) is {line_freq:g} Hz, but the line noise is "
+                f"at {other:g} Hz, and was not removed. To remove it, leave the option "
+                "out."
             )
             return line_freq
         warn(
-            f"The recording declares a line frequency of {line_freq:g} Hz, but its hum "
-            f"is at {other:g} Hz, which was removed instead. Settle it with line_freq "
-            "(--line-freq)."
+            f"The recording declares a line frequency of {line_freq:g} Hz, but its "
+            f"line noise is at {other:g} Hz, which was removed instead. To choose, "
+            "give line_freq (--line-freq)."
         )
         return other
     return line_freq
 
 
 def _check_rate(survey: Survey, sfreq: float, line_freq: float | None) -> None:
-    """Warn if the hum is beside the mains frequency, as at a wrong sampling rate."""
+    """Warn if the line noise is off 50 or 60 Hz, as at a wrong sampling rate."""
     near = np.flatnonzero((survey.freqs > 44) & (survey.freqs < 68))
     if len(near) < 24:
         return
@@ -147,10 +148,10 @@ def _check_rate(survey: Survey, sfreq: float, line_freq: float | None) -> None:
         wrong = _mains_ratio(survey, peak) > _HUM
     if wrong:
         warn(
-            f"The hum is at {peak:.1f} Hz rather than {mains:g} Hz, so the sampling "
-            f"rate may be about {sfreq * mains / peak:.0f} Hz and not the file's "
-            f"{sfreq:g} Hz, and events would drift. Correct the file's header, or "
-            f"accept the hum with line_freq={peak:.1f} (--line-freq)."
+            f"The line noise is at {peak:.1f} Hz rather than {mains:g} Hz, so the "
+            f"sampling rate may be about {sfreq * mains / peak:.0f} Hz and not the "
+            f"file's {sfreq:g} Hz, and events would drift. Correct the file's header, "
+            f"or accept this frequency with line_freq={peak:.1f} (--line-freq)."
         )
 
 

@@ -49,7 +49,9 @@ def warn_of_crowded_baselines(source: Source, cut: Cut, timing: Timing) -> None:
     if affected.mean() <= _SHARE or affected.sum() < REPEATED:
         return
     if pressed := timeline.responses(set(timeline.names[timeline.at(all_trials)])):
-        cause = f"the event before, as the marks {listing(pressed)} count as trials"
+        cause = (
+            f"the event before, as the annotations {listing(pressed)} count as trials"
+        )
         remedy = (
             "choose the trials with event_id (--conditions), and align them to a later "
             "event with lock (--lock) if you wish"

@@ -234,9 +234,10 @@ def warn_of_edges(
     if min(tmin - times[0], times[-1] - tmax) < margin - (times[1] - times[0]):
         warn(
             f"Power within {margin:g} s of the edge of the {what} ({times[0]:g} to "
-            f"{times[-1]:g} s) rests on partial wavelets, and {tmin:g} to {tmax:g} s "
-            f"reaches into that margin. Cut the {what} from {tmin - margin:g} to "
-            f"{tmax + margin:g} s, pass the Raw, or narrow tmin, tmax and baseline."
+            f"{times[-1]:g} s) has edge effects from the wavelets, and {tmin:g} to "
+            f"{tmax:g} s reaches into that margin. Cut the {what} from "
+            f"{tmin - margin:g} to {tmax + margin:g} s, pass the Raw, or narrow tmin, "
+            "tmax and baseline."
         )
 
 

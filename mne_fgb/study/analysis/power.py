@@ -146,8 +146,7 @@ def _run_high_gamma(
         options["baseline_epochs"] = read_recording(
             path, ch_type=analysis.reading.ch_type
         )
-    events_by = {key: trials.pop(key, None) for key in ("trial_labels", "debounce")}
-    given = {"inst": inst, "event_options": events_by, "n_jobs": n_jobs}
+    given = {"inst": inst, "n_jobs": n_jobs}
     return compute(**_options(analysis) | options | trials | given)
 
 
@@ -214,7 +213,7 @@ def _precomputed(
     given += ["normalize"] * (options.get("normalize") == "run")
     if given := given + ["reject"] * (options.get("reject") == "auto"):
         raise ValueError(
-            f"The data are already high gamma, so {', '.join(given)} cannot apply. "
+            f"The data are already power, so {', '.join(given)} cannot apply. "
             "Only tmin, tmax, baseline and picks can."
         )
     tmin, tmax = options.get("tmin"), options.get("tmax")

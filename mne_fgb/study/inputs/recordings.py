@@ -25,7 +25,7 @@ from ...io.events.alignment import Alignment
 from ...io.events.conditions import matches
 from ...io.events.latencies import find_column
 from ...io.events.marks import listing
-from ...io.facts import Facts, read_facts
+from ...io.facts import RecordingFacts, read_facts
 from ...io.recordings import data_files, open_recording
 from ...model.design import is_query
 from ...preprocessing.trial_log import read_log
@@ -55,7 +55,7 @@ class Run:
                 [file_digest(file) for file in data_files(self.inst, self.path)],
                 [info["ch_names"], info.get_channel_types(), info["bads"]],
                 [info["line_freq"], [channel["loc"][:3] for channel in info["chs"]]],
-                asdict(replace(read_facts(info) or Facts(), cautions=[])),
+                asdict(replace(read_facts(info) or RecordingFacts(), cautions=[])),
                 [self.samples, self.names, self.metadata.to_csv()],
                 annotations
                 and [annotations.onset, annotations.duration, annotations.description],

@@ -289,7 +289,8 @@ def _names(given: Any) -> list[str]:
 
 def _keywords(function: Callable[..., Any], reserved: Sequence[str]) -> list[str]:
     names = inspect.signature(function).parameters
-    return [name for name in names if name not in (*reserved, "n_jobs", "verbose")]
+    others = (*reserved, *EVENT_OPTIONS, "n_jobs", "verbose")
+    return [name for name in names if name not in others]
 
 
 def _check_keys(name: str, options: Mapping[str, Any], allowed: Sequence[str]) -> None:

@@ -151,8 +151,8 @@ def build_scene(
     for error_text in errors:
         warn(error_text)
     for chosen, what, advice in (
-        (~known, "Not drawn, for want of a usable position", ""),
-        (lost, f"Not drawn, being over {LOST:g} mm from the brain", check),
+        (~known, "Not drawn, because there is no usable position", ""),
+        (lost, f"Not drawn, because they are over {LOST:g} mm from the brain", check),
         (far, f"Drawn, but far (over {FAR:g} mm) from the cortex{until}", check),
         (stray, "Drawn across the midline from the rest of their implant", _CHECK_SIDE),
     ):

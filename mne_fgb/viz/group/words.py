@@ -15,7 +15,7 @@ _TESTS = {
     "participants, who were the unit of inference. The null distribution came from "
     "random rotations of the participants' weighted curves.",
     "fixed": "Each region was tested against the variation between trials, so that its "
-    "p and the limits on its intervals hold for these participants only.",
+    "p-value and credible intervals hold for these participants only.",
 }
 
 
@@ -23,9 +23,10 @@ def describe_group_methods(inference: str, *asked: Mapping[str, Any]) -> str:
     """Return the paragraph of a methods section, for groups with these settings."""
     text = (
         "In each participant, the least-squares curves of a region's electrodes were "
-        f"averaged. {_TESTS[inference]} P-values were corrected for the "
-        "search over time, and for the false discovery rate across regions. A region's "
-        "curve was estimated from the participants' mean as an electrode's was."
+        f"averaged. {_TESTS[inference]} P-values were corrected for multiple "
+        "comparisons over time, and the false discovery rate was controlled across "
+        "regions. A region's curve was estimated from the mean over participants, with "
+        "the same estimator as for the electrodes."
     )
     for settings in asked:
         if pair := settings.get("pair"):

@@ -63,7 +63,10 @@ _ALTERNATIVES = {
 
 def _preprocessing(record: Mapping[str, Any]) -> str:
     if not record:
-        return "The responses were computed elsewhere, and analysed as supplied."
+        return (
+            "The responses were computed with other software, and were not processed "
+            "further."
+        )
     notch = ", ".join(f"{f:g}" for f in record["notch"] or ())
     return " ".join(
         [
@@ -149,13 +152,14 @@ def _question(summary: Summary) -> str:
     if summary.is_factor:
         return (
             f"At each electrode we tested whether any levels of {summary.tested} "
-            f"differed at any time from {summary.when}. The effect shown is the mean "
+            f"differed at any time from {summary.when}. The effect size was the mean "
             "over that window of the level farthest from the reference level."
         )
     return (
         f"At each electrode we tested whether {summary.tested} was "
         f"{_ALTERNATIVES[summary.alternative]} at any time from "
-        f"{summary.when}. The effect shown is the estimate's mean over that window."
+        f"{summary.when}. The effect size was the mean of the estimated curve over "
+        "that window."
     )
 
 
@@ -163,8 +167,9 @@ def _effects_from_test(summary: Summary) -> str:
     if not (n := int((summary.table["effect_from"] == "window").sum())):
         return ""
     return (
-        f" At {count(n, 'electrode')} where the test was significant but the estimate "
-        "did not show its effect, the mean effect that the test found is shown instead."
+        f" At {count(n, 'electrode')} where the test was significant but the estimated "
+        "curve did not show the effect, the effect size was taken from the unpenalised "
+        "contrast instead."
     )
 
 

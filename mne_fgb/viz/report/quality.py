@@ -44,7 +44,7 @@ def describe_quality(record: Mapping[str, Any]) -> str:
         sentences.append("Signals were not screened for artefacts.")
     else:
         sentences.append(
-            "Without regard to condition, each contact was screened for broadband "
+            "Blind to the conditions, each contact was screened for broadband "
             "bursts, clipping, dropouts, noise common to all contacts, and interictal "
             "spikes (by a detector adapted from Janca et al., 2015)."
         )
@@ -55,9 +55,9 @@ def describe_quality(record: Mapping[str, Any]) -> str:
     for left_out, number in numbers.items():
         if number:
             verb = "was" if number == 1 else "were"
-            fate = "left out" if left_out else "marked but kept"
+            fate = "excluded" if left_out else "marked but kept"
             if left_out and not record["reference"].startswith("as recorded"):
-                fate += ", also of the reference"
+                fate += ", and did not contribute to the reference"
             sentences.append(
                 f"Of {total} contact-trials, {number} ({100 * number / total:.2g}%) "
                 f"{verb} {fate}."
@@ -68,7 +68,10 @@ def describe_quality(record: Mapping[str, Any]) -> str:
         verb = "left out" if reject == "auto" else "kept"
         sentences.append(f"We {verb} {count(len(bads), 'contact')} that looked bad.")
     if quality["imbalance"]:
-        sentences.append("Marks and losses differed between conditions beyond chance.")
+        sentences.append(
+            "The numbers of marked or excluded trials differed significantly between "
+            "conditions."
+        )
     return " ".join(sentences)
 
 
