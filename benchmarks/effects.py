@@ -19,7 +19,14 @@ if not __package__:
 
 from benchmarks import held_out, known_timing, recordings
 from benchmarks.markdown import print_table
-from benchmarks.shapes import SHAPES, Case, detection, joint_gain, loud_trials, timing
+from benchmarks.shapes import (
+    SHAPES,
+    Case,
+    detection,
+    joint_gain,
+    outlier_trials,
+    timing,
+)
 
 
 def _quietly(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -30,7 +37,7 @@ def _quietly(function: Callable[..., Any], *arguments: Any) -> Any:
 
 def main() -> None:
     """Run the chosen parts."""
-    parts = ("real", "onsets", "detection", "timing", "loud", "joint")
+    parts = ("real", "onsets", "detection", "timing", "outliers", "joint")
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     parser.add_argument("--quick", action="store_true")
@@ -70,9 +77,9 @@ def main() -> None:
         by_shape(detection, 4, 100)
     if "timing" in args.only:
         by_shape(timing, 7, 100)
-    if "loud" in args.only:
+    if "outliers" in args.only:
         print_table(
-            "Noise", {sources[0].name: measure(loud_trials, sources[:1], 500)[0]}
+            "Noise", {sources[0].name: measure(outlier_trials, sources[:1], 500)[0]}
         )
     if "joint" in args.only:
         by_shape(joint_gain, 3.5, 5)

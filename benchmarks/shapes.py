@@ -147,19 +147,19 @@ def timing(case: Case, count: int, seed: int) -> dict[str, float]:
     }
 
 
-def loud_trials(noise: NoiseSource, count: int, seed: int) -> dict[str, float]:
+def outlier_trials(noise: NoiseSource, count: int, seed: int) -> dict[str, float]:
     """Return one-sided detections, with and without trials raised by 25 dB."""
     rng = np.random.default_rng(seed)
     dips = np.tile(-_hann(noise.times, 0.05, 0.45), (count, 1))
     figures = {}
-    for name, z, loud, in_second in [
+    for name, z, n_outliers, in_second in [
         ("Suppression", 4.5, 0, True),
-        ("With two loud trials", 4.5, 2, True),
+        ("With two outlier trials", 4.5, 2, True),
         ("No effect", 0, 0, False),
         ("With four in one condition", 0, 4, False),
     ]:
         contrast, _ = plant(noise, dips, np.full(count, z), rng)
-        rows = np.flatnonzero(contrast.second == in_second)[:loud]
+        rows = np.flatnonzero(contrast.second == in_second)[:n_outliers]
         contrast.trials[rows] += 25 * ((noise.times >= 0) & (noise.times <= 0.6))
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "There are outlier trials")

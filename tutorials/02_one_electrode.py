@@ -31,7 +31,7 @@ print(f"Planted: {site.peak:.1f} dB, {site.onset:.2f} to {site.offset:.2f} s")
 # Phases
 # ------
 # A phase is a stretch in which trials vary in one way: the baseline, the video before
-# the sound, the word, and the rest. Each trial may stray from its condition's mean
+# the sound, the word, and the rest. Each trial may deviate from its condition's mean
 # smoothly within a phase, and abruptly between two. Phases only weight the data. They
 # do not tell the model where to look, and an interval can cross them.
 
@@ -54,7 +54,7 @@ result.plot_tuning(site.ch_name, show=False)
 # An interval is an estimate. Its ``p`` says whether there is an effect in it, allowing
 # for the search over the epoch; it does not say that the edges are exact. Report only
 # those with a small ``p``, as noise too can leave an interval. :doc:`06_timing` is
-# about the limits of the edges.
+# about the credible intervals of the edges.
 
 intervals = result.intervals()
 print(intervals.drop(columns=["ch_name", "term"]).round(4).to_string())
@@ -62,9 +62,9 @@ print(intervals.drop(columns=["ch_name", "term"]).round(4).to_string())
 # %%
 # Bands
 # -----
-# The simultaneous band holds the whole true curve with 95% confidence, so wherever it
-# leaves zero there is an effect *at that time*. The pointwise band is narrower, and is
-# for one time chosen beforehand.
+# The simultaneous confidence band contains the whole true curve with 95% confidence, so
+# wherever it leaves zero there is an effect *at that time*. The pointwise band is
+# narrower, and is for one time chosen beforehand.
 
 lower, upper = (limit[0] for limit in result.get_band())
 below, above = (limit[0] for limit in result.get_band(simultaneous=False))

@@ -8,9 +8,9 @@ and leave them out. The recording and its faults are simulated. This needs ``edf
 """
 
 # %%
-# A file as the ward exports it
-# -----------------------------
-# With your own data, skip to the next section. We spoil a clean recording with bursts
+# A file as a hospital exports it
+# -------------------------------
+# With your own data, skip to the next section. To a clean recording, we add bursts
 # of noise in six AV trials at STG3, spikes at STG2, a noisy contact and an ECG lead.
 
 import subprocess
@@ -49,7 +49,7 @@ ward.crop(tmax=int(t[-1]), include_tmax=False).export(path)
 # Look before you run
 # -------------------
 # In a shell this is ``mne-fgb inspect patient.edf --ch-type ecog``. Check the contacts,
-# the counts of trials and the mains frequency against what you know.
+# the counts of trials and the line frequency against what you know.
 
 command = [sys.executable, "-m", "mne_fgb", "inspect", path.name, "--ch-type", "ecog"]
 print(subprocess.check_output(command, cwd=path.parent, text=True))
@@ -100,14 +100,15 @@ print(result.get_counts().to_string(index=False))
 # What it changed
 # ---------------
 # The bursts fell in one condition, and in the plain difference they reverse the planted
-# suppression. After cleaning, it is close to that of the recording before we spoilt it.
+# suppression. After cleaning, it is close to that of the recording without the
+# artefacts.
 
 _, ax = plt.subplots(figsize=(6, 3), layout="constrained")
 unspoilt = fgb.compute_high_gamma(clean, **options)
 for label, hg, style in [
     ("Artefacts kept", kept, "C1"),
     ('reject="auto"', cleaned, "C0"),
-    ("Before spoiling", unspoilt, "k:"),
+    ("Without artefacts", unspoilt, "k:"),
 ]:
     av, a = (np.nanmean(hg[name].get_data("STG3"), axis=0)[0] for name in ("AV", "A"))
     ax.plot(hg.times, av - a, style, label=label)

@@ -1,17 +1,17 @@
 """
-Timing and its limits
-=====================
+Onsets and their uncertainty
+============================
 
 When does an effect start, and how well can the data say? We plant effects with known
-edges in simulated voltage, and see what widens the limits around them.
+edges in simulated voltage, and see what widens their credible intervals.
 """
 
 # %%
-# An onset and its limits
-# -----------------------
+# An onset and its credible interval
+# ----------------------------------
 # ``onset`` is the first time at which the estimate is not zero. ``onset_low`` and
-# ``onset_high`` are its 95% limits, given that there is an effect. They are the upper
-# whisker in the figure, and the offset's are the lower one.
+# ``onset_high`` bound its 95% credible interval, which assumes that there is an effect.
+# It is the upper whisker in the figure, and the offset's is the lower one.
 
 import matplotlib.pyplot as plt
 import mne
@@ -44,9 +44,10 @@ print(edges[columns].round(2).to_string(index=False))
 result.plot(edges["ch_name"].iloc[0], show=False)
 
 # %%
-# A smooth rise has no visible first instant, so the limits tend to reach further back
-# than forward. They may reach before the stimulus: that says how little the data know,
-# not that the brain foresaw it.
+# A smooth rise has no visible first instant, so the credible interval tends to reach
+# further back than forward. It may start before the stimulus. That shows the
+# uncertainty of the estimate, and does not mean that the brain anticipated the
+# stimulus.
 #
 # Size and trials
 # ---------------
@@ -63,27 +64,30 @@ figure, axes = plt.subplots(
 )
 for ax, (title, table) in zip(axes, cases.items(), strict=True):
     rows = np.arange(len(table))
-    ax.hlines(rows, table["onset_low"], table["onset_high"], label="95% limits")
+    ax.hlines(
+        rows, table["onset_low"], table["onset_high"], label="95% credible interval"
+    )
     ax.plot(table["onset"], rows, "o", label="Estimated onset")
     ax.plot(table["onset_planted"], rows, "k|", ms=14, label="Planted onset")
     for row in rows[table["onset"].isna()]:
         ax.text(0, row, "not found", color="0.4", ha="right", va="center")
     ax.set(title=title, xlabel="Time (s)", yticks=rows, yticklabels=table["ch_name"])
     width = (table["onset_high"] - table["onset_low"]).median()
-    print(f"{title}: the limits are {1000 * width:.0f} ms apart in the median")
+    print(f"{title}: the median credible interval is {1000 * width:.0f} ms wide")
 handles, labels = axes[0].get_legend_handles_labels()
 figure.legend(handles, labels, loc="outside lower center", ncols=3, frameon=False)
 
 # %%
-# So compare the limits of two electrodes, never their onsets alone: where these differ
-# in size, the estimates can differ although the effects start together.
+# So compare the credible intervals of two electrodes, and never their onsets alone. If
+# two effects differ in size, the estimates can differ although the effects start
+# together.
 #
 # Wavelets blur time
 # ------------------
 # Even without noise, power cannot change at once. Here 70-150 Hz activity steps up by
-# 10 dB at exactly 0 s, and we average 200 trials. Power rises before the step, as a
-# wavelet looks both ways. The limits describe high gamma as it was computed, blur
-# included.
+# 10 dB at exactly 0 s, and we average 200 trials. Power rises before the step, because
+# a wavelet extends in both directions. Onsets describe high gamma as it was computed,
+# and include this blur.
 
 rng = np.random.default_rng(0)
 times = np.arange(-1000, 1000) / 1000
@@ -102,8 +106,8 @@ ax.legend(frameon=False)
 
 # %%
 # Fewer cycles blur less in time and more in frequency, which lets in power from below
-# the band. :doc:`/statistics` has the measured errors of onsets, and how often their
-# limits hold the truth. To ask whether one region starts before another, use
-# :meth:`mne_fgb.GroupResult.compare_onsets`.
+# the band. :doc:`/validation/electrodes` has the measured errors of onsets, and the
+# coverage of their credible intervals. To ask whether one region starts before another,
+# use :meth:`mne_fgb.GroupResult.compare_onsets`.
 
 plt.show()

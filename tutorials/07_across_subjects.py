@@ -46,9 +46,9 @@ regions = fgb.label_electrodes(results)
 print(regions["region"].value_counts().to_string())
 
 # %%
-# This atlas does not part the gyrus' front from its back, so we do that by position.
-# Any rule will serve that does not look at the effect: choosing the electrodes that
-# show suppression would make the test below meaningless.
+# This atlas does not divide the gyrus into an anterior and a posterior part, so we do
+# that by position. Any rule is valid if it does not depend on the effect. Choosing the
+# electrodes that show suppression would make the test below meaningless.
 
 regions["region"] = regions["y_mm"].lt(-20).map({True: "back", False: "front"})
 print(pd.crosstab(regions["region"], regions["subject"]))
@@ -68,7 +68,7 @@ print(table[["n_subjects", "n_electrodes", "effect", "p", "p_fdr"]].round(4))
 # ------------------
 # The figure has each patient behind the mean. A mean can be significant although some
 # patients have no effect, so ``prevalence`` estimates the share of the population in
-# whom it would be found. With eight patients its limits are wide.
+# whom it would be found. With eight patients, its credible interval is wide.
 
 group.plot("back", show=False)
 columns = ["region", "onset", "onset_low", "onset_high", "offset", "p"]

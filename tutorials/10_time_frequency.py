@@ -44,7 +44,8 @@ result.plot("M1", show=False)
 # %%
 # The patches
 # -----------
-# Each patch has its own p-value, and its extent in time and frequency.
+# Each patch has its own p-value, and its extent in time and frequency. As with any test
+# at 0.05, about one in twenty electrodes without an effect shows a significant patch.
 
 patches = result.intervals().query("significant")
 print(patches[["ch_name", "onset", "offset", "fmin", "fmax", "peak", "p"]].round(3))

@@ -120,6 +120,7 @@ def _run(flags: dict[str, Any], words: list[str]) -> int:
             '[questions.main], with a line such as contrast = ["AV", "A"].'
         )
     out = Path(plan.settings["out"]).expanduser()
+    out = out.relative_to(Path.cwd()) if out.is_relative_to(Path.cwd()) else out
     address = plan.settings.get("scheduler")
     with (
         nullcontext() if address is None else _cluster(address),
@@ -128,7 +129,7 @@ def _run(flags: dict[str, Any], words: list[str]) -> int:
         if plan.questions:
             status = run_questions(plan, out, _show)
         else:
-            status = _show(run_study(**plan.arguments()), plan.settings["out"])
+            status = _show(run_study(**plan.arguments()), out)
     write_repeat(plan, out, flags["input"])
     return status
 
@@ -209,7 +210,7 @@ def _cluster(address: str) -> Iterator[None]:
             yield
 
 
-def _finish(study: Any, out: str) -> int:
+def _finish(study: Any, out: str | Path) -> int:
     # A minus sign is missing from many consoles' code pages.
     print("\n" + textwrap.fill(study.answer.replace("\u2212", "-"), 88))
     print(f"\nResults are in {out}; start with {os.path.join(out, 'report.html')}")

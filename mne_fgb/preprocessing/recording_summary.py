@@ -113,7 +113,7 @@ def describe_summary(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
         "Shafts and grids": ", ".join(shafts),
         "Conditions": ", ".join(f"{c} ({n})" for c, n in summary["conditions"].items()),
         "Sampling": time,
-        "Mains": f"{mains:g} Hz" if mains else "unknown, or not removed",
+        "Line frequency": f"{mains:g} Hz" if mains else "unknown, or not removed",
         "Positions": positions,
     }
     return [(heading, text or "none") for heading, text in rows.items()] + [

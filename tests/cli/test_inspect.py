@@ -46,7 +46,7 @@ def test_it_shows_what_a_run_records(tmp_path, capsys):
         "A (3: Ch1 to Ch3), B (6: Ch4 to AUX)",
         "A (8), B (8)",
         "500 Hz, 64.0 s",
-        "Mains 50 Hz",
+        "Line frequency 50 Hz",
     ]:
         assert fact in shown
     assert main(["run", str(tmp_path / "b"), *flags]) == 0

@@ -112,9 +112,9 @@ def report_alignment(alignment: Alignment) -> None:
     # A log may list many events for which no pulse is sent.
     if 0 < len(placed := alignment["unpaired_rows"]) < len(alignment["paired"]) / 2:
         warn(
-            f"{log}: {len(placed)} rows have no pulse in {source}, the first at "
-            f"{placed[0]:g} s. They were timed by the fitted clock, and their column "
-            "pulse_residual is empty."
+            f"{log}: {len(placed)} {'row has' if len(placed) == 1 else 'rows have'} "
+            f"no pulse in {source}, the first at {placed[0]:g} s. Such rows are timed "
+            "by the fitted clock, and their column pulse_residual is empty."
         )
     if abs(alignment["scale"] - 1) > 0.01:
         warn(

@@ -54,7 +54,8 @@ def plot_electrode(
         ax.set_title(title, weight="bold", **PLAIN)
     if top:
         _draw_trials(top, times, groups)
-        top[0].set_ylabel(textwrap.fill(signal[0].upper() + signal[1:], 24), **PLAIN)
+        name = (signal[0].upper() + signal[1:]).replace(" (", "\n(")
+        top[0].set_ylabel(name, size=9, **PLAIN)
     ax.fill_between(times, *band, color="#c9d7e8", lw=0, label=BAND_LABEL)
     ax.plot(times, least_squares, color="0.45", lw=0.7, label="Pointwise least squares")
     _draw_estimate(ax, times, coef, intervals, method)
