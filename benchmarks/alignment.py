@@ -112,7 +112,7 @@ def measure(task: Task, n_logs: int, seed: int) -> list[str]:
 
 
 def main() -> None:
-    """Print the table of docs/events.md."""
+    """Print the table of docs/validation/preprocessing.md."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--n-logs", type=int, default=50)
     parser.add_argument("--seed", type=int, default=2026)

@@ -233,7 +233,7 @@ def speed(folder: Path, n_regions: int) -> pd.Series:
 
 
 def main() -> None:
-    """Print the tables of docs/groups.md."""
+    """Print the tables of docs/validation/groups.md."""
     tables = ("null", "detection", "coverage", "onsets", "speed")
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=tables, default=tables)

@@ -1,6 +1,6 @@
 """Real recordings in which something is known of the effect's timing or shape.
 
-The data are in ``../shared/data``, outside the project. docs/statistics.md credits
+The data are in ``../shared/data``, outside the project. docs/validation credits
 them.
 """
 

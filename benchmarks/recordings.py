@@ -1,6 +1,6 @@
 """Real contrasts, and noise to plant effects in.
 
-The real data are in ``../shared/data``, outside the project. docs/statistics.md credits
+The real data are in ``../shared/data``, outside the project. docs/validation credits
 them.
 """
 

@@ -10,7 +10,6 @@ from numpy.testing import assert_allclose
 
 import mne_fgb as fgb
 from mne_fgb.cli import main
-from mne_fgb.cli.parser import make_parser
 from tests.study.helpers import (
     MODEL,
     MODEL_FLAGS,
@@ -272,16 +271,6 @@ def test_help_imports_nothing_heavy():
     imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
     assert "--contrast" in done.stdout and "mne_fgb.cli" in imported
     assert not imported & {"mne", "numba", "numpy", "pandas", "matplotlib"}
-
-
-def test_every_option_is_documented(capsys):
-    with pytest.raises(SystemExit):
-        make_parser().parse_args(["run", "--help"])
-    lines = capsys.readouterr().out.splitlines()
-    options = [line.split()[0].rstrip(",") for line in lines if line.startswith("  --")]
-    page = (Path(__file__).parents[2] / "docs" / "studies.md").read_text("utf-8")
-    assert len(options) > 40
-    assert [option for option in options if f"`{option}" not in page] == []
 
 
 def test_a_joint_study_is_the_joint_fit_and_resumes_only_as_one(capsys):

@@ -1,6 +1,6 @@
 """The tuned constants of the default estimator, each with its reason.
 
-``benchmarks/ablation.py`` measures what most are worth, and docs/statistics.md has its
+``benchmarks/ablation.py`` measures what most are worth, and docs/validation has its
 table. Probabilities and sizes are relative, so none depends on the data's unit.
 """
 
