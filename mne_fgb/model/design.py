@@ -75,9 +75,8 @@ class Design:
         for name, level in self.confined.get(term, {}).items() if self.margins else ():
             code = self.margins["levels"][name].index(level)
             inside &= np.equal(self.margins["codes"][name], code)
-        return {
-            name: rows[inside[rows]] for name, rows in self.group_rows(term).items()
-        }
+        groups = self.group_rows(term).items()
+        return {name: rows[inside[rows]] for name, rows in groups if inside[rows].any()}
 
 
 def event_names(trials: Any) -> np.ndarray:

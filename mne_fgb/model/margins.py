@@ -13,7 +13,8 @@ has to evaluate its formula.
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from itertools import product
 from numbers import Real
 from typing import Any
@@ -127,60 +128,140 @@ def describe_terms(
 
     Also return the levels of other factors to which each term is confined.
     """
-    text, labels, confined = " ".join(terms), {}, {}
-
-    def reference(expression: str, variables: list[str]) -> str | None:
-        """Return the level at which an expression's columns are zero, if it has one."""
-        own = levels.get(variables[0], []) if len(variables) == 1 else []
-        if (
-            own == [0, 1]
-            and expression == variables[0]
-            and f"{expression}[" not in text
-        ):
-            return level_name(own[0])
-        absent = [level for level in own if f"{expression}[T.{level}]" not in text]
-        return level_name(absent[0]) if len(absent) == 1 else None
-
-    def describe(expression: str, variables: list[str], term: str) -> str | None:
-        if (base := reference(expression, variables)) is not None:
-            own = levels[variables[0]]
-            level = next((x for x in own if f"{expression}[T.{x}]" in term), own[-1])
-            return describe_difference(variables[0], level_name(level), base)
-        if f"{expression}[" in term or not variables:
-            return None
-        return "the slope of " + re.sub(r"^center\((.*)\)$", r"\1", expression)
-
-    for name, (columns, own) in zip(names, parts, strict=True):
-        others = {
-            expression: variables
-            for _, wider in parts
-            if own.keys() <= wider.keys()
-            for expression, variables in wider.items()
-            if expression not in own
-        }
-        at, zeros, averaged, means = {}, {}, [], []
-        for expression, variables in others.items():
-            if (level := reference(expression, variables)) is not None:
-                at[variables[0]] = level
-            elif f"{expression}[S." in text:
-                averaged += variables
-            elif re.match(r"(center|scale|standardize)\(`?[\w. ]+`?\)", expression):
-                means += variables
-            else:
-                zeros[expression] = "0"
-        setting = describe_setting(at | zeros, averaged, means)
-        labels[name] = name + setting
+    variables = {e: own for _, expressions in parts for e, own in expressions.items()}
+    coded = {
+        terms[column]: _codes(terms[column], expressions)
+        for columns, expressions in parts
+        for column in columns
+    }
+    # Without a constant, a column of 0 and 1 is not the difference of its two levels.
+    has_constant = INTERCEPT in terms or any(
+        code == f"[{level}]"
+        for own in coded.values()
+        for e, code in own.items()
+        for level in levels.get("".join(variables[e]), ())
+    )
+    codings = {
+        expression: _Coding.of(expression, own, levels, coded.values(), has_constant)
+        for expression, own in variables.items()
+    }
+    # A variable that has a column for each of its levels only selects trials.
+    effects = {
+        term: {e: code for e, code in own.items() if code not in codings[e].cells}
+        for term, own in coded.items()
+    }
+    labels, confined = {}, {}
+    for name, (columns, expressions) in zip(names, parts, strict=True):
+        whole = " and ".join(codings[e].name for e in expressions)
+        whole = "the interaction of " * (len(expressions) > 1) + whole
         for term in (terms[column] for column in columns):
-            words = [describe(*item, term) for item in own.items()]
+            own = effects[term]
+            wider = (e for t in terms if {*own} <= {*coded[t]} for e in effects[t])
+            held = [codings[e] for e in dict.fromkeys(wider) if e not in coded[term]]
+            at = {
+                codings[e].name: codings[e].cells[code]
+                for e, code in coded[term].items()
+                if e not in own
+            }
             if term == INTERCEPT:
                 labels[term] = "the intercept"
-            elif None in words:
-                labels[term] = term + setting
-            elif len(words) == 1:
-                labels[term] = f"{words[0]}{setting}"
-            else:
-                labels[term] = f"the interaction of ({') and ('.join(map(str, words))})"
-                labels[term] += setting
-            if at and term != INTERCEPT:
+                continue
+            # The columns of a nested part are simple effects, not an interaction.
+            labels[name] = (name if at else whole) + _describe_held({}, held)
+            words = [codings[e].describe(code) for e, code in own.items()]
+            if len(words) > 1:
+                words = [f"the interaction of ({') and ('.join(words)})"]
+            labels[term] = "".join(words or ["the mean"]) + _describe_held(at, held)
+            if at := at | {c.name: c.base for c in held if c.base is not None}:
                 confined[term] = at
     return labels, confined
+
+
+def _codes(term: str, expressions: Iterable[str]) -> dict[str, str]:
+    """Return what follows each expression in a column's name, such as ``[T.good]``."""
+    found = {
+        e: re.search(rf"(?:^|:){re.escape(e)}(\[.*?\])?(?=:|$)", term)
+        for e in expressions
+    }
+    return {e: match[1] or "" for e, match in found.items() if match}
+
+
+@dataclass(frozen=True)
+class _Coding:
+    """How one expression of a formula was turned into columns.
+
+    Attributes
+    ----------
+    expression, name : str
+        The expression, and the variable in it.
+    cells, differences : dict
+        By their code, the levels that have a column of their own, and those that are
+        compared with ``base``.
+    base : str | None
+        The level at which all its columns are zero, if there is one.
+    is_balanced : bool
+        Whether its columns sum to zero over the levels.
+    """
+
+    expression: str
+    name: str
+    cells: dict[str, str]
+    differences: dict[str, str]
+    base: str | None
+    is_balanced: bool
+
+    @classmethod
+    def of(
+        cls,
+        expression: str,
+        variables: list[str],
+        levels: dict[str, list[Any]],
+        coded: Iterable[dict[str, str]],
+        has_constant: bool,
+    ) -> "_Coding":
+        name = variables[0] if len(variables) == 1 else expression
+        used = {own[expression] for own in coded if expression in own}
+        own = levels.get(name, [])
+        treated = {f"[T.{level}]": level_name(level) for level in own}
+        if own == [0, 1] and expression == name and used == {""} and has_constant:
+            treated = {"[T.0]": level_name(own[0]), "": level_name(own[1])}
+        absent = [level for code, level in treated.items() if code not in used]
+        base = absent[0] if len(absent) == 1 else None
+        is_factor = expression == name or expression.startswith("C(")
+        return cls(
+            expression,
+            name,
+            {f"[{level}]": level_name(level) for level in own if is_factor},
+            {} if base is None else treated,
+            base,
+            any(re.match(r"\[[SHD]?\.", code) for code in used),
+        )
+
+    @property
+    def is_centred(self) -> bool:
+        pattern = r"(center|scale|standardize)\(`?[\w. ]+`?\)$"
+        return bool(re.match(pattern, self.expression))
+
+    def describe(self, code: str) -> str:
+        if self.base is not None and code in self.differences:
+            return describe_difference(self.name, self.differences[code], self.base)
+        if code.startswith("[S."):
+            return f"{code[3:-1]} minus the mean over {self.name}"
+        if code:
+            return self.expression + code
+        return "the slope of " + re.sub(r"^center\((.*)\)$", r"\1", self.expression)
+
+
+def _describe_held(at: dict[str, str], held: list[_Coding]) -> str:
+    """Describe the setting in which all columns of the ``held`` variables are zero."""
+    at, averaged, means = dict(at), [], []
+    for coding in held:
+        if coding.base is not None:
+            at[coding.name] = coding.base
+        elif coding.is_balanced:
+            averaged.append(coding.name)
+        elif coding.is_centred:
+            means.append(coding.name)
+        else:
+            at[coding.expression] = "0"
+    return describe_setting(at, averaged, means)

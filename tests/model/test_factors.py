@@ -8,6 +8,7 @@ import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_fgb as fgb
+from mne_fgb.model.formula import formula_design
 from tests.group.helpers import TIMES, bump, noise
 
 RNG = np.random.default_rng(0)
@@ -147,6 +148,47 @@ def test_the_main_effect_of_all_levels():
 )
 def test_labels(formula, term, label):
     assert fit(formula, picks="2").labels[term] == label
+
+
+# The weights of the cells loss/bad, loss/good, reward/bad and reward/good.
+MEANINGS = {
+    "the mean, where context is loss and outcome is bad": [1, 0, 0, 0],
+    "the mean, where context is reward and outcome is good": [0, 0, 0, 1],
+    "good minus bad, where context is loss": [-1, 1, 0, 0],
+    "good minus bad, where context is reward": [0, 0, -1, 1],
+    "good minus bad, averaged over context": [-0.5, 0.5, -0.5, 0.5],
+    "reward minus loss, where outcome is bad": [-1, 0, 1, 0],
+    "reward minus loss, where outcome is good": [0, -1, 0, 1],
+    "loss minus the mean over context, where outcome is bad": [0.5, 0, -0.5, 0],
+}
+
+
+@pytest.mark.parametrize(
+    ("formula", "count"),
+    [
+        ("0 + context:outcome", 2),
+        ("0 + context * outcome", 2),
+        ("context:outcome", 3),
+        ("context / outcome", 3),
+        ("C(context, contr.sum) * outcome", 2),
+    ],
+)
+def test_labels_say_which_cells_a_term_compares(formula, count):
+    design = formula_design(epochs(), formula)
+    weights = np.linalg.pinv(design.X) @ np.eye(4)[2 * REWARD + GOOD]
+    found = dict(zip(map(design.label, design.terms), weights, strict=True))
+    assert len(known := found.keys() & MEANINGS.keys()) == count
+    for label in known:
+        assert_allclose(found[label], MEANINGS[label], atol=1e-9)
+
+
+def test_labels_of_whole_factors_and_of_indicators():
+    trials = epochs(TABLE.assign(won=1 * GOOD))
+    design = formula_design(trials, "C(dose) * context")
+    assert design.label("C(dose)") == "dose, where context is loss"
+    assert design.label("C(dose):context") == "the interaction of dose and context"
+    assert formula_design(trials, "0 + word + won").label("won") == "won 1 minus 0"
+    assert formula_design(trials, "0 + won").label("won") == "the slope of won"
 
 
 @pytest.mark.parametrize(
