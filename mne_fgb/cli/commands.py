@@ -11,7 +11,6 @@ from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
-from .options import ASKING
 from .parser import make_parser
 from .plan import Plan
 from .study_file import is_study_file, read_study_file
@@ -154,23 +153,8 @@ def _inspect(flags: dict[str, Any], words: list[str]) -> int:
             raise ValueError(f"--write needs a name that ends in .toml, got {target}.")
         check_writable(target, overwrite="overwrite" in flags)
     plan = _plan(flags)
-    options = plan.arguments()
-    choices = ("subjects", "task", "session", "acquisition", "variant")
-    taken = (
-        "reading",
-        "preprocessing",
-        "model",
-        "factors",
-        "time_frequency",
-        "by_subject",
-    )
     inspections = []
-    for found in inspect_study(
-        options["source"],
-        {key: options.get(key) for key in choices},
-        space=options["brain"].get("space"),
-        **{key: options[key] for key in (*taken, *ASKING) if key in options},
-    ):
+    for found in inspect_study(plan.arguments()):
         print(describe_inspection(found), end="\n\n", flush=True)
         inspections.append(found)
     opened = [found.summary is not None for found in inspections]

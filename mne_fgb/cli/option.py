@@ -35,7 +35,7 @@ def names(text: str) -> list[str]:
 # as a number, since conditions and subjects often have numbers for names.
 _KINDS: dict[Any, tuple[str, tuple[type, ...]]] = {
     str: ("text in quotation marks", (str, int, float)),
-    path: ("a path in quotation marks", (str,)),
+    path: ("a path in quotation marks, with / between its folders", (str,)),
     float: ("a number", (int, float)),
     int: ("a whole number", (int,)),
     bool: ("true or false", (bool,)),
@@ -154,6 +154,8 @@ class Option:
 
 def _convert(value: Any, kind: Any) -> Any:
     if type(value) not in _KINDS[kind][1]:
+        raise ValueError(value)
+    if kind is path and min(value, default="") < " ":  # as from the \n in "logs\new"
         raise ValueError(value)
     if kind is names:
         return [_convert(name, str) for name in value]

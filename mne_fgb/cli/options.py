@@ -210,6 +210,7 @@ SECTIONS = {
 INPUT = Option("input", "command", "the recordings", "INPUT", path, "+")
 OPTIONS = {"input": INPUT} | {o.key: o for own in SECTIONS.values() for o in own}
 ASKING = ("contrast", "formula", "response")
+_OF_FORMULA = ("term", "factors", "compare", "at")
 # These say how one run is carried out, and do not change its results.
 RUNNING = ("n_jobs", "overwrite", "verbose", "scheduler")
 BY_SUBJECT = [
@@ -227,6 +228,8 @@ def overridden(values: Mapping[str, Any], more: Mapping[str, Any]) -> dict[str, 
     replaced = set(more)
     for rivals in (ASKING, ("baseline", "no_baseline"), ("band", "freqs")):
         replaced.update(rivals if replaced.intersection(rivals) else ())
+    if more.get("contrast") or more.get("response"):
+        replaced.update(_OF_FORMULA)
     return {k: v for k, v in values.items() if k not in replaced} | dict(more)
 
 

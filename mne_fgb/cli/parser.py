@@ -18,8 +18,8 @@ def make_parser() -> argparse.ArgumentParser:
     """Build the parser. Options that are not given are absent from its result."""
     parser = argparse.ArgumentParser(
         prog="mne-fgb",
-        description="Find where and when intracranial EEG high gamma differs between "
-        "conditions, by the functional group bridge.",
+        description="Find where and when the power of intracranial EEG differs "
+        "between conditions, by the functional group bridge.",
     )
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(dest="command", required=True)

@@ -25,7 +25,8 @@ class Plan:
     def with_flags(self, flags: Mapping[str, Any]) -> "Plan":
         """Return the plan with flags, which override its settings at every level.
 
-        Flags that ask a question replace the named questions.
+        Flags that ask a question replace the named questions. A subject's own bad
+        channels stay bad.
         """
 
         def without(values: Values) -> Values:
@@ -33,10 +34,13 @@ class Plan:
                 k: v for k, v in overridden(values, flags).items() if k not in flags
             }
 
+        def with_bads(values: Values) -> Values:
+            return without(values) | {k: v for k, v in values.items() if k == "bads"}
+
         questions = {} if flags.keys() & set(ASKING) else self.questions
         return Plan(
             overridden(self.settings, flags),
-            {name: without(values) for name, values in self.subjects.items()},
+            {name: with_bads(values) for name, values in self.subjects.items()},
             {name: without(values) for name, values in questions.items()},
         )
 
@@ -63,11 +67,14 @@ class Plan:
             # A question's own band or times hold for every subject.
             kept = {k: v for k, v in settings.items() if k not in asked or k == "bads"}
             groups = study_arguments(kept)
-            tables = {"regions": kept["regions"]} if "regions" in kept else {}
+            more = {"regions": kept["regions"]} if "regions" in kept else {}
+            if "conditions" in asked and "conditions" in settings:
+                more["shared_conditions"] = settings["conditions"]
             by_subject[name] = (
-                groups["reading"] | groups["preprocessing"] | groups["brain"] | tables
+                groups["reading"] | groups["preprocessing"] | groups["brain"] | more
             )
-        return study_arguments(values) | {
-            "source": own or source,
-            "by_subject": by_subject or None,
-        }
+        arguments = study_arguments(values)
+        if "conditions" in asked:  # They choose among the trials of the shared power.
+            shared = self.settings.get("conditions", [])
+            arguments["reading"]["shared_conditions"] = shared
+        return arguments | {"source": own or source, "by_subject": by_subject or None}

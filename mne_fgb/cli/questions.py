@@ -42,7 +42,8 @@ def run_questions(plan: Plan, out: Path, show: Callable[[Study, Path], int]) -> 
             answers[name] = f"This question failed. {error}", False
             print(f"The question {name} failed: {error}", flush=True)
         else:
-            answers[name] = study.answer, True
+            failed = f" These subjects failed: {', '.join(study.failed)}."
+            answers[name] = study.answer + failed * bool(study.failed), True
             status = max(status, show(study, out / name))
     if len(errors) == len(answers):
         raise errors[0]

@@ -14,9 +14,12 @@ from .plan import Plan, Values
 
 POWER = "power"  # the subfolder that keeps what the questions share
 _TABLES = {
+    "subject": BY_SUBJECT,
     "subjects": BY_SUBJECT,
     "questions": [key for key in OPTIONS if key not in (*RUNNING, "input", "out")],
 }
+_SPACES = str.maketrans("\xa0\u202f", "  ")
+_QUOTES = str.maketrans("\u201c\u201d\u201e\u2018\u2019\u2212", '"""\'\'-')
 _OTHER_NAMES = {"source": "input", "rng": "seed", "no_notch": "notch", "bad": "bads"}
 
 
@@ -32,28 +35,20 @@ def read_study_file(fname: str) -> Plan:
     """Return the plan in a TOML file, with its paths made absolute."""
     from ..io._decoding import read_texts
 
-    file = Path(os.path.abspath(os.path.expanduser(fname)))
+    given = Path(fname).expanduser()
+    file = given.parent.resolve() / given.name
     if not file.is_file():
         raise FileNotFoundError(
             f"There is no study file {fname}. Write one with 'mne-fgb inspect INPUT "
             f"--write {fname}'."
         )
     text = read_texts(file, None)[0][""].replace("\r\n", "\n").replace("\r", "\n")
-    # Text that was copied from a web page may have no-break spaces around its = signs.
-    text = re.sub(r"(?m)^([^\"'#\n]*)", lambda own: own[1].replace("\xa0", " "), text)
-    try:
-        content = tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        raise ValueError(
-            f"{fname} is not valid TOML: {error}. Give each key once, put text in "
-            "straight quotation marks, and write paths with / between their folders."
-        ) from None
-    reader, tables = _Reader(file, text), {}
+    content, reader = _parse(text, fname), _Reader(file, text)
+    tables: dict[str, dict[str, Values]] = {"subjects": {}, "questions": {}}
     for name, allowed in _TABLES.items():
         # subjects is also the key that chooses among those of a BIDS data set.
-        is_table = isinstance(content.get(name), dict)
-        entries = content.pop(name) if is_table else {}
-        tables[name] = {
+        entries = content.pop(name) if isinstance(content.get(name), dict) else {}
+        tables[name.removesuffix("s") + "s"] |= {
             k: reader.table(v, [name, k], allowed) for k, v in entries.items()
         }
     plan = Plan(reader.table(content, [], OPTIONS), **tables)
@@ -62,6 +57,26 @@ def read_study_file(fname: str) -> Plan:
     if reader.faults:
         raise ValueError("\n".join(reader.faults))
     return plan
+
+
+def _parse(text: str, fname: str) -> dict[str, Any]:
+    """Parse TOML, also if an editor has changed its spaces or its quotation marks."""
+    errors = []
+    for attempt in (text, text.translate(_SPACES), text.translate(_SPACES | _QUOTES)):
+        try:
+            return tomllib.loads(attempt)
+        except tomllib.TOMLDecodeError as error:
+            errors.append(str(error))
+    number = re.search(r"at line (\d+)", errors[-1])
+    line = text.rstrip().split("\n")[int(number[1]) - 1 if number else -1].strip()
+    advice = (
+        'Give each key once. Put text in quotation marks, such as "none", and several '
+        "values in square brackets, such as [0, 0.5]. Write true and false in lower "
+        "case, and paths with / between their folders."
+    )
+    if line.startswith("[subjects."):
+        advice = "Name each subject's table once, as [subject.NAME]."
+    raise ValueError(f"{fname} is not valid TOML: {errors[-1]}.\n  {line}\n{advice}")
 
 
 def nearest(word: str, known: Iterable[str]) -> str:
@@ -90,7 +105,7 @@ class _Reader:
             if key == "baseline" and (value is False or value == "none"):
                 key, value = "no_baseline", True
             if key not in allowed:
-                self._fault(table, key, self._explain(key, table, allowed))
+                self._fault(table, key, self._explain(key, value, table, allowed))
                 continue
             try:
                 values[key] = self._located(key, OPTIONS[key].from_file(value))
@@ -127,15 +142,26 @@ class _Reader:
                 place, "", f"a question needs exactly one of {', '.join(ASKING)}."
             )
 
-    def _explain(self, key: str, table: list[str], allowed: Collection[str]) -> str:
+    def _explain(
+        self, key: str, value: Any, table: list[str], allowed: Collection[str]
+    ) -> str:
         if key in OPTIONS:
-            return f"{key} holds for the whole study. Move it above the first [table]."
+            return f"{key} cannot be set here. Move it above the first [table]."
         if key == "questions":
             return "each question needs a table of its own, such as [questions.main]."
+        if isinstance(value, dict) and not table and self._is_heading(key):
+            return (
+                f"there is no table [{key}].{nearest(key, _TABLES)} The tables are "
+                "[questions.NAME] and [subject.NAME]. Shared settings stand above "
+                "them, without a heading."
+            )
         hint = nearest(
             _OTHER_NAMES.get(key, key), [*allowed, *(() if table else _TABLES)]
         )
         return f"there is no key {key!r}.{hint or ' See mne-fgb run --help.'}"
+
+    def _is_heading(self, key: str) -> bool:
+        return any(line.lstrip().startswith(f"[{key}") for line in self._lines)
 
     def _located(self, key: str, value: Any) -> Any:
         if OPTIONS[key].kind is not is_path or (key, value) == ("trans", "fsaverage"):

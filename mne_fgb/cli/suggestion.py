@@ -18,7 +18,7 @@ _REMARKS = {
     "overlap": "Responses to these events reach into the trials, and are separated.",
     "out": "Each question gets a folder of its own in this one.",
 }
-_MOST_SUBJECTS = 8  # that are described in a study file
+_MOST_SUBJECTS, _MOST_CAUTIONS = 6, 4  # that are described in a study file
 
 
 def suggest_command(words: list[str], plan: Plan, found: Sequence[Inspection]) -> str:
@@ -53,7 +53,7 @@ def write_advice(file: Path, plan: Plan, found: Sequence[Inspection]) -> None:
         f"Run this study with: mne-fgb run {file.name}. Paths count from this file's "
         "folder. Every flag of 'mne-fgb run --help' is a key, with _ in place of -."
     )
-    text += "#\n" + "".join(map(_describe, found[:_MOST_SUBJECTS]))
+    text += "#\n" + _describe(found)
     remarks = {key: _REMARKS[key] for key in advice}
     text += "\n" + plan_text(
         replace(plan, settings=settings, questions=questions), file.parent, remarks
@@ -81,17 +81,33 @@ def write_advice(file: Path, plan: Plan, found: Sequence[Inspection]) -> None:
         partial.write_text(text, "utf-8", "replace")
 
 
-def _describe(found: Inspection) -> str:
-    text = f"{found.source.subject}:"
-    if summary := found.summary:
-        conditions = [f"{name} ({n})" for name, n in summary["conditions"].items()]
-        contacts = count(len(summary["contacts"]), "contact")
-        text += f" {contacts} at {summary['sfreq']:g} Hz."
-        text += f" Trials: {short_list(conditions, 12)}."
-    text += f" The reference is {found.reference}." * bool(found.reference)
-    notes = [f"Correct this first: {error}" for error in found.errors]
-    notes += [f"Caution: {caution}" for caution in found.cautions[:3]]
-    return "".join(map(comment, [text, *notes]))
+def _describe(found: Sequence[Inspection]) -> str:
+    """Return comments on the first subjects, and each error or caution once."""
+    texts = []
+    for each in found[:_MOST_SUBJECTS]:
+        if summary := each.summary:
+            counts = [f"{name} ({n})" for name, n in summary["conditions"].items()]
+            texts.append(
+                f"{each.source.subject}: {count(len(summary['contacts']), 'contact')} "
+                f"at {summary['sfreq']:g} Hz. Trials: {short_list(counts, 12)}."
+                + f" Reference: {each.reference}."
+                * bool(each.reference)
+            )
+    n_more = len(found) - _MOST_SUBJECTS
+    texts += [f"'mne-fgb inspect' describes {count(n_more, 'more subject')}."] * (
+        n_more > 0
+    )
+    notes: dict[tuple[str, str], list[str]] = {}
+    for heading, kind in (("Correct this first", "errors"), ("Caution", "cautions")):
+        for each in found:
+            for text in getattr(each, kind):
+                notes.setdefault((heading, text), []).append(each.source.subject)
+    for (heading, text), names in list(notes.items())[:_MOST_CAUTIONS]:
+        whose = f" ({short_list(names, 6)})" * (len(names) < len(found))
+        texts.append(f"{heading}{whose}: {text}")
+    if (n_more := len(notes) - _MOST_CAUTIONS) > 0:
+        texts.append(f"'mne-fgb inspect' shows {count(n_more, 'more message')}.")
+    return "".join(map(comment, texts))
 
 
 def _advice(plan: Plan, found: Sequence[Inspection]) -> Values:
@@ -110,15 +126,13 @@ def _advice(plan: Plan, found: Sequence[Inspection]) -> Values:
 
 def _example_question(found: Sequence[Inspection]) -> list[str]:
     """Return a key and its values: the two commonest conditions, by their first tag."""
-    opened = [each for each in found if each.summary is not None]
     counts: Counter[str] = Counter()
-    for each in opened:
-        counts.update((each.summary or {})["conditions"])
-    responses = {name for each in opened for name in each.responses}
-    stimuli = [name for name in counts if name not in responses] or list(counts)
-    tags = Counter(
-        name.partition("/")[0] for name in stimuli for _ in range(counts[name])
-    )
-    commonest = tags if len(tags) > 1 else Counter({n: counts[n] for n in stimuli})
-    pair = [name for name, _ in commonest.most_common(2)] or ["COND", "REF"]
+    tags: Counter[str] = Counter()
+    for each in found:
+        for name, n in (each.summary or {}).get("conditions", {}).items():
+            if name not in each.responses:
+                counts[name] += n
+                tags[name.partition("/")[0]] += n
+    commonest = (tags if len(tags) > 1 else counts).most_common(2)
+    pair = [name for name, _ in commonest] or ["COND", "REF"]
     return ["contrast" if len(pair) == 2 else "response", *pair]

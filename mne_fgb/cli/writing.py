@@ -32,29 +32,35 @@ def plan_text(
     def lines(values: Values) -> str:
         return "".join(
             (f"\n{comment(remarks[key])}" if remarks and key in remarks else "")
-            + f"{key} = {_value(_relative(key, values[key], folder))}\n"
+            + f"{key} = {_value(_as_written(key, values[key], folder))}\n"
             for key in OPTIONS
-            if values.get(key) is not None and key not in RUNNING
+            if key in values and key not in RUNNING
         )
 
     text = lines(plan.settings)
-    for table, entries in (("subjects", plan.subjects), ("questions", plan.questions)):
+    for table, entries in (("subject", plan.subjects), ("questions", plan.questions)):
         for name, values in entries.items():
             text += f"\n[{table}.{tomlkit.key(name).as_string()}]\n{lines(values)}"
     return text
 
 
-def _relative(key: str, value: Any, folder: Path) -> Any:
+def _as_written(key: str, value: Any, folder: Path) -> Any:
+    """Return a value in its simplest form, and a path as seen from ``folder``."""
+    if value is None:  # an option that was turned off
+        return False
+    if key == "reference" and len(value) == 1:
+        return value[0]
     if OPTIONS[key].kind is not is_path or (key, value) == ("trans", "fsaverage"):
         return value
     if isinstance(value, list):
-        paths = [_relative(key, each, folder) for each in value]
+        paths = [_as_written(key, each, folder) for each in value]
         return paths[0] if len(paths) == 1 else paths
-    target = os.path.abspath(os.path.expanduser(value))
-    try:
-        return Path(os.path.relpath(target, os.path.abspath(folder))).as_posix()
-    except ValueError:  # On Windows, it may be on another drive.
-        return Path(target).as_posix()
+    target, here = Path(os.path.abspath(os.path.expanduser(value))), folder.resolve()
+    if key == "out":
+        target = target.resolve()
+    # What shares no folder with the file would not be moved together with it.
+    is_near = target.parts[:2] == here.parts[:2]
+    return Path(os.path.relpath(target, here) if is_near else target).as_posix()
 
 
 def _value(value: Any) -> str:

@@ -27,7 +27,6 @@ from ..preprocessing.recording_summary import (
     summarise,
 )
 from ..preprocessing.trial_log import read_log
-from ..preprocessing.trials.crowding import CROWDED
 from ..viz.alignment import alignment_lines
 from .analysis.power import (
     expected_times,
@@ -45,8 +44,9 @@ from .inputs.recordings import (
     open_runs,
     read_run,
 )
-from .inputs.settings import Analysis, Question, Reading
-from .inputs.sources import Source, find_subjects
+from .inputs.request import read_request
+from .inputs.settings import Analysis
+from .inputs.sources import Source
 
 _N_STRETCHES, _STRETCH_SECONDS = 24, 4
 
@@ -68,7 +68,7 @@ class Inspection:
     errors : list of str
         The errors at which a run would stop.
     is_voltage : bool
-        False if the data are high gamma already.
+        False if the data are power already.
     responses : list of str
         The conditions that look like responses to the others.
     overlap : list of str
@@ -85,39 +85,16 @@ class Inspection:
     overlap: list[str] = field(default_factory=list)
 
 
-def inspect_study(
-    source: Any,
-    selection: Mapping[str, Any],
-    *,
-    reading: Mapping[str, Any],
-    preprocessing: Mapping[str, Any],
-    model: Mapping[str, Any] | None = None,
-    space: str | None = None,
-    contrast: Sequence[str] | None = None,
-    formula: str | None = None,
-    response: str | bool = False,
-    factors: Any = None,
-    time_frequency: bool = False,
-    by_subject: Mapping[str, Mapping[str, Any]] | None = None,
-) -> Iterator[Inspection]:
-    """Take each subject as far as high gamma, with the arguments of ``run_study``."""
-    read = dict(reading)
-    tables = {key: read.pop(key, None) for key in ("events", "electrodes", "units")}
-    question = Question(
-        contrast, formula, response or not (contrast or formula), factors
+def inspect_study(request: Mapping[str, Any]) -> Iterator[Inspection]:
+    """Take each subject as far as its power, given the arguments of ``run_study``.
+
+    Without a question, all trials are taken.
+    """
+    asks = any(map(request.get, ("contrast", "formula", "response")))
+    model = {"overlap": request.get("model", {}).get("overlap")}
+    analysis, sources, own = read_request(
+        {**request, "model": model} | ({} if asks else {"response": True})
     )
-    overlap = {"overlap": (model or {}).get("overlap")}
-    analysis = Analysis(
-        question,
-        Reading.from_options(read),
-        dict(preprocessing),
-        None,
-        None,
-        overlap,
-        0,
-        time_frequency=time_frequency,
-    )
-    sources, own = find_subjects(source, selection, by_subject, **tables, space=space)
     for item in sources:
         yield _inspect(item, analysis.for_subject(item.subject, own.get(item.subject)))
 
@@ -144,39 +121,44 @@ def describe_inspection(found: Inspection) -> str:
 def _inspect(source: Source, analysis: Analysis) -> Inspection:
     """Go on past each error that has a remedy, so that one look shows them all."""
     found, step = Inspection(source), _inspect_trials
+    analysis = _with_channel_type(found, analysis)
     while True:
         with record_warnings() as caught, mne.use_log_level("warning"):
             try:
                 step(found, analysis)
             except USER_ERRORS as error:
-                amended = _apply_remedy(analysis, message := str(error))
-                if amended and amended.reading != analysis.reading:
-                    message += " They are shown here as sEEG."
-                found.errors += [message] * (message not in found.errors)
-                if amended is not None:
-                    analysis = amended
-                    continue
-                if found.summary is None and step is _inspect_trials:
+                found.errors = list(dict.fromkeys([*found.errors, str(error)]))
+                options, summary = analysis.preprocessing, found.summary
+                if summary is None and step is _inspect_trials:
                     step = _inspect_signal
                     continue
-                if found.summary is not None:
+                if summary and not summary["line_freq"] and options.get("notch", True):
+                    options = options | {"notch": False}
+                    analysis = replace(analysis, preprocessing=options)
+                    continue
+                if summary:
                     warn("The channels were judged by type and name, not by signal.")
         cautions = dict.fromkeys(str(warning.message) for warning in caught)
         found.cautions = [c for c in cautions if not is_answered(c, analysis.overlap)]
-        crowded = [c for c in found.cautions if c.startswith(CROWDED)]
-        if NEIGHBORS not in analysis.overlap and any(NEIGHBORS in c for c in crowded):
+        advised = [*analysis.overlap, *found.overlap, NEIGHBORS]
+        if any(is_answered(caution, advised) for caution in found.cautions):
             found.overlap.append(NEIGHBORS)
         return found
 
 
-def _apply_remedy(analysis: Analysis, message: str) -> Analysis | None:
-    """Return the settings with the option that an error names, if it is a new one."""
-    options, reading = analysis.preprocessing, analysis.reading
-    if "There is no intracranial" in message and reading.ch_type is None:
-        return replace(analysis, reading=replace(reading, ch_type="seeg"))
-    if "--no-notch" in message and options.get("notch", True):
-        return replace(analysis, preprocessing=options | {"notch": False})
-    return None
+def _with_channel_type(found: Inspection, analysis: Analysis) -> Analysis:
+    """Return the settings with a channel type, if the file has no intracranial one."""
+    try:
+        with record_warnings(), mne.use_log_level("warning"):
+            info = read_run(found.source.runs[0], analysis).info
+    except USER_ERRORS:  # The next step reports it.
+        return analysis
+    try:
+        intracranial_types(info)
+    except ValueError as error:
+        found.errors.append(f"{error} They are shown here as sEEG.")
+        return replace(analysis, reading=replace(analysis.reading, ch_type="seeg"))
+    return analysis
 
 
 def _inspect_trials(found: Inspection, analysis: Analysis) -> None:
@@ -245,12 +227,12 @@ def _inspect_runs(
     space: str | None,
     analysis: Analysis,
 ) -> mne.BaseEpochs | None:
-    """Fill in the facts; return a quick version of high gamma, if there is voltage."""
+    """Fill in the facts; return a quick version of the power, if there is voltage."""
     found.summary = _from_headers(runs, analysis, event_id) | {"space": space}
     for run in runs:
         expected_times(run, analysis)
     if any(is_high_gamma(run.inst, analysis) for run in runs):
-        found.reference = "none, as the data are high gamma already"
+        found.reference = "none, as the data are power already"
         found.is_voltage = False
         return None
     # The band's two ends need the same trials and channels as all of it does.

@@ -110,6 +110,8 @@ def run_study(
           of :func:`read_events`. Each may be a dict by subject.
         - ``event_id``: a dict from names to the trigger codes to use.
         - ``conditions``: use only these conditions' trials.
+        - ``shared_conditions``: the conditions whose power is computed together, if
+          they are more than ``conditions``. An empty list takes all.
         - ``ch_type``, ``stream``: as in :func:`read_recording`.
         - ``bads``: more channels to leave out, or a dict of them by subject.
         - ``high_gamma``: True if the data are already high gamma.
@@ -215,24 +217,10 @@ def run_study(
     from .folder.files import StudyFolder
     from .inputs.checks import check_brain, check_tables_are_kept, pin_baseline_epochs
     from .inputs.patterns import input_patterns
-    from .inputs.settings import Analysis, Question, Reading, WindowOptions
-    from .inputs.sources import absolute, check_subjects, find_subjects
+    from .inputs.request import read_request
+    from .inputs.settings import WindowOptions
+    from .inputs.sources import absolute, check_subjects
 
-    read, anatomy = dict(reading or {}), dict(brain or {})
-    tables = {key: read.pop(key, None) for key in ("events", "electrodes", "units")}
-    options = dict(model or {})
-    analysis = Analysis(
-        question=Question(contrast, formula, response, factors, compare, at),
-        reading=Reading.from_options(read),
-        preprocessing=dict(preprocessing or {}),
-        phases=phases,
-        blocks=blocks,
-        joint=options.pop("joint", False) or joint,
-        model=options,
-        rng=rng,
-        time_frequency=time_frequency,
-        spectrogram=spectrogram,
-    )
     test = WindowOptions(window, alternative, term, latency, band)
     if band is not None and not time_frequency:
         raise ValueError(
@@ -245,21 +233,8 @@ def run_study(
             "latency (--latency) times the two conditions of contrast (--contrast), in "
             "one band."
         )
-    selection = dict(
-        subjects=subjects,
-        task=task,
-        session=session,
-        acquisition=acquisition,
-        variant=variant,
-    )
-    sources, own = find_subjects(
-        source,
-        selection,
-        by_subject,
-        **tables,
-        space=anatomy.get("space"),
-        regions=(regions or {}).get("table"),
-    )
+    analysis, sources, own = read_request(request)
+    anatomy = dict(brain or {})
     labelling = StudyRegions.from_options(regions or {}, sources)
     check_brain(anatomy, sources)
     if any("trans" in settings for settings in own.values()):

@@ -1,6 +1,7 @@
 """A study file gives what flags give, and its questions share their power."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -103,6 +104,46 @@ def test_a_new_question_reads_no_voltage_until_an_input_changes(monkeypatch):
     assert effects.iloc[0] < 0 < effects.iloc[1]
 
 
+def test_a_question_chooses_its_conditions_among_the_shared_power(monkeypatch):
+    assert run(SETTINGS + FIRST) == 0
+    flags = "--response --conditions A V --out one"
+    assert main(f"run {FLAGS} {flags}".split()) == 0
+    refuse_voltage(monkeypatch)
+    some = '[questions.some]\nresponse = true\nconditions = ["A", "V"]\n'
+    assert run(SETTINGS + FIRST + some) == 0
+    assert (electrodes("results/some")["n_trials"] == 16).all()
+    assert_frame_equal(electrodes("results/some"), electrodes("one"))
+
+
+def test_an_answer_does_not_depend_on_the_other_questions():
+    raw = recording(n_trials=24, labels=("A", "AV", "response"))
+    save(raw, "data/a.fif")
+    settings = SETTINGS.replace(', "data/b.fif"', "") + 'normalize = "run"\n'
+    presses = '[questions.presses]\nresponse = "response"\n'
+    assert run(settings + FIRST, "--out alone") == 0
+    assert run(settings + presses + FIRST) == 0
+    assert_frame_equal(electrodes("results/first"), electrodes("alone/first"))
+
+
+def test_shared_power_keeps_every_digit_of_a_covariate():
+    table = trial_table(recording(0, n_trials=24, labels=("A", "AV", "V")))
+    table.assign(tiny=table["level"] * 1e-12).to_csv("log.csv", index=False)
+    settings = SETTINGS.replace(', "data/b.fif"', "") + 'events = "log.csv"\n'
+    asked = "".join(f'[questions.{k}]\nformula = "{k}"\n' for k in ("level", "tiny"))
+    assert run(settings + asked) == 0
+    level, tiny = (electrodes(f"results/{k}")["effect"][1] for k in ("level", "tiny"))
+    assert level > 0.1 and tiny == pytest.approx(1e12 * level, rel=0.01)
+
+
+def test_overrides_keep_bad_channels_and_drop_what_belongs_to_a_formula():
+    shared = {"input": ["data/a.fif"], "factors": ["mode"], "term": "mode"}
+    plan = Plan(shared, {"a": {"bads": ["G1"]}}, {"pair": {"contrast": ["A", "V"]}})
+    arguments = plan.with_flags({"bads": ["G2"]}).arguments("pair")
+    assert arguments["by_subject"] == {"a": {"bads": ["G1"]}}
+    assert arguments["reading"] == {"bads": ["G2"]}
+    assert not arguments.keys() & {"factors", "term"}
+
+
 def test_damaged_power_is_computed_again():
     assert run(SETTINGS + FIRST) == 0
     for file in Path("results/power").glob("*.fif"):
@@ -128,7 +169,7 @@ def test_subjects_have_their_own_settings_and_paths_count_from_the_file(monkeypa
     table = trial_table(recording(1, n_trials=24, labels=("A", "AV", "V")))
     table["trial_type"] = table["trial_type"].replace({"A": "AV", "AV": "A"})
     table.to_csv("data/log.csv", index=False)
-    own = '[subjects.a]\nbads = ["G2"]\n[subjects.b]\nevents = "data/log.csv"\n'
+    own = '[subject.a]\nbads = ["G2"]\n[subjects.b]\nevents = "data/log.csv"\n'
     Path("study.toml").write_text(f'{SETTINGS}bads = "G3"\n{own}{FIRST}')
     monkeypatch.chdir("data")
     assert main(["run", "../study.toml"]) == 0
@@ -197,6 +238,9 @@ def test_inspect_writes_a_file_to_which_a_question_can_be_added(capsys):
         (FIRST + "[subjects.aa]\nbads = ['G1']", ["'aa'", "mean 'a'"]),
         (FIRST + "[questions.empty]\nwindow = [0, 1]", ["line 14", "exactly one"]),
         (FIRST + "window = [0, 1]\n", ["line 14", "not valid TOML"]),
+        ("lock = None\n" + FIRST, ["line 11", "lock = None", '"none"']),
+        ("[power]\nsfreq = 50\n" + FIRST, ["line 11", "without a heading"]),
+        ('events = "logs\\new.csv"\n' + FIRST, ["line 11", "with / between"]),
     ],
 )
 def test_a_mistake_is_placed_before_any_work(text, words, capsys, monkeypatch):
@@ -223,6 +267,13 @@ def test_the_file_is_read_as_windows_saves_it(encoding):
     assert read_study_file("saved.toml") == read_study_file("plain.toml")
 
 
+def test_curly_quotation_marks_are_read():
+    Path("plain.toml").write_text(SETTINGS + FIRST, "utf-8")
+    curly = re.sub('"(.*?)"', "\u201c\\1\u201d", SETTINGS + FIRST)
+    Path("typed.toml").write_text(curly, "utf-8")
+    assert read_study_file("typed.toml") == read_study_file("plain.toml")
+
+
 def test_every_kind_of_value_is_written_and_read_back():
     values = {
         "response": True,
@@ -237,8 +288,13 @@ def test_every_kind_of_value_is_written_and_read_back():
         "events": os.path.abspath("logs/{subject}.csv"),
     }
     assert values.keys() <= OPTIONS.keys()
-    Path("all.toml").write_text(plan_text(Plan(values), Path()), "utf-8")
-    assert read_study_file("all.toml") == Plan(values)
+    plan = Plan(
+        values | {"subjects": ["01"], "latency": "peak"},
+        {"01": {"reference": ["bipolar"]}},
+        {"untimed": {"latency": None}},
+    )
+    Path("all.toml").write_text(plan_text(plan, Path()), "utf-8")
+    assert read_study_file("all.toml") == plan
 
 
 def test_a_closed_pipe_is_no_error():

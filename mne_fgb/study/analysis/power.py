@@ -197,7 +197,7 @@ def is_high_gamma(inst: mne.io.BaseRaw | mne.BaseEpochs, analysis: Analysis) -> 
         return False
     warn(
         f"These epochs, at {inst.info['sfreq']:g} Hz and too large to be volts, were "
-        "taken to be high gamma already. Confirm it with high_gamma=True "
+        "taken to be power already. Confirm it with high_gamma=True "
         "(--high-gamma)."
     )
     return True

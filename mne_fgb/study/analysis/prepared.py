@@ -1,6 +1,6 @@
 """A subject whose trials are known, and whose power can be had: computed, or kept."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from types import SimpleNamespace
@@ -22,9 +22,9 @@ from ..inputs.recordings import (
     open_runs,
     planned_trials,
 )
-from ..inputs.settings import Analysis, Question
+from ..inputs.settings import Analysis
 from ..inputs.sources import Source
-from .cache import PowerCache
+from .cache import PowerCache, cache_prefix
 from .power import expected_times, is_high_gamma, run_wavelets, subject_high_gamma
 
 
@@ -66,39 +66,38 @@ def prepare(
     if folder is None:
         # A baseline that the trials share must not depend on the question.
         is_shared = analysis.preprocessing.get("normalize") == "run"
-        runs, space = open_runs(source, analysis, every_condition=is_shared)
+        runs, space = open_runs(source, analysis.general if is_shared else analysis)
         opened = _of_runs(runs, space, analysis, n_jobs)
         if not is_shared:
             return opened
 
         def chosen_power() -> tuple[Any, dict[str, str]]:
-            asked = opened.trials.event_id
-            every = _every_condition(runs, analysis, asked)
+            every = _every_condition(_names(runs), analysis)
             power, lost = subject_high_gamma(runs, every, analysis, n_jobs)
-            return _select(power, asked), lost
+            return _select(power, opened.trials.event_id), lost
 
         return replace(opened, power=chosen_power)
-    settings = analysis.describe()
+    settings = analysis.general.describe()
     keys = "reading", "preprocessing", "time_frequency"
     tables = [bool(source.events), bool(source.electrodes), source.units, source.space]
-    cache = PowerCache(
-        folder, source.subject, [settings[key] for key in keys] + [tables]
-    )
+    prefix = cache_prefix(folder, source.subject, [*map(settings.get, keys), tables])
     inputs = stamp(
         source_patterns(source, analysis.preprocessing.get("baseline_epochs"))
     )
-    if not (cache.is_current(inputs, source.runs) and _covers(cache, analysis)):
-        with record_warnings() as caught:
-            runs, space = open_runs(source, analysis, every_condition=True)
-            opened = _of_runs(runs, space, analysis, n_jobs)
-            is_power = any(is_high_gamma(run.inst, analysis) for run in runs)
-            if not is_power:
-                _fill(cache, runs, opened, analysis, inputs, n_jobs, caught)
-        if is_power:
-            for warning in caught:
-                warn(str(warning.message))
-            return opened
-    return _of_cache(cache, analysis)
+    for cache in PowerCache.current(prefix, inputs, source.runs):
+        if cache.note["conditions"] == _every_condition(cache.note["names"], analysis):
+            return _of_cache(cache, analysis)
+    with record_warnings() as caught:
+        runs, space = open_runs(source, analysis.general)
+        opened = _of_runs(runs, space, analysis, n_jobs)
+        is_power = any(is_high_gamma(run.inst, analysis) for run in runs)
+        if not is_power:
+            cache = _fill(prefix, runs, opened, analysis, inputs, n_jobs, caught)
+    if not is_power:
+        return _of_cache(cache, analysis)
+    for warning in caught:
+        warn(str(warning.message))
+    return opened
 
 
 def _names(runs: list[Run]) -> list[str]:
@@ -137,52 +136,48 @@ def _of_runs(
     )
 
 
-def _covers(cache: PowerCache, analysis: Analysis) -> bool:
-    wanted = choose_conditions(cache.note["names"], analysis)
-    return wanted.keys() <= set(cache.note["conditions"])
-
-
 def _fill(
-    cache: PowerCache,
+    prefix: Path,
     runs: list[Run],
     opened: Prepared,
     analysis: Analysis,
     inputs: Stamps,
     n_jobs: int,
     caught: list[Any],
-) -> None:
+) -> PowerCache:
     """Compute the power, unless only the dates or the places of its inputs changed."""
     (signals, fingerprint), names = opened.identify(), _names(runs)
-    if cache.note.get("fingerprint") == fingerprint and _covers(cache, analysis):
-        cache.update({"stamps": inputs | signals, "runs": [str(r.path) for r in runs]})
-        return
-    asked = {*opened.trials.event_id, *cache.note.get("conditions", ())}
-    event_id = _every_condition(runs, analysis, asked)
+    event_id = _every_condition(names, analysis)
+    cache = PowerCache(prefix, digest(event_id)[:6])
+    note = {"stamps": inputs | signals, "runs": [str(run.path) for run in runs]}
+    if cache.note.get("fingerprint") == fingerprint:
+        cache.update(note)
+        return cache
     power, lost = subject_high_gamma(runs, event_id, analysis, n_jobs)
-    note = {
-        "stamps": inputs | signals,
-        "runs": [str(run.path) for run in runs],
+    content = {
         "fingerprint": fingerprint,
         "names": names,
-        "conditions": [*event_id],
+        "conditions": event_id,
         "ch_names": opened.ch_names,
         "space": opened.space,
         "lost": lost,
         "warnings": [str(warning.message) for warning in caught],
     }
-    cache.write(power, note)
+    cache.write(power, note | content)
+    return cache
 
 
-def _every_condition(
-    runs: list[Run], analysis: Analysis, asked: Collection[str]
-) -> dict[str, int]:
-    """Return the conditions that any question could use, with those ``asked`` for."""
-    general = replace(analysis, question=Question(None, None, True), model={})
-    usual = choose_conditions(_names(runs), general)
+def _every_condition(names: list[str], analysis: Analysis) -> dict[str, int]:
+    """Return the conditions that any question could use, and this question's own.
+
+    They do not depend on the other questions, so neither does the answer.
+    """
+    asked = choose_conditions(names, analysis)
+    usual = choose_conditions(names, analysis.general)
     # Button presses are seldom asked about, and would crowd the baselines of the rest.
     return {
         name: code
-        for code, name in enumerate(_names(runs), 1)
+        for code, name in enumerate(names, 1)
         if name in asked or (name in usual and not is_response_mark(name))
     }
 
@@ -210,10 +205,7 @@ def _of_cache(cache: PowerCache, analysis: Analysis) -> Prepared:
     held, times = [power], power.times
     if limits := read_record(power.info).get("fine_times"):  # A map has fewer.
         times = np.unique(np.r_[limits, times].round(9))
-    identity = (
-        note["stamps"],
-        digest([note["fingerprint"], sorted(set(note["conditions"]))]),
-    )
+    identity = note["stamps"], digest([note["fingerprint"], note["conditions"]])
     return Prepared(
         *(
             trials,

@@ -61,6 +61,6 @@ def pin_baseline_epochs(analysis: Analysis, sources: Sequence[Source]) -> None:
     if sum(len(item.runs) for item in sources) > 1:
         raise ValueError(
             "baseline_epochs (--baseline-epochs) belong to one recording. Compute each "
-            "recording's high gamma in Python, save it, and give the study those files."
+            "recording's power in Python, save it, and give the study those files."
         )
     analysis.preprocessing["baseline_epochs"] = absolute(path)

@@ -31,7 +31,7 @@ from ...model.design import is_query
 from ...preprocessing.trial_log import read_log
 from ..folder.digests import digest, file_digest
 from .positions import place_runs
-from .settings import Analysis, Question
+from .settings import Analysis
 from .sources import Source
 
 
@@ -64,15 +64,8 @@ class Run:
         )
 
 
-def open_runs(
-    source: Source, analysis: Analysis, *, every_condition: bool = False
-) -> tuple[list[Run], str | None]:
-    """Return a subject's runs, and the space of their positions.
-
-    With ``every_condition``, the question has no say in which trials are found.
-    """
-    if every_condition:
-        analysis = replace(analysis, question=Question(None, None, True), model={})
+def open_runs(source: Source, analysis: Analysis) -> tuple[list[Run], str | None]:
+    """Return a subject's runs, and the space of their positions."""
     runs = [_open_run(path, source, analysis) for path in source.runs]
     _check_rows_are_used_once(runs, source)
     # One set of bad channels gives every run the same reference.

@@ -137,6 +137,7 @@ class Reading:
     """How to find the trials and the channels in a recording."""
 
     conditions: Sequence[str] = ()
+    shared_conditions: Sequence[str] | None = None
     event_id: Mapping[str, int] = field(default_factory=dict)
     event_options: Mapping[str, Any] = field(default_factory=dict)
     ch_type: str | None = None
@@ -151,8 +152,8 @@ class Reading:
         allowed = [key for key in allowed if key != "event_options"]
         _check_keys("reading", options, [*allowed, *EVENT_OPTIONS])
         given = {key: value for key, value in options.items() if value is not None}
-        for key in given.keys() & {"conditions", "bads"}:
-            if key == "conditions" or not isinstance(given[key], Mapping):
+        for key in given.keys() & {"conditions", "shared_conditions", "bads"}:
+            if key != "bads" or not isinstance(given[key], Mapping):
                 given[key] = _names(given[key])
         if not isinstance(given.get("event_id", {}), Mapping):
             raise TypeError(
@@ -205,6 +206,15 @@ class Analysis:
             self.preprocessing.get("baseline_epochs"), str | os.PathLike | None
         ):
             raise TypeError("In a study, baseline_epochs must be the path of a file.")
+
+    @property
+    def general(self) -> "Analysis":
+        """The settings that all questions share, for a question about every trial."""
+        shared = self.reading.shared_conditions
+        conditions = self.reading.conditions if shared is None else shared
+        reading = replace(self.reading, conditions=conditions, shared_conditions=None)
+        question = Question(None, None, True)
+        return replace(self, question=question, reading=reading, model={})
 
     @property
     def overlap(self) -> list[str]:
