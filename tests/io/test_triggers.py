@@ -178,3 +178,36 @@ def test_a_real_photodiode(shared_data):
     # The first and the last onset that the recording's authors list.
     assert_allclose(samples[[6, 24]], [47900, 160482], atol=6)
     assert len(samples) == 26 and np.all(np.abs(np.diff(samples)[::2] - 3000) < 700)
+
+
+def test_spikes_of_either_sign_and_of_one_height():
+    rng = np.random.default_rng(3)
+    for sizes, width in [(rng.uniform(-9, 9, 12), 30), ([4] * 12, 8), ([-3] * 12, 80)]:
+        signal = line(1, width=300)
+        starts = np.r_[ONSETS[:3] + 100, ONSETS[5] + 450 + 110 * np.arange(8), 19_500]
+        for start, size in zip(starts, sizes, strict=True):
+            signal[start : start + width] += size * np.hanning(width)
+        found = decode(high_pass(signal, 0.3) + rng.normal(0, 0.01, len(signal)))
+        assert_array_equal(found, np.c_[ONSETS, [1] * 12])
+
+
+@pytest.mark.parametrize(
+    "signal",
+    [
+        line(1, width=300) + 0.2 * np.sin(2 * np.pi * 0.06 * np.arange(20_000)),
+        high_pass(high_pass(line(1, width=100), 0.08), 0.08),
+        np.round(300 * high_pass(line(1, width=300), 0.3)),
+    ],
+    ids=["line noise", "second order", "quantised"],
+)
+def test_lines_as_amplifiers_record_them(signal):
+    noise = np.random.default_rng(1).normal(0, 0.003, len(signal))
+    found = decode(signal + noise * (np.ptp(signal) < 10))
+    assert_allclose(found[:, 0], ONSETS, atol=1)
+    assert len(set(found[:, 1])) == 1
+
+
+def test_a_brief_analog_code_in_each_trial_is_kept():
+    signal = line(1, width=400) + np.roll(line(3, width=15), 800)
+    found = decode(signal + np.random.default_rng(1).normal(0, 0.01, len(signal)))
+    assert_array_equal(found[:, 0], (ONSETS[:, None] + [0, 800]).ravel())

@@ -1,25 +1,32 @@
 """Pulses on an analog line, such as a photodiode or a TTL on a DC input.
 
 Pulses are found by their edges, since an amplifier's high-pass filter makes their
-levels sag and undershoot. Triggers repeat with the same height, and spikes do not.
+levels sag and undershoot. The edges of triggers repeat with the same shape and height,
+which tells them from spikes and from the filter's sag.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+import numpy.typing as npt
+import pandas as pd
 from mne.utils import logger
 from scipy import ndimage
+from scipy.signal import find_peaks
 
 from ..._warn import warn
 from .marks import REPEATED
 from .options import option
 
 _EDGE = 0.02  # seconds, within which a screen or a filtered TTL makes most of its step
-# Spikes up to these widths, in seconds, are removed in turn until the rest is regular.
-_SPIKE_WIDTHS = (0, 0.01, 0.04, 0.15, 0.4)
+# Spikes up to these widths, in seconds, are removed in turn until only pulses are left.
+_SPIKE_WIDTHS = (0, 0.004, 0.012)
+_LASTING = 0.002 * 2.0 ** np.arange(9)  # seconds from an edge at which its level counts
 _NOISE_WIDTHS = 8  # Gaussian noise never gets this many deviations from its mean
 _LOWER_QUARTILE = 0.3186  # of |z| for a standard normal z
 _SAME_HEIGHT = 0.06  # Pulses of one code differ by less than this share.
+_NEAR = 2 * _SAME_HEIGHT
+_SAME_SHAPE = 0.04  # the mean difference between two edges of height 1, without noise
 
 
 @dataclass(frozen=True)
@@ -42,16 +49,6 @@ class Pulses:
     def widths(self) -> np.ndarray:
         """The pulses' widths in samples, which are infinite if they do not end."""
         return np.where(self.stops < 0, np.inf, self.stops - self.starts)
-
-    @property
-    def regular(self) -> np.ndarray:
-        """Which pulses have a height that repeats, unlike the heights beside it."""
-        logs = np.log(self.heights)
-        reach = _SAME_HEIGHT * np.c_[[-2, -1, 1, 2]]
-        below, alike, above = np.diff(
-            np.searchsorted(np.sort(logs), logs + reach), axis=0
-        )
-        return (alike >= REPEATED) & (alike >= 3 * (below + above))
 
     def codes(self) -> np.ndarray:
         """Group by height, and name each group by its whole volts, or by its rank."""
@@ -88,120 +85,203 @@ def _resting_voltage(signal: np.ndarray) -> float:
     return float(middle)
 
 
+@dataclass(frozen=True)
+class _Edges:
+    """The rises of a line, as pulses without ends.
+
+    ``alike`` marks those that have the shape of the ``main`` ones, whose height repeats
+    most clearly. ``score`` says how clearly.
+    """
+
+    rises: Pulses
+    main: np.ndarray
+    alike: np.ndarray
+    score: float
+
+
 def find_pulses(signal: np.ndarray, sfreq: float, gap: int, channel: str) -> Pulses:
     """Return a line's pulses without its spikes, joining those ``gap`` apart."""
-    lag = max(2, round(_EDGE * sfreq))
-    steps = np.abs(signal[lag:] - signal[:-lag])
-    noise = np.quantile(steps, 0.25) / _LOWER_QUARTILE / np.sqrt(2)
-    sides = []
-    for sign in (1, -1):
-        tried = []
-        for width in _SPIKE_WIDTHS:
-            size = round(width * sfreq) + 1
-            smooth = ndimage.grey_opening(sign * signal, size)
-            smooth = ndimage.grey_closing(smooth, max(size, gap + 1))
-            tried.append(_pulses_between_edges(sign * signal, smooth, lag, noise))
-            if tried[-1].regular.all():
-                break
-        # Filtering can make alike what was not, so a tie goes to the least of it.
-        best = max(tried, key=lambda p: np.sum(np.where(p.regular, 1, -0.2)))
-        sides.append(best if best.regular.any() else tried[0])
-    pulses = _choose_direction(sides[0], sides[1], len(signal))
-    kept = _are_triggers(pulses)
-    tall = pulses.heights > pulses.heights[kept].max(initial=0) / 2
-    if left := np.count_nonzero(~kept & tall):
-        logger.info(f"{channel}: left out {left} spikes that are unlike its pulses")
-    pulses = pulses.take(kept)
-    if len(pulses.starts) > 2 * REPEATED and pulses.regular.mean() < 0.75:
-        warn(
-            f"The pulses in {channel} have irregular heights, from "
-            f"{pulses.heights.min():.3g} to {pulses.heights.max():.3g}, so some may be "
-            f"noise. Look at the channel, and give {option('stim_threshold')}, or the "
-            "task's log as events (--events) to match them with."
-        )
+    # Line noise cancels over one of these lags.
+    steps = (
+        np.abs(signal[k:] - signal[:-k]) for k in _samples([1 / 50, 1 / 60], sfreq)
+    )
+    noise = min(np.quantile(s, 0.25) for s in steps) / _LOWER_QUARTILE / np.sqrt(2)
+    sides = [_rising_pulses(sign * signal, sfreq, gap, noise) for sign in (1, -1)]
+    # Pulses and the gaps between them have the same edges, so both sides may be good.
+    scores = [score * len(pulses.starts) for pulses, score, _ in sides]
+    chosen = int(np.argmax(scores))
+    if min(scores) > max(scores) / 2:
+        chosen = _direction(*(pulses.starts for pulses, _, _ in sides))
+    pulses, _, n_spikes = sides[chosen]
+    if n_spikes:
+        logger.info(f"{channel}: left out {n_spikes} spikes that are unlike its pulses")
+    if len(pulses.starts) > 2 * REPEATED:
+        heights = pd.Series(pulses.heights).groupby(pulses.codes())
+        usual = np.abs(np.log(pulses.heights / heights.transform("median")))
+        repeats = (usual < _NEAR) & (heights.transform("size") >= REPEATED)
+        if repeats.mean() < 0.75:
+            warn(
+                f"The pulses in {channel} have irregular heights, from "
+                f"{pulses.heights.min():.3g} to {pulses.heights.max():.3g}, so some "
+                "may be noise. Look at the channel, and give "
+                f"{option('stim_threshold')}, or the task's log as events (--events) "
+                "to match them with."
+            )
     return pulses
 
 
-def _edges(change: np.ndarray, level: float) -> np.ndarray:
-    """Return the start, stop and size of each stretch in which a change is large."""
-    bounds = np.flatnonzero(np.diff(np.r_[False, change > level / 2, False]))
-    if not len(bounds):
-        return np.zeros((0, 3))
-    sizes = np.maximum.reduceat(np.r_[change, 0], bounds)[::2]
-    return np.c_[bounds[::2], bounds[1::2], sizes][sizes > level]
+def _samples(seconds: npt.ArrayLike, sfreq: float) -> np.ndarray:
+    return np.maximum(1, np.round(np.multiply(seconds, sfreq))).astype(int)
 
 
-def _pulses_between_edges(
-    signal: np.ndarray, smooth: np.ndarray, lag: int, noise: float
-) -> Pulses:
-    """Pair each rise of the ``smooth`` signal with the fall that undoes it."""
-    past = {"size": lag + 1, "origin": lag // 2, "mode": "nearest"}
-    up = smooth - ndimage.minimum_filter1d(smooth, **past)
-    down = ndimage.maximum_filter1d(smooth, **past) - smooth
-    level = max(_NOISE_WIDTHS * noise, up.max() / 64)
-    rises = _edges(up, level) if np.ptp(signal) > 2 * level else np.zeros((0, 3))
-    edges = np.r_[rises, _edges(down, level) * [1, 1, -1]]
-    found: list[list[float]] = []
-    opened: list[tuple[int, float]] = []
-    last_stop, last_size = -np.inf, 0.0
-    for first, last, size in edges[np.argsort(edges[:, 0])].tolist():
-        # A smaller step back, directly after an edge, is the filter's sag or ringing.
-        if first <= last_stop + lag and -0.7 < size / last_size < 0:
-            continue
-        start, stop, last_stop, last_size = int(first), int(last), last, size
-        if size > 0:
-            base = smooth[max(0, start - lag) : start + 1].min()
-            own = signal[start:stop]
-            height = smooth[start:stop].max() - base
-            top = np.median(np.r_[own[own > base + 0.75 * height], base + height])
-            half = int(np.argmax(smooth[start:stop] > (base + top) / 2))
-            opened.append((len(found), size))
-            found.append([start + half, -1, height, top])
-            continue
-        for depth in reversed(range(max(0, len(opened) - 8), len(opened))):
-            index, rise = opened[depth]
-            if rise / 2 < -size < 2 * rise:
-                found[index][1] = start + int(np.argmax(down[start:stop] > -size / 2))
-                del opened[depth:]
-                break
-    starts, stops, heights, levels = np.reshape(found, (-1, 4)).T
-    return Pulses(starts.astype(int), stops.astype(int), heights, levels)
+def _rising_pulses(
+    signal: np.ndarray, sfreq: float, gap: int, noise: float
+) -> tuple[Pulses, float, int]:
+    """Return the pulses that go up, their edges' score and the number of spikes."""
+    best, most = (Pulses(*np.zeros((4, 0), int)), 0.0), -1.0
+    n_tall = []
+    for width in _SPIKE_WIDTHS:
+        size = round(width * sfreq) + 1
+        smooth = ndimage.grey_closing(
+            ndimage.grey_opening(signal, size), max(size, gap + 1)
+        )
+        up = _find_edges(smooth, sfreq, noise)
+        if not up.main.any():
+            break
+        down, main = _find_edges(-smooth, sfreq, noise), up.main[up.alike]
+        pulses = _with_ends(up, down, sfreq)
+        kept = _are_triggers(pulses, main)
+        height = np.median(up.rises.heights[up.main])
+        n_tall.append(np.sum(up.rises.heights > height / 2))
+        n_spikes = n_tall[-1] - np.sum(kept & (pulses.heights > height / 2))
+        # Spikes cut pulses short. A tie goes to the least filtering.
+        whole = np.isin(pulses.stops, down.rises.starts[down.main])
+        shortest = np.quantile(pulses.widths[main].clip(max=_EDGE * sfreq), 0.25)
+        merit = np.sum((kept & main) * (1 + whole)) * np.sqrt(shortest)
+        if merit > 1.01 * most:
+            best, most = (pulses.take(kept), up.score), merit
+        if not n_spikes:
+            break
+    return *best, max(0, max(n_tall, default=0) - len(best[0].starts))
 
 
-def _choose_direction(rising: Pulses, falling: Pulses, n_times: int) -> Pulses:
-    """Tell the pulses from the gaps between them, which have the same edges."""
-    sides = [side.take(_are_triggers(side)) for side in (rising, falling)]
-    counts = [len(s.starts) + 10 * s.regular.sum() for s in sides]
-    ends = np.r_[sides[1].stops, sides[1].stops + 1, sides[1].stops - 1]
-    shared = np.isin(sides[0].starts, ends).sum() > len(sides[0].starts) / 2
-    if not shared and min(counts) <= 0.75 * max(counts):
-        return (rising, falling)[int(np.argmax(counts))]
-    brief, long = np.argsort([np.median(s.widths.clip(max=n_times)) for s in sides])
-    # The line rests where it is most of the time, unless both of its ends disagree.
-    ends_disagree = sides[long].starts[0] < sides[brief].starts[0]
-    ends_disagree &= sides[long].starts[-1] < sides[brief].starts[-1]
-    return (rising, falling)[long if ends_disagree else brief]
+def _beside(heights: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Sum the weights of the heights that equal each, and of those just beside it."""
+    logs = np.log(heights)
+    order, reach = np.argsort(logs), _SAME_HEIGHT * np.c_[[-2, -1, 1, 2]]
+    sums = np.r_[0, np.cumsum(weights[order])]
+    below, same, above = np.diff(
+        sums[np.searchsorted(logs[order], logs + reach)], axis=0
+    )
+    return same, below + above
 
 
-def _are_triggers(pulses: Pulses) -> np.ndarray:
-    """Mark the regular pulses, and rare ones of about their width and height."""
-    regular, widths, heights = pulses.regular, pulses.widths, pulses.heights
-    if regular.any():
-        # The pulses that last longest in total set the standard.
-        alike = np.abs(np.log(heights[regular] / heights[regular, None])) < _SAME_HEIGHT
-        main = alike[np.argmax(alike @ np.nan_to_num(widths[regular], posinf=0) + 1)]
-        width, height = (np.median(v[regular][main]) for v in (widths, heights))
-        similar = (widths >= width / 2) & (widths <= 2 * width)
-        # Among many spikes, a few have the height of a trigger by chance.
-        odd = ~similar & ((widths < width / 4) | np.isinf(widths))
-        if regular[odd].sum() < 0.75 * odd.sum():
-            regular = regular & ~odd
-        tallest = heights[regular].max(initial=height)
-        kept = regular | (similar & (heights < 2.5 * tallest))
-        kept &= heights > tallest / 8.5
-    else:
-        # An eighth leaves room for codes of several heights, and none for ringing.
-        kept = heights > heights.max(initial=0) / 8
+def _repeats(heights: np.ndarray) -> np.ndarray:
+    """Mark the heights that repeat, unlike the heights beside them."""
+    same, beside = _beside(heights, np.ones(len(heights)))
+    return (same >= REPEATED) & (same >= 3 * beside)
+
+
+def _find_edges(signal: np.ndarray, sfreq: float, noise: float) -> _Edges:
+    """Find where a line rises abruptly, and which of those rises are alike."""
+
+    def around(samples: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+        return signal[np.clip(samples[:, None] + offsets, 0, len(signal) - 1)]
+
+    lag = max(2, round(_EDGE * sfreq))
+    near = np.arange(-lag, lag + 1)
+    up = signal - ndimage.minimum_filter1d(
+        signal, lag + 1, mode="nearest", origin=lag // 2
+    )
+    level = max(_NOISE_WIDTHS * noise / 2, up.max() / 256, np.finfo(float).tiny)
+    peaks, found = find_peaks(up, level, distance=lag, prominence=0, wlen=6 * lag)
+    peaks = peaks[found["prominences"] > up[peaks] / 2]
+    stretches, bases = around(peaks, near), signal[peaks] - up[peaks]
+    heights = stretches[:, lag:].max(axis=1) - bases
+    below = (
+        stretches[:, lag::-1]
+        <= (bases + np.minimum(heights, 1.5 * up[peaks]) / 2)[:, None]
+    )
+    starts = peaks + 1 - below.argmax(axis=1)
+    rises = Pulses(starts, 0 * starts - 1, heights, bases + heights)
+
+    def scaled(offsets: np.ndarray) -> np.ndarray:
+        return (around(starts, offsets) - bases[:, None]) / heights[:, None]
+
+    # An edge counts more if it is steep, leaves a line at rest, and its level lasts.
+    lags = _samples(_LASTING, sfreq) - 1
+    lasting = scaled(lags).clip(0, 1) - np.abs(scaled(-1 - lags)).clip(0, 1)
+    steep = np.diff(scaled(np.r_[-1 - lags[0], lags[0]]))[:, 0]
+    weights = np.sqrt(lasting.mean(axis=1).clip(1e-4) * steep.clip(1e-4))
+    weights *= heights > 0.7 * _NOISE_WIDTHS * noise
+    same, beside = _beside(heights, weights)
+    # Crosstalk and ringing repeat as well as the triggers do, but they are smaller.
+    scores = (same - 0.75 * beside).clip(1e-3) * (weights > 0)
+    scores *= heights**0.2
+    if not scores.any() or heights[top := scores.argmax()] < _NOISE_WIDTHS * noise:
+        return _Edges(rises, scores < 0, scores < 0, 0.0)
+    main = np.abs(np.log(heights / heights[top])) < _NEAR
+    # How long a pulse lasts is no part of its edge's shape.
+    shapes = np.c_[
+        scaled(near[:lag]), np.maximum.accumulate(scaled(near[lag:]), axis=1)
+    ]
+    misfits = np.abs(shapes - np.median(shapes[main], axis=0)).mean(axis=1)
+    usual = np.median(misfits[main]) * np.maximum(1, heights[top] / heights)
+    alike = misfits < _SAME_SHAPE * (1 + 2 * main) + 3 * usual
+    alike &= (weights > 0) & (heights > heights[top] / 8.5)
+    return _Edges(rises, main & alike, alike, float(same[top] * heights[top] ** 0.2))
+
+
+def _with_ends(up: _Edges, down: _Edges, sfreq: float) -> Pulses:
+    """End each rise at the first fall of its size, before the next such rise."""
+    pulses, falls = up.rises.take(up.alike), down.rises
+    stops, logs = pulses.stops.copy(), np.log(pulses.heights)
+    for row, start in enumerate(pulses.starts):
+        later = pulses.starts[row + 1 :][np.abs(logs[row + 1 :] - logs[row]) < _NEAR]
+        limit = later.min(initial=np.iinfo(int).max)
+        own = np.arange(*np.searchsorted(falls.starts, [start + 1, limit]))
+        sizes = np.log(falls.heights[own]) - logs[row]
+        # Bridging gaps takes the tip off a fall that the filter undoes at once.
+        fits = (np.abs(sizes) < 3 * _NEAR) | (down.main[own] & (sizes < 0))
+        # A spike inside a pulse has an end too, but one of another shape.
+        likely = down.alike[own] | (falls.starts[own] - start < _EDGE / 2 * sfreq)
+        ranks = fits * (1 + likely + 2 * (np.abs(sizes) < _NEAR))
+        if ranks.any():
+            stops[row] = falls.starts[own[ranks.argmax()]]
+    return replace(pulses, stops=stops)
+
+
+def _are_triggers(pulses: Pulses, main: np.ndarray) -> np.ndarray:
+    """Mark the pulses that last about as long as the ``main`` ones, and other codes."""
+    starts, widths, heights = pulses.starts, pulses.widths, pulses.heights
+    ended = widths[main & (pulses.stops >= 0)]
+    low, high = np.quantile(ended, [0.25, 0.75]) if len(ended) else (0, np.inf)
+    # Among many spikes, a few have the height of a trigger by chance.
+    kept = main & (widths >= low / 4)
+    similar = (widths >= low / 1.5) & (widths <= 1.5 * high)
+    kept |= similar & _repeats(heights)
+    # A code of another length marks trials of its own, or comes once in most trials.
+    others = _repeats(heights) & ~kept & np.isfinite(widths)
+    if others.any() and kept.sum() > 1:
+        trials = np.searchsorted(starts[kept], starts[others])
+        once = len(set(trials)) > max(0.9 * len(trials), kept.sum() / 2)
+        gaps = (np.diff(starts[chosen]) for chosen in (kept, kept | others))
+        kept |= others & (once or next(gaps).min() < 1.5 * next(gaps).min())
+    tallest = heights[kept | main].max()
+    kept |= similar & (heights < 2.5 * tallest)
+    # An eighth leaves room for codes of several heights, and none for crosstalk.
+    kept &= heights > tallest / 8.5
     # A step on top of a pulse is a part of it.
     ends = np.maximum.accumulate(np.where(kept, pulses.stops, -1))
-    return kept & (pulses.starts >= np.r_[-1, ends][:-1])
+    return kept & (starts >= np.r_[-1, ends][:-1])
+
+
+def _direction(rising: np.ndarray, falling: np.ndarray) -> int:
+    """Return 0 if pulses start at the samples ``rising``, and 1 if they end there."""
+    order = np.argsort(np.r_[rising, falling])
+    kinds, dwells = order >= len(rising), np.diff(np.r_[rising, falling][order])
+    # A line that rests at both of its ends leaves that level first, and returns last.
+    if kinds[0] != kinds[-1]:
+        return int(kinds[0])
+    # Otherwise, it rests where it is most of the time.
+    return int(dwells[kinds[:-1]].sum() < dwells[~kinds[:-1]].sum())

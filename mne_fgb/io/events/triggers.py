@@ -16,6 +16,7 @@ from .options import EventOptions, option
 # Seconds. A photodiode falls dark between a screen's frames, 17 ms apart at 60 Hz.
 _ANALOG_DEBOUNCE = 0.025
 _OFFSET = "offset"
+_CREEP = 20  # samples; a digital line holds one of any two neighbouring levels longer
 
 
 def stim_events(raw: mne.io.BaseRaw, options: EventOptions) -> np.ndarray | None:
@@ -102,7 +103,11 @@ def _as_codes(signal: np.ndarray) -> np.ndarray | None:
     for scaled, limit in ((signal, np.inf), (signal * 1e6, 2**16)):
         codes = np.round(scaled)
         if np.abs(scaled - codes).max() < 0.05 and 0 < np.ptp(codes) < limit:
-            return np.abs(codes).astype(np.int64)
+            # A quiet analog line creeps through its levels, where a digital one jumps.
+            _, lengths, levels = _runs(codes)
+            small = np.abs(np.diff(levels)) < np.ptp(codes) / 16
+            creeps = small & (np.maximum(lengths[:-1], lengths[1:]) < _CREEP)
+            return None if creeps.mean() > 0.25 else np.abs(codes).astype(np.int64)
     return None
 
 
