@@ -21,6 +21,7 @@ from .options import option
 _EDGE = 0.02  # seconds, within which a screen or a filtered TTL makes most of its step
 # Spikes up to these widths, in seconds, are removed in turn until only pulses are left.
 _SPIKE_WIDTHS = (0, 0.004, 0.012)
+_SPIKE = 0.1  # seconds, within which a spike returns
 _LASTING = 0.002 * 2.0 ** np.arange(9)  # seconds from an edge at which its level counts
 _NOISE_WIDTHS = 8  # Gaussian noise never gets this many deviations from its mean
 _LOWER_QUARTILE = 0.3186  # of |z| for a standard normal z
@@ -108,10 +109,14 @@ def find_pulses(signal: np.ndarray, sfreq: float, gap: int, channel: str) -> Pul
     noise = min(np.quantile(s, 0.25) for s in steps) / _LOWER_QUARTILE / np.sqrt(2)
     sides = [_rising_pulses(sign * signal, sfreq, gap, noise) for sign in (1, -1)]
     # Pulses and the gaps between them have the same edges, so both sides may be good.
-    scores = [score * len(pulses.starts) for pulses, score, _ in sides]
-    chosen = int(np.argmax(scores))
-    if min(scores) > max(scores) / 2:
-        chosen = _direction(*(pulses.starts for pulses, _, _ in sides))
+    starts, scores = [side[0].starts for side in sides], [side[1] for side in sides]
+    counts = [len(each) for each in starts]
+    if min(scores) <= max(scores) / 2:
+        chosen = int(np.argmax(scores))
+    elif min(counts) <= 0.75 * max(counts):
+        chosen = int(np.argmax(counts))
+    else:
+        chosen = _direction(*starts)
     pulses, _, n_spikes = sides[chosen]
     if n_spikes:
         logger.info(f"{channel}: left out {n_spikes} spikes that are unlike its pulses")
@@ -233,22 +238,26 @@ def _find_edges(signal: np.ndarray, sfreq: float, noise: float) -> _Edges:
 
 
 def _with_ends(up: _Edges, down: _Edges, sfreq: float) -> Pulses:
-    """End each rise at the first fall of its size, before the next such rise."""
-    pulses, falls = up.rises.take(up.alike), down.rises
-    stops, logs = pulses.stops.copy(), np.log(pulses.heights)
-    for row, start in enumerate(pulses.starts):
-        later = pulses.starts[row + 1 :][np.abs(logs[row + 1 :] - logs[row]) < _NEAR]
-        limit = later.min(initial=np.iinfo(int).max)
-        own = np.arange(*np.searchsorted(falls.starts, [start + 1, limit]))
-        sizes = np.log(falls.heights[own]) - logs[row]
-        # Bridging gaps takes the tip off a fall that the filter undoes at once.
-        fits = (np.abs(sizes) < 3 * _NEAR) | (down.main[own] & (sizes < 0))
-        # A spike inside a pulse has an end too, but one of another shape.
-        likely = down.alike[own] | (falls.starts[own] - start < _EDGE / 2 * sfreq)
-        ranks = fits * (1 + likely + 2 * (np.abs(sizes) < _NEAR))
-        if ranks.any():
-            stops[row] = falls.starts[own[ranks.argmax()]]
-    return replace(pulses, stops=stops)
+    """End each rise at the first fall that undoes it, before the next such rise."""
+    rises, falls = up.rises, down.rises
+    stops, reach = rises.stops.copy(), _SPIKE * sfreq * np.c_[[-1, 1]]
+    beside = np.searchsorted(rises.starts, falls.starts + reach).T
+    logs, drops = np.log(rises.heights), np.log(falls.heights)
+    for row in np.flatnonzero(up.alike):
+        same = (np.abs(logs - logs[row]) < _NEAR) & up.alike
+        later = rises.starts[row + 1 :][same[row + 1 :]]
+        bounds = rises.starts[row] + 1, later.min(initial=np.iinfo(int).max)
+        for fall in range(*np.searchsorted(falls.starts, bounds)):
+            size = drops[fall] - logs[row]
+            others = [k for k in range(*beside[fall]) if k != row and not same[k]]
+            of_a_spike = np.any(np.abs(logs[others] - drops[fall]) < 3 * _NEAR)
+            # Bridging gaps takes the tip off a fall that the filter undoes at once.
+            is_large = size > (-1 if down.main[fall] else -3 * _NEAR)
+            is_usual = down.alike[fall] and abs(size) < _NEAR
+            if is_usual or (is_large and not of_a_spike):
+                stops[row] = falls.starts[fall]
+                break
+    return replace(rises, stops=stops).take(up.alike)
 
 
 def _are_triggers(pulses: Pulses, main: np.ndarray) -> np.ndarray:
@@ -262,7 +271,7 @@ def _are_triggers(pulses: Pulses, main: np.ndarray) -> np.ndarray:
     kept |= similar & _repeats(heights)
     # A code of another length marks trials of its own, or comes once in most trials.
     others = _repeats(heights) & ~kept & np.isfinite(widths)
-    if others.any() and kept.sum() > 1:
+    if others.sum() >= REPEATED and kept.sum() > 1:
         trials = np.searchsorted(starts[kept], starts[others])
         once = len(set(trials)) > max(0.9 * len(trials), kept.sum() / 2)
         gaps = (np.diff(starts[chosen]) for chosen in (kept, kept | others))
