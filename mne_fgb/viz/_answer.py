@@ -30,15 +30,18 @@ def describe_answer(summary: Summary) -> str:
 def _describe_electrodes(summary: Summary) -> str:
     table, n_subjects = summary.table, len(summary.subjects)
     found = table[table["p_fdr"] < LEVEL]
+    tested = summary.tested
+    # A name in lower case cannot start a sentence.
+    if tested[0].islower() and not tested.startswith("the "):
+        kind = "difference" if "\u2212" in tested else "term"
+        tested = f"the {'factor' if summary.is_factor else kind} {tested}"
     if summary.is_factor:
-        claim = f"{summary.tested} had an effect"
+        claim = f"{tested} had an effect"
     else:
         side = {"less": "was below", "greater": "was above"}
-        claim = (
-            f"{summary.tested} {side.get(summary.alternative, 'differed from')} zero"
-        )
+        claim = f"{tested} {side.get(summary.alternative, 'differed from')} zero"
     total = count(len(table), "electrode")
-    window = f"in the window {minus(summary.when)}"
+    window = f"in the window {summary.when}"
     if found.empty:
         n = int((table["p"] < LEVEL).sum())
         return (
@@ -80,7 +83,8 @@ def _timing(summary: Summary, found: pd.DataFrame) -> str:
         what = "clearest patches" if summary.band else "significant intervals"
         has_medians = any("typically" in words for _, words in clauses)
         basis = f" (medians of the electrodes' {what})" * has_medians
-    text = "; and ".join(words for _, words in clauses)
+    *first, last = (words for _, words in clauses)
+    text = "; ".join([*first, "and " * bool(first) + last])
     verb = "A level was" if summary.is_factor else "It was"
     verb = verb if summary.alternative == "two-sided" else "This lasted"
     text = f"{verb} {text}{basis}."
@@ -104,7 +108,7 @@ def _clause(
     who = " and ".join(names) if n <= 2 else who
     when = f"{'typically ' * (n > 1)}from {_span(spans.median())}"
     if summary.band:
-        when += " and {:.0f} to {:.0f} Hz".format(*rows[["fmin", "fmax"]].median())
+        when += " and from {:.0f} to {:.0f} Hz".format(*rows[["fmin", "fmax"]].median())
     if summary.alternative != "two-sided":  # The side has been named already.
         return n, when if n == n_found > 2 else f"{when} at {who}"
     zero = "the reference level" if summary.is_factor else "zero"

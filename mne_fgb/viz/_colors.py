@@ -29,11 +29,12 @@ P_STOPS = [
 P_VALUE = LinearSegmentedColormap.from_list("p", P_STOPS, N=2048)
 P_NORM = Normalize(0, -np.log10(SMALLEST_P))
 P_TICKS = {"1": 1.0, "0.05": LEVEL, "0.01": 0.01, "0.001": 1e-3, "\u22640.0001": 1e-4}
-P_LABELS = {
-    "p": "p, corrected over time",
-    "p_fdr": "p, FDR over electrodes",
-    "p_uncorrected": "p, uncorrected",
-}
+
+
+def p_label(column: str, axes: str) -> str:
+    """Name a column of p-values, whose test searched over ``axes``, if over any."""
+    labels = {"p_fdr": "p, FDR over electrodes", "p_uncorrected": "p, uncorrected"}
+    return labels.get(column, "p" + f", corrected over {axes}" * bool(axes))
 
 
 def p_scale(p: np.ndarray) -> np.ndarray:

@@ -1,8 +1,9 @@
 """What figures and reports need of many results, read one at a time."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import mne
 import numpy as np
@@ -17,8 +18,19 @@ from ..model.description import describe_signal, describe_time, describe_unit
 from ..model.hypotheses import expand_term, term_label
 from ..model.options import band_rows
 from ..model.tables import fdr
+from ._words import minus
 
 _TIME_TOLERANCE = 0.02  # seconds: epochs at different rates end up to a sample apart
+
+
+class Estimate(NamedTuple):
+    """A map, in which ``patches`` has a map of signs for each row of ``intervals``."""
+
+    times: np.ndarray
+    freqs: np.ndarray
+    coef: np.ndarray
+    patches: np.ndarray
+    intervals: pd.DataFrame
 
 
 @dataclass(frozen=True)
@@ -74,17 +86,20 @@ class Summary:
     def when(self) -> str:
         """The window, in words."""
         lock = self.subjects[0].settings.get("preprocessing", {}).get("lock")
-        times = f"{self.window[0]:g} to {self.window[1]:g} s" + f" from {lock}" * bool(
-            lock
-        )
-        return times + (
-            " and {:.3g} to {:.3g} Hz".format(*self.band) if self.band else ""
-        )
+        band = " and {:.3g} to {:.3g} Hz".format(*self.band) if self.band else ""
+        times = minus("{:g} to {:g} s".format(*self.window))
+        return times + f" from {lock}" * bool(lock) + band
+
+    @property
+    def is_whole_epoch(self) -> bool:
+        """Whether the window holds every time, so that it need not be shaded."""
+        start, stop = self.window
+        return all(start <= s.times[0] and s.times[-1] <= stop for s in self.subjects)
 
     @property
     def axes(self) -> str:
-        """What the tests search."""
-        return "time and frequency" if self.band else "time"
+        """What the tests search. A test of latencies, which are in ms, does not."""
+        return "time and frequency" if self.band else "time" * (self.unit != "ms")
 
     @property
     def signal(self) -> str:
@@ -105,9 +120,8 @@ class Summary:
     @property
     def title(self) -> str:
         """The effect, the window and the signal."""
-        return f"{self.effect}, {self.when}" + f": {self.signal}" * bool(
-            self.signal and not self.band
-        )
+        signal = f": {self.signal}" * bool(self.signal and not self.band)
+        return f"{re.sub('^the ', 'The ', self.effect)}, {self.when}{signal}"
 
     @property
     def ranked(self) -> pd.DataFrame:
@@ -139,6 +153,17 @@ def electrode_curves(
         fit.coef[column],
         confidence_band(fit, column, item.coef[channel], 0.95, True),
     )
+
+
+def electrode_map(result: Any, item: SubjectSummary, channel: int) -> Estimate:
+    """Return an electrode's estimated map."""
+    grid, term, table = result._fitted.grid, item.terms[channel], item.patches
+    coef = result._fitted.coef[result.terms.index(term), channel]
+    own = table[
+        (table["term"] == term) & (table["ch_name"] == result.ch_names[channel])
+    ]
+    patches = grid.unflatten(grid.patches(coef))
+    return Estimate(grid.times, grid.freqs, grid.unflatten(coef), patches, own)
 
 
 def significant_times(subject: SubjectSummary, intervals: pd.DataFrame) -> np.ndarray:

@@ -20,6 +20,11 @@ def short_list(names: Sequence[str], limit: int = 20) -> str:
     return ", ".join(names[:limit]) + rest
 
 
+def listing(words: Sequence[str]) -> str:
+    """Join words as a sentence does, with "and" before the last."""
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
 def chart_text(name: str) -> str:
     """Keep plotly from reading a name as HTML, TeX or a template."""
     return html.escape(name, quote=False).replace("$", "&#36;").replace("%", "&#37;")
@@ -76,7 +81,7 @@ def merge_accounts(texts: Mapping[str, str]) -> str:
         ranges = [*map(span, zip(*owners.values(), strict=True)), ""]
         sentence = "".join(a + b for a, b in zip(form, ranges, strict=True))
         if len(owners) < len(texts):
-            whose = f"participant{'s' * (len(owners) > 1)} {', '.join(owners)}"
-            sentence = f"{sentence.removesuffix('.')} [{whose}]."
+            whose = f"participant{'s' * (len(owners) > 1)} {listing([*owners])}"
+            sentence = f"For {whose}, {sentence[0].lower()}{sentence[1:]}"
         sentences.append(sentence)
     return " ".join(sentences)

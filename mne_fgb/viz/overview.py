@@ -17,11 +17,18 @@ from ..model.collection import load_result
 from . import _colors
 from ._answer import tested_intervals
 from ._style import LEVEL, PLAIN, list_axes, root_figure
-from ._summary import Summary, electrode_curves, significant_times, summarize
+from ._summary import (
+    Summary,
+    electrode_curves,
+    electrode_map,
+    significant_times,
+    summarize,
+)
 from ._words import count, p_value, short_list
+from .curves.maps import draw_estimates
 
 _KEYS = ["subject", "ch_name"]
-_MOST_CURVES = 24  # that are chosen by default, which fill one page
+_MOST_CURVES, _MOST_MAPS = 24, 12  # that are chosen by default, which fill one page
 _MOST_NAMED = 80  # rows of onsets, beyond which their names would not be legible
 _INK, _BAND, _WINDOW, _RAW = "#14285a", "#c9d7e8", "#f6efd9", "0.5"
 
@@ -174,6 +181,32 @@ def _choose(summary: Summary, picks: Any) -> pd.DataFrame:
     return table.loc[[*dict.fromkeys(chosen)]]
 
 
+def _clearest(summary: Summary, most: int) -> tuple[pd.DataFrame, str]:
+    """Return the significant rows, or those with the smallest p, and their title."""
+    found, every = len(_choose(summary, None)), _choose(summary, "all")
+    rows = every.loc[summary.ranked.index[: min(found or most, most)].sort_values()]
+    title = f"{found} of {count(len(every), 'electrode')} had FDR p < {LEVEL:g}."
+    if len(rows) not in (found, len(every)):
+        title += f" These are the {len(rows)} with the smallest p."
+    return rows, f"{summary.title}\n{title}"
+
+
+def draw_maps(summary: Summary) -> Figure:
+    """Draw the estimated maps of the clearest electrodes, on one scale."""
+    (rows, title), maps = _clearest(summary, _MOST_MAPS), {}
+    for item in summary.subjects:
+        if (own := rows[rows["subject"] == item.label]).empty:
+            continue
+        result = load_result(item.source)
+        for row in own.itertuples():
+            i = result.ch_names.index(row.ch_name)
+            name = row.name + f", {item.terms[i]}" * summary.is_factor
+            name += f"\nFDR p = {p_value(row.p_fdr)}"
+            maps[name] = electrode_map(result, item, i)
+    label = f"{summary.effect} ({summary.unit})"
+    return draw_estimates(maps, label, summary.time_label, _wrap(title))
+
+
 def draw_curves(
     summary: Summary,
     picks: Any = None,
@@ -181,15 +214,10 @@ def draw_curves(
     new: Callable[..., Figure] = Figure,
 ) -> Figure:
     """Draw a panel for each electrode, in ``axes`` or on a ``new`` figure."""
-    rows, title = _choose(summary, picks), summary.title
     if picks is None:
-        found, every = len(rows), _choose(summary, "all")
-        best = summary.ranked.index[: min(found or _MOST_CURVES, _MOST_CURVES)]
-        rows = every.loc[best.sort_values()]
-        title += f"\n{found} of {count(len(every), 'electrode')} had FDR p < {LEVEL:g}."
-        title += f" These are the {len(rows)} with the smallest p." * (
-            len(rows) not in (found, len(every))
-        )
+        rows, title = _clearest(summary, _MOST_CURVES)
+    else:
+        rows, title = _choose(summary, picks), summary.title
     if axes is None:
         panels = _new_panels(summary, len(rows), title, new)
     else:
@@ -207,7 +235,8 @@ def draw_curves(
             ax, i = by_row[row.Index], result.ch_names.index(row.ch_name)
             _, raw, band = electrode_curves(result, item, i)
             limits += [min(band[0].min(), raw.min()), max(band[1].max(), raw.max())]
-            ax.axvspan(*summary.window, color=_WINDOW, lw=0)
+            if not summary.is_whole_epoch:
+                ax.axvspan(*summary.window, color=_WINDOW, lw=0)
             ax.fill_between(item.times, *band, color=_BAND, lw=0)
             ax.plot(item.times, raw, color=_RAW, lw=0.4)
             ax.plot(item.times, item.coef[i], color=_INK, lw=0.6)
@@ -257,7 +286,7 @@ def _new_panels(
         Line2D([], [], c=_INK, lw=1.8, label=f"Significant (p < {LEVEL:g})"),
         Line2D([], [], c=_RAW, lw=0.4, label="Least squares"),
         Patch(color=_BAND, label="95% confidence band"),
-        Patch(color=_WINDOW, label="Tested window"),
+        *[Patch(color=_WINDOW, label="Tested window")] * (not summary.is_whole_epoch),
     ]
     figure.legend(
         handles=handles, loc="lower center", ncols=5, fontsize=7, frameon=False
@@ -301,7 +330,11 @@ def draw_onsets(
     ax.plot([], [], "ko-", ms=3, lw=0.9, label="Onset, with 95% credible interval")
     ax.axvline(0, color="0.35", lw=0.7, ls=(0, (4, 3)))
     shown = slice(None if is_named else 0)
-    ax.set_yticks(y[shown], [*rows["name"]][shown], size=7, **PLAIN)
+    names = [
+        row.name + (f", {row.fmin:.0f}-{row.fmax:.0f} Hz" if summary.band else "")
+        for row in rows.itertuples()
+    ]
+    ax.set_yticks(y[shown], names[shown], size=7, **PLAIN)
     ax.set(ylim=(len(rows) - 0.3, -0.7))
     ax.set_ylabel("" if is_named else count(len(rows), "electrode"), size=8)
     ax.set_xlabel(summary.time_label, size=8, **PLAIN)

@@ -56,6 +56,7 @@ def test_a_study_of_maps(tmp_path, normalize):
     assert (study.electrodes["p_fdr"] < 0.01).tolist() == [True, False] * 2
     low, high = page_data(tmp_path / "out")["electrodes"][0]["band"]
     assert 25 < low < 70 and high > 130
+    assert b"/CIDFontType2" in (tmp_path / "out" / "maps.pdf").read_bytes()
     again = run(band=(8, 30))
     assert again.resumed == ["P", "Q"] and again.electrodes["p"].min() > 0.01
     assert "and 8.79 to 28.7 Hz" in again.answer

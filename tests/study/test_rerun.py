@@ -33,7 +33,7 @@ def is_skipped(monkeypatch):
 
     def check(*args, **kwargs):
         with monkeypatch.context() as patch:
-            patch.setattr("mne_fgb.study.inputs.sources.find_subjects", stop)
+            patch.setattr("mne_fgb.study.inputs.request.find_subjects", stop)
             try:
                 quick_study(*args, **kwargs)
             except InterruptedError:

@@ -37,7 +37,7 @@ INTERVALS = [
         (
             [0.5, 0.01, 0.01, 0.01],
             "two-sided",
-            "below zero at G2, from 0.20 to 0.40 s; and both above and below zero, at "
+            "below zero at G2, from 0.20 to 0.40 s; both above and below zero, at "
             "different times, at G4; and above zero at G3, from",
         ),
         ([0.01, 0.01, 0.5, 0.01], "less", "lasted typically from 0.10 to 0.60 s"),

@@ -274,7 +274,7 @@ def test_a_factor_shows_each_electrodes_largest_level():
     means = subject.coef[:, 15:31].mean(axis=1)
     assert_allclose(means, [8, -8, 0], atol=0.7)
     assert_allclose(means, summary.table["effect"], atol=1e-5)
-    assert "any levels of word differed" in describe_methods(summary, [])[0][1]
+    assert "any levels of word differed" in describe_methods(summary, [])[0][2]
     report = fgb.make_report(result, (0.1, 0.4), term="word", max_curves=1)
     assert "up, word[T.c]" in report.html[-1]
 
@@ -284,7 +284,7 @@ def test_a_responses_methods_cite_only_what_was_used():
     summary = summarize(result, (0, 0.5), "greater", None)
     paragraphs, sources = describe_methods(summary, ["They were drawn on N27."])
     assert "with other software" in paragraphs[0]
-    assert "whether AV \u2212 baseline was above zero" in paragraphs[1]
+    assert "whether AV \u2212 baseline was above zero" in paragraphs[2]
     authors = [source.split()[0] for source in sources]
     assert authors == ["Benjamini", "Besag", "Gramfort", "Holmes", "Wang"]
 
@@ -298,8 +298,8 @@ def test_accounts_merge_counts_but_never_settings():
         }
     )
     assert merged == (
-        "We took A (9 to 12 trials). Alpha was 0.5 [participant a]. Alpha was 1 "
-        "[participants b, c]. We refined it [participant b]. Done."
+        "We took A (9 to 12 trials). For participant a, alpha was 0.5. For "
+        "participants b and c, alpha was 1. For participant b, we refined it. Done."
     )
 
 
@@ -383,7 +383,7 @@ def test_the_methods_follow_the_settings(tmp_path):
     text = Page(tmp_path / "report.html").text
     for top, label in [(110, "a"), (100, "b")]:
         assert f"power (80 to {top} Hz) was estimated" in text
-        assert f"and converted to decibels [participant {label}]" in text
+        assert f"For participant {label}, high-gamma power" in text
     for phrase in (
         "4 electrodes in 2 participants (20 trials each)",
         "sampled at 500 Hz",

@@ -7,6 +7,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from mne.time_frequency import EpochsTFRArray
 from numpy.testing import assert_allclose
 from PIL import Image
 from scipy.stats import false_discovery_control, sem
@@ -14,8 +15,10 @@ from scipy.stats import false_discovery_control, sem
 import mne_fgb as fgb
 from mne_fgb.io.electrodes import set_positions
 from mne_fgb.viz._summary import summarize
+from mne_fgb.viz.brain.scene import build_scene
 from mne_fgb.viz.report import data, parts, svg
 from mne_fgb.viz.report.files import write_figures
+from mne_fgb.viz.report.page import explore_page
 from tests.viz.helpers import TEST, high_gamma, montage
 
 # Names that HTML, a script element, TeX or plotly's templates would each act on.
@@ -451,3 +454,31 @@ def test_all_tables_write_numbers_alike(page):
         assert f">{page.evaluate(f'pValue({p})')}<" in parts.table(["p"], [[p]])
     for x in (-1.8649, 0.0, 2.5, 1234.5, -0.00012):
         assert f">{page.evaluate(f'amount({x})')}<" in parts.table(["x"], [[x]])
+
+
+def test_a_click_on_a_map_shows_that_time_and_frequency_on_the_brain(visit, tmp_path):
+    hg, freqs = high_gamma(), np.geomspace(4, 150, 12)
+    values = np.random.default_rng(0).normal(size=(len(hg), 3, 12, len(hg.times)))
+    during = np.abs(hg.times - 0.25) < 0.15
+    is_av = hg.events[:, 2] == hg.event_id["AV"]
+    values[np.ix_(is_av, [0], range(4), during)] += 6
+    values[np.ix_(is_av, [1], range(8, 12), during)] -= 3
+    trials = {"events": hg.events, "event_id": hg.event_id}
+    power = EpochsTFRArray(hg.info, values, hg.times, freqs, **trials)
+    result = fgb.fit_contrast(power, "AV", "A", unit="z", n_permutations=199, rng=0)
+    summary = summarize(result, None, "two-sided", None, intervals=True)
+    text = explore_page(summary, build_scene(summary), title="Maps")
+    (tmp_path / "report.html").write_text(text, "utf-8")
+    page = visit(tmp_path / "report.html")
+    for freq, signs in ((5, [1, 0, 0]), (100, [0, -1, 0])):
+        row = np.abs(freqs - freq).argmin()
+        expected = result.get_coef()[:, row, np.abs(result.times - 0.25).argmin()]
+        assert np.sign(expected).tolist() == signs
+        point = f"{{ points: [{{ x: 0.25, y: Math.log2({freq}) }}] }}"
+        page.evaluate(f"byId('maps').emit('plotly_click', {point})")
+        shown = page.evaluate(
+            "Object.fromEntries(electrodes.map((e) => [e.name, MODES.time.read(e)]))"
+        )
+        assert_allclose([shown[n]["value"] for n in hg.ch_names], expected, atol=0.3)
+        assert shown[hg.ch_names[2]]["words"] == f"0 z at 0.25 s, {freq} Hz"
+    assert "dB" not in page.inner_text("body")

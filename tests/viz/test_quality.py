@@ -26,9 +26,10 @@ def test_the_section_shows_each_mark_and_keeps_names_as_text():
         "Trial 3 (B), <b>1: broadband burst",
     ]
     assert len(spectrum.findall("polyline")) == 2
-    assert describe_quality(record).endswith(
+    assert describe_quality([record]).endswith(
         "from Janca et al., 2015). "
         "Of 160 contact-trials, 1 (0.62%) was excluded, and did not contribute to the "
-        "reference. We dropped 1 trial at all contacts."
+        "reference. We excluded 1 trial at all contacts."
     )
-    assert describe_quality({}) == quality_section({"a": {}}) == ""
+    assert "Of 320 contact-trials, 2 (0.62%) were" in describe_quality([record] * 2)
+    assert quality_section({"a": {}}) == ""

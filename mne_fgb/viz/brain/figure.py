@@ -124,7 +124,9 @@ def plot_brain(
     Examples
     --------
     >>> figure = fgb.plot_brain(result, (0, 0.5), "less")
-    >>> figure.savefig("brain.pdf")
+    >>> import matplotlib
+    >>> with matplotlib.rc_context({"pdf.fonttype": 42}):  # editable text
+    ...     figure.savefig("brain.pdf")
     """
     import matplotlib.pyplot as plt
 
@@ -250,7 +252,8 @@ def draw_brain(
         effects, x, middles[1], tall, f"{quantity} ({summary.unit})", clipped
     )
     for y, column in zip(middles[2:], columns, strict=True):
-        _mark_p(sheet.colorbar(p_values, x, y, tall, _colors.P_LABELS[column], False))
+        label = textwrap.fill(_colors.p_label(column, summary.axes), 24)
+        _mark_p(sheet.colorbar(p_values, x, y, tall, label, False))
     if len(set(palette.values())) > 1:
         _legend(sheet, palette, x - 0.1, middles[0])
     return sheet.figure
@@ -261,7 +264,7 @@ def _titles(summary: Summary, rows: pd.DataFrame, columns: list[str]) -> list[st
     sign = {"less": "< 0", "greater": "> 0"}.get(summary.alternative, "\u2260 0")
     name = summary.effect
     name = textwrap.shorten(name, 90) if " " in name else name
-    n, below = (rows[[*_colors.P_LABELS]] < LEVEL).sum(), f"p < {LEVEL:g}"
+    n, below = (rows[["p", "p_fdr", "p_uncorrected"]] < LEVEL).sum(), f"p < {LEVEL:g}"
     titles = {
         "p": f"{name} {sign}\n{n['p']} with {below}, {n['p_fdr']} after FDR",
         "p_fdr": f"{name} {sign}\n{n['p_fdr']} with FDR {below}",

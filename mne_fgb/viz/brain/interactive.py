@@ -25,6 +25,11 @@ _POSITION_NOTE = (
 )
 # Text in the 3D scene obeys tags but not entities, so brackets become lookalikes.
 _NO_TAGS = str.maketrans("<>", "\u2039\u203a")
+_SIDES = {
+    "less": "one-sided test, below zero",
+    "greater": "one-sided test, above zero",
+    "two-sided": "two-sided test",
+}
 _LETTER = np.array([2.4, 4.4])  # mm: the room of one letter, in a laptop's window
 
 
@@ -124,7 +129,10 @@ def _marker_positions(scene: Scene) -> tuple[np.ndarray, np.ndarray]:
             along = offsets @ normals[i]
             above = np.vecdot(offsets, offsets) - along**2 < _CLEARANCE**2
             markers[i] += normals[i] * (along[above] + _CLEARANCE / 2).max(initial=0)
-    return markers, markers + _CLEARANCE / 3 * normals
+    labels = markers + _CLEARANCE / 3 * normals
+    # Seen from the side, a label then lies in front of its neighbours' markers.
+    labels[:, 0] += np.where(hemi == "left", -1, 1) * _CLEARANCE * ~depth
+    return markers, labels
 
 
 def _spaced(names: list[str], at: np.ndarray, rows: Any, is_glass: bool) -> list[str]:
@@ -171,7 +179,7 @@ def draw_interactive(summary: Summary, scene: Scene) -> dict[str, Any]:
         }
     }
     for column in ("p", "p_fdr"):
-        title = _colors.P_LABELS[column]
+        title = _colors.p_label(column, summary.axes)
         markers[title] = marker | {
             "color": _colors.p_scale(rows[column].to_numpy()).tolist(),
             "colorscale": [list(stop) for stop in _colors.P_STOPS],
@@ -222,7 +230,7 @@ def draw_interactive(summary: Summary, scene: Scene) -> dict[str, Any]:
     layout = dict(
         template={},
         title={
-            "text": f"{chart_text(summary.title)}; alternative: {summary.alternative}",
+            "text": f"{chart_text(summary.title)}; {_SIDES[summary.alternative]}",
             "subtitle": {"text": subtitle, "font": {"size": 11}},
         },
         margin={"l": 10, "r": 10, "t": 85 + 15 * subtitle.count("<br>"), "b": 10},

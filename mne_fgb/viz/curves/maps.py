@@ -12,6 +12,7 @@ from matplotlib.ticker import NullLocator
 from mne.viz.utils import plt_show
 
 from .._style import FREQUENCY_TICKS, LEVEL, PLAIN, list_axes, root_figure
+from .._summary import Estimate
 
 _KEY = f"Solid outlines have p < {LEVEL:g}; dotted ones could be noise. White is zero."
 
@@ -95,14 +96,35 @@ def plot_estimates(
         axes = [figure.add_subplot(*shape, i + 1) for i in range(len(maps))]
         figure.supxlabel(_KEY, size=8)
     axes = list_axes(axes, {len(maps): "the maps"})
-    limit = max(np.abs(coef).max() for coef, _, _ in maps.values())
-    for ax, (title, (coef, patches, intervals)) in zip(axes, maps.items(), strict=True):
-        image = _draw_map(ax, times, freqs, coef, limit, "Time (s)")
-        _outline(ax, times, freqs, patches, intervals)
-        ax.set_title(title, weight="bold", **PLAIN)
-    ax.figure.colorbar(image, ax=axes).set_label(textwrap.fill(label, 36), **PLAIN)
+    every = {title: Estimate(times, freqs, *own) for title, own in maps.items()}
+    _fill_with_estimates(axes, every, label, "Time (s)", weight="bold")
     plt_show(show)
-    return root_figure(ax)
+    return root_figure(axes[0])
+
+
+def draw_estimates(
+    maps: Mapping[str, Estimate], label: str, xlabel: str, title: str
+) -> Figure:
+    """Draw estimates by their titles, on a figure as wide as a journal's page."""
+    n_rows, n_columns = -(-len(maps) // 3), min(len(maps), 3)
+    with plt.rc_context({"font.size": 7}):
+        figure = Figure(figsize=(7.2, 1 + 1.8 * n_rows), layout="constrained")
+        axes = [figure.add_subplot(n_rows, n_columns, i + 1) for i in range(len(maps))]
+        _fill_with_estimates(axes, maps, label, xlabel, size=7)
+    figure.suptitle(title, size=9, **PLAIN)
+    figure.supxlabel(_KEY, size=7)
+    return figure
+
+
+def _fill_with_estimates(
+    axes: list[Any], maps: Mapping[str, Estimate], label: str, xlabel: str, **font: Any
+) -> None:
+    limit = max(np.abs(own.coef).max() for own in maps.values())
+    for ax, (title, own) in zip(axes, maps.items(), strict=True):
+        image = _draw_map(ax, own.times, own.freqs, own.coef, limit, xlabel)
+        _outline(ax, own.times, own.freqs, own.patches, own.intervals)
+        ax.set_title(title, **font, **PLAIN)
+    ax.figure.colorbar(image, ax=axes).set_label(textwrap.fill(label, 36), **PLAIN)
 
 
 def _edges(centres: np.ndarray) -> np.ndarray:
@@ -129,6 +151,7 @@ def _draw_map(
     ticks = ticks if len(ticks) > 1 else freqs[[0, -1]].tolist()
     ax.set(yscale="log", xlabel=xlabel, ylabel="Frequency (Hz)")
     ax.set_yticks(ticks, [f"{tick:.3g}" for tick in ticks])
+    ax.locator_params("x", nbins=5)
     ax.yaxis.set_minor_locator(NullLocator())
     return image
 

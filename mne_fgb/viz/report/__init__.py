@@ -2,5 +2,5 @@
 
 FILES = (
     *("report.html", "brain.html", "brain.png", "brain.pdf", "curves.pdf"),
-    *("onsets.pdf", "regions.pdf", "comparisons.pdf", "latencies.pdf"),
+    *("maps.pdf", "onsets.pdf", "regions.pdf", "comparisons.pdf", "latencies.pdf"),
 )

@@ -14,7 +14,6 @@ from .. import _colors
 from .._answer import tested_intervals
 from .._style import CONDITION_COLORS, FREQUENCY_TICKS, LEVEL
 from .._summary import SubjectSummary, Summary, clearest_first, electrode_curves
-from .._words import minus
 from ..brain.scene import XYZ, Scene
 from ..brain.surface import prepare_surface
 from ..brain.views import MAX_OCCLUSION, spacing
@@ -74,7 +73,8 @@ def page_data(summary: Summary, scene: Scene | None) -> dict[str, Any]:
         "frequencyTicks": FREQUENCY_TICKS,
         "isFactor": summary.is_factor,
         "window": summary.window,
-        "windowText": minus(summary.when),
+        "isWholeEpoch": summary.is_whole_epoch,
+        "windowText": summary.when,
         "timeLabel": summary.time_label,
         "alternative": summary.alternative,
         "timeDecimals": 2 + any(s.info["sfreq"] > 101 for s in summary.subjects),

@@ -15,11 +15,16 @@ from ..brain.figure import draw_brain
 from ..brain.interactive import draw_interactive
 from ..brain.options import check_figure_options
 from ..brain.scene import Scene, build_scene, try_scene
-from ..overview import draw_curves, draw_onsets, first_onsets
+from ..overview import draw_curves, draw_maps, draw_onsets, first_onsets
 from . import parts, sections
 from .page import explore_page, figure_page
 
 _LINKED = "*.tsv", "*.pdf", "brain.*"
+_UNCORRECTED = (
+    "For comparison, the brain figure also shows the p-value of Wang et al. (2023), "
+    "which refers the most extreme z in the window to the normal distribution. It is "
+    "not corrected for multiple comparisons over time, and was not used for inference."
+)
 _ONSETS = (
     "Each row shows the first significant interval in the window, at an electrode that "
     "is significant after the FDR correction. A weak effect is detected later than a "
@@ -87,6 +92,8 @@ def write_figures(
             _write(
                 out / "brain.html", figure_page(draw_interactive(summary, scene), title)
             )
+    if scene is not None and p_value == "p_uncorrected":
+        more_methods = f"{more_methods} {_UNCORRECTED}".strip()
     if scene is not None and latencies is not None:
         with (
             record_warnings(),
@@ -99,10 +106,9 @@ def write_figures(
                 figure, "Latencies on the brain"
             )
             write_pdf(figure, out / "latencies.pdf")
-    for name, figure in {
-        "curves": draw_curves(summary),
-        **(more_figures or {}),
-    }.items():
+    figures = {"curves": draw_curves(summary), **(more_figures or {})}
+    figures |= {"maps": draw_maps(summary)} if summary.band else {}
+    for name, figure in figures.items():
         write_pdf(figure, out / f"{name}.pdf")
     if len(onsets := first_onsets(summary)):
         figure = draw_onsets(summary, onsets)

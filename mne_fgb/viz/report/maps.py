@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._summary import SubjectSummary
+from .._summary import SubjectSummary, electrode_map
 from .parts import to_base64
 
 _BYTES = 4e6  # for all the maps of a page
@@ -43,24 +43,28 @@ def _fitted(
     trials, own = fitted.shown(channel, [index]), fitted.electrode(channel, [index])
     groups = result._design.shown_rows(term)
     means = [pd.DataFrame(trials[rows]).mean().to_numpy() for rows in groups.values()]
-    coef = fitted.coef[index, channel]
-    effects = [np.linalg.pinv(own.X)[index - own.first] @ own.Y, coef]
-    table = item.patches.query("term == @term")
-    significant = table["significant"][table["ch_name"] == result.ch_names[channel]]
-    kinds = (1 + significant.to_numpy(int)) @ grid.patches(coef)
+    raw = np.linalg.pinv(own.X)[index - own.first] @ own.Y
+    estimate = electrode_map(result, item, channel)
+    effects = np.array([grid.unflatten(raw), estimate.coef])
+    weights = 1 + estimate.intervals["significant"].to_numpy(int)
+    kinds = np.tensordot(weights, estimate.patches, 1)
     return {
-        **_pack(*(grid.unflatten(np.array(x))[..., columns] for x in (means, effects))),
+        **_pack(grid.unflatten(np.array(means))[..., columns], effects[..., columns]),
         "mapNames": list(groups),
-        "patches": to_base64(grid.unflatten(kinds)[:, columns], "i1"),
+        "patches": to_base64(kinds[:, columns], "i1"),
         "band": grid.freqs[item.bands[channel]][[0, -1]],
     }
 
 
 def _pack(*sets: np.ndarray) -> dict[str, Any]:
     """Store maps in 8 bits, with a colour scale for each set. Zero is exact."""
-    steps, limits = [], []
-    for maps in map(np.nan_to_num, sets):
-        limit = np.quantile(np.abs(maps), 0.995, axis=(1, 2)).max() or 1.0
-        steps += [np.sign(maps) * np.clip(np.rint(127 * np.abs(maps) / limit), 1, 127)]
-        limits += [limit] * len(maps)
-    return {"maps": to_base64(np.concatenate(steps), "i1"), "mapLimits": limits}
+    sets = tuple(map(np.nan_to_num, sets))
+    limits = [np.quantile(np.abs(own), 0.995, axis=(1, 2)).max() or 1 for own in sets]
+    maps = np.concatenate(sets)
+    peaks = np.abs(maps).max(axis=(1, 2))
+    sizes = np.rint(127 * np.abs(maps) / np.where(peaks, peaks, 1)[:, None, None])
+    return {
+        "maps": to_base64(np.sign(maps) * np.maximum(sizes, 1), "i1"),
+        "mapPeaks": peaks,
+        "mapLimits": np.repeat(limits, [*map(len, sets)]),
+    }

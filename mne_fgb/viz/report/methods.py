@@ -8,8 +8,8 @@ import numpy as np
 
 from ...model.description import describe_signal
 from .._style import LEVEL
-from .._summary import Summary
-from .._words import count, merge_accounts, span
+from .._summary import SubjectSummary, Summary
+from .._words import count, listing, merge_accounts, span
 from . import quality
 
 # Each source, under the words that cite it.
@@ -50,9 +50,9 @@ _SOURCES = quality.SOURCES | {
 _BRAINS = {"on N27": "Holmes et al., 1998", "on fsaverage": "Fischl et al., 1999"}
 _ATLASES = {"desikan": "Desikan et al. (2006)", "destrieux": "Destrieux et al. (2010)"}
 _REGION_SOURCES = {
-    "table": "a table that was supplied",
+    "table": "a table of labels",
     "freesurfer": "the participant's FreeSurfer segmentation",
-    "template": "a template atlas (an approximation)",
+    "template": "an approximate template atlas",
 }
 _ALTERNATIVES = {
     "less": "below zero (one-sided)",
@@ -61,27 +61,46 @@ _ALTERNATIVES = {
 }
 
 
-def _preprocessing(record: Mapping[str, Any]) -> str:
-    if not record:
+def _preprocessing(item: SubjectSummary, every: Sequence[Mapping[str, Any]]) -> str:
+    """Describe one subject's power. Counts are pooled over ``every`` record."""
+    if not (record := item.settings["preprocessing"]):
+        unit = item.settings.get("unit")
         return (
-            "The responses were computed with other software, and were not processed "
-            "further."
+            f"The responses{f' (in {unit})' * bool(unit)} were computed with other "
+            "software."
         )
-    notch = ", ".join(f"{f:g}" for f in record["notch"] or ())
-    return " ".join(
-        [
-            f"Signals were sampled at {record['input_sfreq']:g} Hz.",
-            f"Line noise at {notch} Hz was fitted and subtracted."
-            if notch
-            else "Line noise was not removed.",
-            "Signals were not re-referenced."
-            if record["reference"] == "as recorded"
-            else f"Signals were re-referenced to {record['reference']}.",
-            *_alignment(record.get("recording", {}).get("alignments", [])),
-            *_power(record),
-            quality.describe_quality(record),
-        ]
-    ).strip()
+    notch = listing([f"{f:g}" for f in record["notch"] or ()])
+    times = [round(t, 2) + 0.0 for t in record.get("fine_times") or item.times[[0, -1]]]
+    sentences = [
+        f"Signals were sampled at {record['input_sfreq']:g} Hz.",
+        f"Line noise at {notch} Hz was fitted and subtracted."
+        if notch
+        else "Line noise was not removed.",
+        "Signals were not re-referenced."
+        if record["reference"] == "as recorded"
+        else f"Signals were re-referenced to {record['reference']}.",
+    ]
+    if _alignments(record):
+        sentences += _alignment([own for r in every for own in _alignments(r)])
+    if lock := record.get("lock"):
+        sentences.append(
+            f"Trials were aligned to the event {lock!r}, or excluded if they lacked it."
+        )
+    zero = "that event" if lock else "the onset of each trial"
+    sentences.append(f"Epochs lasted from {span(times)} s relative to {zero}.")
+    sentences += _power(record)
+    if reject := _reject(record):
+        alike = [own for own in every if _reject(own) == reject]
+        sentences.append(quality.describe_quality(alike))
+    return " ".join(sentences)
+
+
+def _alignments(record: Mapping[str, Any]) -> list[Mapping[str, Any]]:
+    return record.get("recording", {}).get("alignments", [])
+
+
+def _reject(record: Mapping[str, Any]) -> str | None:
+    return (record.get("quality") or {}).get("reject")
 
 
 def _alignment(alignments: Sequence[Mapping[str, Any]]) -> list[str]:
@@ -102,11 +121,8 @@ def _alignment(alignments: Sequence[Mapping[str, Any]]) -> list[str]:
 
 
 def _power(record: Mapping[str, Any]) -> list[str]:
-    """Describe the alignment, the wavelets, the baseline and the mean over the band."""
+    """Describe the wavelets, the baseline and the mean over the band."""
     lock, cycles = record.get("lock"), span([round(n, 1) for n in record["n_cycles"]])
-    aligned = (
-        f"Trials were aligned to the event {lock!r}, or dropped if they lacked it."
-    )
     name = describe_signal({"preprocessing": record})
     wavelets = (
         f"{name[0].upper()}{name[1:]} was estimated with Morlet wavelets of {cycles} "
@@ -145,21 +161,30 @@ def _power(record: Mapping[str, Any]) -> list[str]:
             else "No baseline was subtracted.",
             f"Values were averaged over frequencies, {resampled}.",
         ]
-    return [aligned] * bool(lock) + steps
+    return steps
 
 
 def _question(summary: Summary) -> str:
+    when = summary.when.replace("\u2212", "-")
+    where = f"{'anywhere' if summary.band else 'at any time'} from {when}"
     if summary.is_factor:
         return (
             f"At each electrode we tested whether any levels of {summary.tested} "
-            f"differed at any time from {summary.when}. The effect size was the mean "
-            "over that window of the level farthest from the reference level."
+            f"differed {where}. The effect size was the mean over that window of the "
+            "level farthest from the reference level."
         )
     return (
         f"At each electrode we tested whether {summary.tested} was "
-        f"{_ALTERNATIVES[summary.alternative]} at any time from "
-        f"{summary.when}. The effect size was the mean of the estimated curve over "
-        "that window."
+        f"{_ALTERNATIVES[summary.alternative]} {where}. The effect size was the mean "
+        f"of the estimated {'map' if summary.band else 'curve'} over that window."
+    )
+
+
+def _findings(summary: Summary) -> str:
+    return (
+        f"A non-zero {'patch' if summary.band else 'interval'} was considered "
+        f"significant if its own two-sided p-value, corrected over {summary.axes} in "
+        f"the whole epoch but not over electrodes, was below {LEVEL:g}."
     )
 
 
@@ -168,8 +193,8 @@ def _effects_from_test(summary: Summary) -> str:
         return ""
     return (
         f" At {count(n, 'electrode')} where the test was significant but the estimated "
-        "curve did not show the effect, the effect size was taken from the unpenalised "
-        "contrast instead."
+        f"{'map' if summary.band else 'curve'} did not show the effect, the effect "
+        "size was taken from the unpenalised contrast instead."
     )
 
 
@@ -178,13 +203,13 @@ def _regions(summary: Summary) -> list[str]:
         return []
     counts = summary.table["source"].value_counts()
     sources = [
-        f"{words} at {count(counts[source], 'electrode')}"
+        f"{words} ({count(counts[source], 'electrode')})"
         for source, words in _REGION_SOURCES.items()
         if source in counts
     ]
     atlas = f" The parcellation was that of {_ATLASES[summary.atlas]}."
     atlas *= bool({"freesurfer", "template"} & set(counts.index))
-    return [f"Regions were taken from {', and from '.join(sources)}.{atlas}"]
+    return [f"Anatomical regions were taken from {listing(sources)}.{atlas}"]
 
 
 def describe_methods(
@@ -202,7 +227,11 @@ def describe_methods(
         f"({span([s.n_trials for s in subjects])} trials{' each' * (n > 1)}) with "
         f"mne_fgb {versions}, which builds on MNE-Python (Gramfort et al., 2013)."
     )
-    power = {s.label: _preprocessing(s.settings["preprocessing"]) for s in subjects}
+    reasons = [why for s in subjects for why in s.excluded.values()]
+    if n_bad := sum(why.startswith("marked bad") for why in reasons):
+        overview += f" We excluded {count(n_bad, 'channel')} marked as bad."
+    records = [s.settings["preprocessing"] or {} for s in subjects]
+    power = {s.label: _preprocessing(s, records) for s in subjects}
     model = merge_accounts({s.label: s.model for s in subjects})
     fdr = (
         f"The false discovery rate was controlled at {LEVEL:g} over the {electrodes} "
@@ -213,7 +242,8 @@ def describe_methods(
         brain = re.sub(rf"{words}(?=[. ])", f"{words} ({source})", brain, count=1)
     paragraphs = [
         f"{overview} {merge_accounts(power)}",
-        f"{model} {_question(summary)}{_effects_from_test(summary)} {fdr}",
+        model,
+        f"{_question(summary)}{_effects_from_test(summary)} {fdr} {_findings(summary)}",
         *filter(None, [brain, more]),
     ]
     return paragraphs, cited_sources(" ".join(paragraphs))

@@ -199,7 +199,7 @@ def _electrodes(summary: Summary) -> str:
     titles = [*map(headings.__getitem__, rows), "Estimate"]
     return parts.paragraph(
         "Click a heading to sort. The effect is the mean over the window. p is "
-        "corrected for the search over time, and p_fdr across electrodes as well. "
+        f"corrected over {summary.axes}, and p_fdr across electrodes as well. "
         "p_epoch is for the whole epoch, two-sided: where it is large, a significant "
         "window may have no interval. Where effect_from is \u201cwindow\u201d, the "
         "estimate does not show what the test found, and the effect is the test's own. "

@@ -48,7 +48,15 @@ def _cell(value: object, heading: str) -> str:
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     """Return a table that sorts when a heading is clicked."""
-    head = "".join(f"<th>{html.escape(heading)}</th>" for heading in headings)
+    rows = list(rows)
+    kinds = [
+        ' class="number"' * any(isinstance(row[i], Real) for row in rows)
+        for i in range(len(headings))
+    ]
+    head = "".join(
+        f"<th{kind}>{html.escape(heading)}</th>"
+        for kind, heading in zip(kinds, headings, strict=True)
+    )
     body = "\n".join(f"<tr>{''.join(map(_cell, row, headings))}</tr>" for row in rows)
     return (
         '<div class="fgb-scroll"><table class="table table-sm table-hover fgb-table">'

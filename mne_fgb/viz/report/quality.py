@@ -1,6 +1,6 @@
 """The report's account of data quality: what was marked, and the notch's effect."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import groupby
 from typing import Any
 
@@ -35,11 +35,10 @@ _MAX_TITLES = 2000  # marks that name themselves under the pointer
 _ROW = 13
 
 
-def describe_quality(record: Mapping[str, Any]) -> str:
-    """Return the methods sentences for one subject's preprocessing record."""
-    if not (quality := record.get("quality")):
-        return ""
-    reject, sentences = quality["reject"], []
+def describe_quality(records: Sequence[Mapping[str, Any]]) -> str:
+    """Return the methods sentences for preprocessing records that share ``reject``."""
+    qualities = [record["quality"] for record in records]
+    reject, sentences = qualities[0]["reject"], []
     if reject == "ignore":
         sentences.append("Signals were not screened for artefacts.")
     else:
@@ -48,29 +47,32 @@ def describe_quality(record: Mapping[str, Any]) -> str:
             "bursts, clipping, dropouts, noise common to all contacts, and interictal "
             "spikes (by a detector adapted from Janca et al., 2015)."
         )
-    total = len(quality["trials"]) * len(quality["contacts"])
+    total = sum(len(own["trials"]) * len(own["contacts"]) for own in qualities)
     numbers = {True: 0, False: 0}
-    for reason, contacts in quality["marks"].items():
-        numbers[is_left_out(reason, reject)] += sum(map(len, contacts.values()))
+    for quality in qualities:
+        for reason, contacts in quality["marks"].items():
+            numbers[is_left_out(reason, reject)] += sum(map(len, contacts.values()))
     for left_out, number in numbers.items():
         if number:
             verb = "was" if number == 1 else "were"
             fate = "excluded" if left_out else "marked but kept"
-            if left_out and not record["reference"].startswith("as recorded"):
+            if left_out and not any(
+                record["reference"].startswith("as recorded") for record in records
+            ):
                 fate += ", and did not contribute to the reference"
             sentences.append(
                 f"Of {total} contact-trials, {number} ({100 * number / total:.2g}%) "
                 f"{verb} {fate}."
             )
-    if n := sum(map(len, quality["dropped"].values())):
-        sentences.append(f"We dropped {count(n, 'trial')} at all contacts.")
-    if bads := quality["bads"]:
-        verb = "left out" if reject == "auto" else "kept"
-        sentences.append(f"We {verb} {count(len(bads), 'contact')} that looked bad.")
-    if quality["imbalance"]:
+    if n := sum(len(rows) for own in qualities for rows in own["dropped"].values()):
+        sentences.append(f"We excluded {count(n, 'trial')} at all contacts.")
+    if n := sum(len(own["bads"]) for own in qualities):
+        verb = "excluded" if reject == "auto" else "kept"
+        sentences.append(f"We {verb} {count(n, 'contact')} that the screening flagged.")
+    if n := sum(bool(own["imbalance"]) for own in qualities):
         sentences.append(
             "The numbers of marked or excluded trials differed significantly between "
-            "conditions."
+            f"conditions{f' in {n} of the participants' * (len(records) > 1)}."
         )
     return " ".join(sentences)
 
@@ -88,7 +90,7 @@ def quality_section(records: Mapping[str, Mapping[str, Any]]) -> str:
 
 def _subject(record: Mapping[str, Any]) -> str:
     quality = record["quality"]
-    content = [parts.paragraph(describe_quality(record))]
+    content = [parts.paragraph(describe_quality([record]))]
     if imbalance := quality["imbalance"]:
         content.append(parts.paragraph(f"The clearest difference: {imbalance}."))
     if bads := quality["bads"]:

@@ -106,7 +106,7 @@ function startBrain() {
       camera.name === APART ? "left and right hemispheres" : `${side}${ends[0]} \u2194 ${ends[1]}`;
     label(where, view.width - 2, view.height, corner);
     if (state.mode === "time") {
-      label(`${seconds(state.time)} s`, view.width - 2, view.top, {
+      label(moment(), view.width - 2, view.top, {
         xanchor: "right",
         yanchor: "top",
         font: { size: 16 },
@@ -317,7 +317,7 @@ function startBrain() {
     );
   }
   for (const button of byId("modes").children) {
-    button.onclick = () => update({ mode: button.dataset.mode });
+    button.onclick = () => update({ mode: button.dataset.mode, freq: null });
     button.hidden = MODES[button.dataset.mode].categories?.size < 2;
   }
   const placed = electrodes.filter((e) => e.xyz);

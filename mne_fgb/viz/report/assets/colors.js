@@ -2,6 +2,8 @@
 // value (null if it has none), whether it is `isSignificant`, and so drawn large, and words for it.
 
 const peakLimit = Math.max(...electrodes.map((e) => e.peak)) || 1;
+const mapLimit = Math.max(...electrodes.map((e) => e.mapPeaks?.at(-1) ?? 0)) || 1;
+const moment = () => `${seconds(state.time)} s${state.freq ? `, ${amount(state.freq)} Hz` : ""}`;
 const effectLimit = Math.max(...electrodes.map((e) => Math.abs(e.effect ?? 0))) || 1;
 const onsets = electrodes.filter((e) => significant(e.p_fdr) && e.first).map((e) => e.first.onset);
 const onsetRange = usualRange(onsets.length ? onsets : data.window);
@@ -47,16 +49,24 @@ const MODES = {
   effect: {
     key: `The mean effect from ${data.windowText}. ${SURVIVORS}`,
     scale: { colorscale: data.colors.effect, cmin: -effectLimit, cmax: effectLimit },
-    title: `Mean ${data.effect} (${data.unit})`,
+    title: `Mean effect (${data.unit})`,
     read: (e) => ({ value: e.effect, isSignificant: significant(e.p_fdr), words: "" }),
   },
   time: {
-    key: `The estimate at one moment. Large contacts are within an interval with p < ${level}, and ringed if they also have FDR p < ${level} in the window.`,
-    scale: { colorscale: data.colors.effect, cmin: -peakLimit, cmax: peakLimit },
-    title: `${data.effect} (${data.unit})`,
+    get key() {
+      const what = state.freq
+        ? "The estimate at one time and frequency."
+        : `The estimate at one moment${data.isMap && !data.hasBand ? ", in the band of each contact's clearest patch" : ""}.`;
+      return `${what} Large contacts are within ${data.isMap ? "a patch" : "an interval"} with p < ${level}, and ringed if they also have FDR p < ${level} in the window.`;
+    },
+    get scale() {
+      const limit = state.freq ? mapLimit : peakLimit;
+      return { colorscale: data.colors.effect, cmin: -limit, cmax: limit };
+    },
+    title: `Estimate (${data.unit})`,
     read(e) {
-      const now = estimateAt(e, state.time);
-      return { ...now, words: `${amount(now.value)} ${data.unit} at ${seconds(state.time)} s` };
+      const now = (state.freq ? estimateInMap : estimateAt)(e, state.time, state.freq);
+      return { ...now, words: `${amount(now.value)} ${data.unit} at ${moment()}` };
     },
   },
   onset: {

@@ -6,8 +6,9 @@ const data = JSON.parse(byId("data").textContent);
 const { electrodes, subjects, level } = data;
 const manySubjects = subjects.length > 1;
 
-const state = { chosen: null, shown: electrodes, mode: "effect", time: data.window[0] };
-const listeners = { chosen: [], shown: [], mode: [], time: [] };
+// `freq` is the frequency at which a map was clicked, or null for each electrode's own band.
+const state = { chosen: null, shown: electrodes, mode: "effect", time: data.window[0], freq: null };
+const listeners = { chosen: [], shown: [], mode: [], time: [], freq: [] };
 
 /** Change the state, and call once each listener to what changed. */
 function update(changes) {

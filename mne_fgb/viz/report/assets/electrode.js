@@ -173,7 +173,7 @@ function electrodeFigure(e, width) {
     y1: panel[1],
     ...more,
   });
-  const shapes = [PANELS.means, PANELS.estimate].map((panel) =>
+  const shapes = (data.isWholeEpoch ? [] : [PANELS.means, PANELS.estimate]).map((panel) =>
     across(panel, ...data.window, {
       type: "rect",
       fillcolor: "#f8f3e3",
@@ -324,7 +324,8 @@ function startElectrode() {
     byId("electrode-note").textContent = [
       !e.intervals.length && "The estimate is zero throughout, so there is no interval.",
       e.intervals.length && "Whiskers are the 95% credible intervals of each onset and offset.",
-      "The tested window is shaded. The confidence band is simultaneous over all times. Drag to zoom, and double-click to return.",
+      !data.isWholeEpoch && "The tested window is shaded.",
+      "The confidence band is simultaneous over all times. Drag to zoom, and double-click to return.",
       lostTrials(e) && "Grey rows are trials that this electrode lacks.",
       subject.latencies.length && "Dots mark the time of the event by which the trials can be sorted.",
       subject.thinning,

@@ -4,14 +4,30 @@
 function mapsOf(e) {
   const { freqs, times } = subjectOf(e).maps,
     bytes = decode(e.maps, Int8Array);
-  return e.mapLimits.map((limit, k) =>
+  return e.mapPeaks.map((peak, k) =>
     freqs.map((_, row) => {
       const start = (k * freqs.length + row) * times.length;
       return Array.from(bytes.subarray(start, start + times.length), (v) =>
-        v ? (v * limit) / 127 : null,
+        v ? (v * peak) / 127 : null,
       );
     }),
   );
+}
+
+/** Return the estimate in the cell nearest a time and a frequency, as `estimateAt` does. */
+function estimateInMap(e, t, freq) {
+  const { freqs, times } = subjectOf(e).maps;
+  const nearest = (axis, x) =>
+    axis.reduce((best, v, i) => (Math.abs(v - x) < Math.abs(axis[best] - x) ? i : best), 0);
+  const cell = nearest(freqs, freq) * times.length + nearest(times, t);
+  e.cells ??= {
+    steps: decode(e.maps, Int8Array).slice(-freqs.length * times.length),
+    kinds: decode(e.patches, Int8Array),
+  };
+  return {
+    value: (e.cells.steps[cell] * e.mapPeaks.at(-1)) / 127,
+    isSignificant: Math.abs(e.cells.kinds[cell]) === 2,
+  };
 }
 
 /** Return the outline of the cells whose patch is significant, or of the others. */
@@ -120,6 +136,8 @@ function mapsFigure(e) {
 
 function startMaps() {
   const plot = byId("maps");
+  // Spectrograms only describe the trials, so the curves that were tested come first.
+  if (!data.isMap) byId("electrode-note").after(byId("maps-frame"));
 
   listen(["chosen"], () => {
     const e = state.chosen;
@@ -130,14 +148,17 @@ function startMaps() {
       e.patches
         ? `Patches with a black outline have p < ${level}, and white is exactly zero.`
         : "These spectrograms describe the trials, and were not tested.",
-      band && `The curves and trials below are the mean of ${band} (orange bar).`,
-      data.cortex && "Click on a map to see that time on the brain.",
+      band && `The curves and trials ${data.isMap ? "below" : "above"} are the mean of ${band} (orange bar).`,
+      data.cortex &&
+        `Click on a map to see that time${data.isMap ? " and frequency" : ""} on the brain.`,
     ]
       .filter(Boolean)
       .join(" ");
     Plotly.react(plot, { ...mapsFigure(e), config: CONFIG });
     plot.removeAllListeners("plotly_click");
-    plot.on("plotly_click", ({ points }) => update({ mode: "time", time: points[0].x }));
+    plot.on("plotly_click", ({ points: [{ x, y }] }) =>
+      update({ mode: "time", time: x, freq: data.isMap ? 2 ** y : null }),
+    );
   });
   offerToSave("maps", () => {
     const figure = mapsFigure(state.chosen),

@@ -145,8 +145,9 @@ function timeline(e) {
         v.offset + half,
       ),
     );
+  const shade = data.isWholeEpoch ? [] : [band("#f3ebd0", ...data.window)];
   const drawn = element("div", { className: "timeline" });
-  drawn.style.background = [...bars, band("#f3ebd0", ...data.window), "#fff"].join();
+  drawn.style.background = [...bars, ...shade, "#fff"].join();
   return drawn;
 }
 

@@ -23,12 +23,12 @@ function listTests(e) {
     ...(hasWindow ? [[WHOLE, p("p", e.p_epoch)]] : []),
     v
       ? [
-          `Interval${n > 1 ? `, one of ${n}` : ""} (95% CrI)`,
+          `${data.isMap ? "Patch" : "Interval"}${n > 1 ? `, one of ${n}` : ""} (95% CrI)`,
           edge("onset"),
           " to ",
           edge("offset"),
         ]
-      : ["Interval", "none is significant"],
+      : [data.isMap ? "Patch" : "Interval", "none is significant"],
     ...(v && data.isMap ? [["Its band", `${amount(v.fmin)} to ${amount(v.fmax)} Hz`]] : []),
     ...(v && data.isFactor ? [["Its level", v.term]] : []),
   ];
