@@ -235,3 +235,58 @@ def test_no_row_gets_a_wrong_pulse(label):
     solvable = task.related and (task.spread > 0 or task.n_codes > 1)
     assert (refused, wrong) == ("0%" if solvable else "100%", "0")
     assert not solvable or float(found[:-1]) > 97
+
+
+def test_an_offset_of_whole_trials_does_not_settle_even_spacing(log):
+    path, raw = log(onset=EVEN - 4), recording(EVEN)
+    with pytest.raises(ValueError, match="several ways.*--first-onset"):
+        read(path, raw, stim_channel="TTL")
+    with pytest.warns(RuntimeWarning, match="several ways"):
+        read(path, raw)
+    assert_allclose(read(path, raw, stim_channel="TTL", first_onset=5)[0], EVEN)
+
+
+def test_another_runs_order_of_conditions_is_doubted(log):
+    with pytest.warns(RuntimeWarning, match="none of its columns follows their codes"):
+        read(log(onset=EVEN, trial_type=NAMES[::-1]), recording(EVEN, CODES))
+    read(log(onset=EVEN, trial_type=NAMES[::-1], side=NAMES), recording(EVEN, CODES))
+
+
+@pytest.mark.parametrize("jump", [0.25, 1.0])
+def test_rows_after_a_late_jump_of_the_clock_are_not_timed_by_the_old_one(log, jump):
+    path = log(onset=TIMES + jump * (np.arange(40) >= 37))
+    with pytest.warns(RuntimeWarning) as caught:
+        assert_allclose(read(path, recording())[0], TIMES[:37])
+    assert "3 rows could not be matched" in str(caught[-1].message)
+
+
+def test_many_missing_pulses_get_a_warning_and_unsent_ones_none(log):
+    raw, sent = recording(TIMES[NAMES == "A"]), {"stim_channel": "TTL"}
+    with pytest.warns(RuntimeWarning, match="rows have no pulse"):
+        read(log(onset=TIMES + 9, trial_type="A"), recording(TIMES[::3]), **sent)
+    assert_allclose(read(log(onset=TIMES + 9), raw, **sent)[0], TIMES)
+
+
+def test_a_log_that_runs_past_midnight(log):
+    clock = pd.Timestamp("2024-03-01 23:59:20") + pd.to_timedelta(TIMES, "s")
+    path = log(onset=clock.strftime("%H:%M:%S.%f"))
+    assert_allclose(read(path, recording(), stim_channel="TTL")[0], TIMES)
+
+
+def test_the_column_that_the_pulses_mark_is_found(log):
+    columns = {"key.time": TIMES + RT + 70, "image.started": TIMES + 70}
+    times, metadata = read(log(**columns), recording(), stim_channel="TTL")
+    assert_allclose([times, metadata["key.time"]], [TIMES, TIMES + RT])
+    with pytest.raises(ValueError, match="'image.started', 'cue_onset'.*onset-column"):
+        read(log(**columns, cue_onset=TIMES + 69), recording(), stim_channel="TTL")
+
+
+def test_a_log_without_onsets_among_other_pulses_and_runs(log):
+    raw = recording(np.c_[TIMES - 0.5, TIMES].ravel(), np.c_[[9] * 40, CODES].ravel())
+    assert_allclose(read(log(), raw, stim_channel="TTL")[0], TIMES)
+    path = log(trial_type=np.r_[NAMES[::-1], NAMES], run=np.repeat([1, 2], 40))
+    times, metadata = read(path, recording(codes=CODES), stim_channel="TTL")
+    assert_allclose([times, metadata["run"]], [TIMES, [2] * 40])
+    raw = recording(np.sort(np.r_[np.delete(TIMES, 5), TIMES[30] + 0.6]))
+    with pytest.raises(ValueError, match="with certainty"):
+        read(log(), raw, stim_channel="TTL")

@@ -14,15 +14,17 @@ from .annotations import marker_code
 from .conditions import Wanted
 from .latencies import MILLISECONDS
 from .marks import TRIAL, Marks, classify, listing
-from .matching import Ambiguous, Match, NoMatch, Series, match_times
+from .matching import FEWEST_PAIRS, Ambiguous, Match, NoMatch, Series, match_times
 from .options import EventOptions, option
 from .ordering import learn_codes, match_order
 from .table import code_columns
+from .timeline import nearest
 
 # JSON values: the names of the ``log`` and its ``pulses``, the recording's
 # ``duration``, the times of the ``paired`` pulses with their ``residuals`` (None if the
 # log has no times), those of ``unpaired_pulses`` and ``unpaired_rows``, the rows
-# ``left_out``, and the clocks' ``offset``, ``scale`` and ``n_stretches``.
+# ``left_out``, the counts ``n_rows`` and ``n_missing`` (of pulses), and the clocks'
+# ``offset``, ``scale`` and ``n_stretches``.
 Alignment = Mapping[str, Any]
 _SAME_TRIAL = 60  # seconds from a row's onset, within which its other times lie
 
@@ -93,6 +95,10 @@ def align(
         "unpaired_rows": times[kept & is_trial & ~paired].round(3).tolist(),
         "left_out": rows.index[is_trial & ~kept & (inside | np.isnan(times))].tolist(),
         "n_rows": int(is_trial.sum()),
+        # A log may list kinds of event for which no pulse is sent.
+        "n_missing": int(
+            np.sum((kept & is_trial & ~paired)[np.isin(names, names[paired])])
+        ),
         "offset": float(match.clock[first] - marks.rows["onset"].iloc[first]),
         "scale": float(match.scale),
         "n_stretches": match.n_stretches,
@@ -109,8 +115,8 @@ def report_alignment(alignment: Alignment) -> None:
             f"{log}: {len(left_out)} rows could not be matched to {source}, or timed "
             f"from their neighbours, and were left out (lines {listing(left_out)})."
         )
-    # A log may list many events for which no pulse is sent.
-    if 0 < len(placed := alignment["unpaired_rows"]) < len(alignment["paired"]) / 2:
+    if alignment["n_missing"]:
+        placed = alignment["unpaired_rows"]
         warn(
             f"{log}: {len(placed)} {'row has' if len(placed) == 1 else 'rows have'} "
             f"no pulse in {source}, the first at {placed[0]:g} s. Such rows are timed "
@@ -146,6 +152,28 @@ def describe_alignment(alignment: Alignment) -> str:
     return (
         f"{text}, with a median residual of {np.median(sizes):.1f} ms and a largest of "
         f"{sizes.max():.1f} ms. {clock}. {others}"
+    )
+
+
+def contradicting_codes(trials: Marks, pulses: Pulses) -> str | None:
+    """Say so if rows lie on pulses whose codes belong to another order of trials."""
+    index, lags = nearest(pulses.times, trials.rows["onset"].to_numpy(float))
+    trials, index = trials.take(np.abs(lags) < 0.1), index[np.abs(lags) < 0.1]
+    codes, names = _as_codes(pulses.names)[index], _likeliest_codes(trials, pulses, ())
+    if not 1 < len(set(codes)) == len(set(names)) < len(codes) / 4:
+        return None
+    # Uneven spacing shows that this is the right run, whatever the codes stand for.
+    low, high = np.quantile(np.diff(np.sort(pulses.times[index])), [0.25, 0.75])
+    if set(codes) != set(names) and high - low > 0.02:
+        return None
+    for column in (names, *(trials.metadata[n].astype(str) for n in trials.metadata)):
+        counts = pd.crosstab(np.asarray(column), codes)
+        if len(counts) < len(codes) / 2 and counts.max(axis=1).sum() > 0.9 * len(codes):
+            return None
+    return (
+        f"The times in {trials.source} are those of the pulses in {pulses.source}, but "
+        "none of its columns follows their codes. Check that it belongs to this run. "
+        f"If it does, confirm that with {option('align')} set to 'never'."
     )
 
 
@@ -218,6 +246,11 @@ def _by_order(
             # The pulses look like codes of the conditions, but not in this order.
             if 1 < len(set(known)) == len(set(codes)) < len(codes) / 3:
                 raise Ambiguous
+            # A stray pulse splits an interval, and then another pulse is missing.
+            gaps = np.diff(pulses.times)
+            low, usual = np.quantile(gaps if len(gaps) else [0], [0.1, 0.5])
+            if np.any(gaps < min(0.75 * low, 2 * low - usual)):
+                raise Ambiguous
             warn(
                 f"{marks.source} has no onsets, so its {len(codes)} rows were paired "
                 f"in order with the {len(known)} pulses in {pulses.source}. No codes "
@@ -272,14 +305,16 @@ def _explain(
     if options.align == "order" or marks.rows["block"].isna().all():
         return (
             f"{both} cannot be paired with certainty by their order and codes. Name a "
-            f"column of times with {option('onset_column')}. Or give the log one row "
-            f"for each pulse, and set {option('align')} to 'order'."
+            f"column of times with {option('onset_column')}, or add a column 'code' "
+            "with each row's trigger. Or give the log one row for each pulse, choosing "
+            f"its run with {option('event_block')}, and set {option('align')} to "
+            "'order'."
         )
-    if isinstance(error, Ambiguous):
+    if isinstance(error, Ambiguous) or min(n_rows, len(pulses.times)) < FEWEST_PAIRS:
         block = f", or choose the log's block with {option('event_block')}"
         return (
-            f"{both} can be paired in several ways, as when trials are evenly spaced "
-            "or have several pulses each. Give the time of the first row in the "
+            f"{both} can be paired in several ways, as when trials are few, evenly "
+            "spaced or have several pulses each. Give the time of the first row in the "
             "recording with "
             f"{option('first_onset')}{block * bool(marks.rows['block'].any())}. The "
             f"first pulses are at {', '.join(f'{t:.2f}' for t in pulses.times[:4])} s."

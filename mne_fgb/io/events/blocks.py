@@ -31,11 +31,16 @@ def count_blocks(cells: Cells, onsets: pd.Series) -> pd.Series:
     return onsets.groupby(labels or _parts(onsets), sort=False).ngroup()
 
 
+def is_block_column(name: str) -> bool:
+    """Return whether a heading names a block, run, session or subject."""
+    return bool(_BLOCK.fullmatch(heading_key(name)))
+
+
 def _block_columns(cells: Cells, onsets: pd.Series) -> dict[str, pd.Series]:
     return {
         name: cells.text(name)[onsets.index].ffill().fillna("")
         for name in cells.columns
-        if _BLOCK.fullmatch(heading_key(name))
+        if is_block_column(name)
     }
 
 
@@ -84,7 +89,7 @@ def _are_blocks(parts: pd.Series, cells: Cells) -> bool:
     sizes = parts.value_counts()
     if len(sizes) < 2 or sizes.iloc[1] <= REPEATED or sizes.median() <= REPEATED:
         return False
-    others = [name for name in cells.columns if not _BLOCK.fullmatch(heading_key(name))]
+    others = [name for name in cells.columns if not is_block_column(name)]
     for name in others:
         values = cells.columns[name][parts.index]
         grouped = values.ne(values.shift()).sum() == values.nunique()

@@ -24,6 +24,7 @@ _SKIP = 2.3  # minus the log odds that a row lacks its pulse and a pulse its row
 _CHANCE = 10  # the log odds against chance that a chain needs, beyond the search
 _DECISIVE = 8  # the log Bayes factor by which codes settle a tie
 _MOST = 0.7
+FEWEST_PAIRS = 5
 
 
 class NoMatch(ValueError):
@@ -102,6 +103,12 @@ class _Chain:
     def has(self, row: int, pulse: int) -> bool:
         return bool(np.any(self.pulses[self.rows == row] == pulse))
 
+    def extends(self, other: "_Chain") -> bool:
+        """Return whether this gives the other's pulses, and more, to different rows."""
+        more = len(self.rows) > len(other.rows)
+        shared = np.isin(other.pulses, self.pulses).mean()
+        return bool(more and shared > _MOST and self.contradicts(other))
+
     def contradicts(self, other: "_Chain") -> bool:
         _, mine, theirs = np.intersect1d(self.rows, other.rows, return_indices=True)
         same = np.sum(self.pulses[mine] == other.pulses[theirs])
@@ -157,7 +164,7 @@ def _scales(steps: np.ndarray, pulses: Series) -> Iterator[float]:
     """Yield the seconds that a unit of the log may be."""
     yield 1.0
     known = steps[np.isfinite(steps)]
-    if min(len(known), len(pulses)) < 5:
+    if min(len(known), len(pulses)) < FEWEST_PAIRS:
         return
     ratio = np.median(np.diff(pulses.times)) / np.median(known)
     if power := round(np.log10(ratio) / 3):
@@ -231,8 +238,11 @@ def _best_chain(
         explore(_rival_seeds(log, pulses, best))
     best = max(chains, key=lambda chain: chain.score)
     if likely is not None and not best.beats(likely):
+        # With even spacing, any offset of whole trials also puts the rows on pulses.
+        if any(chain.extends(likely) for chain in chains):
+            raise Ambiguous
         return likely
-    is_whole = len(best.rows) >= 5 and _is_whole(best, log, pulses)
+    is_whole = len(best.rows) >= FEWEST_PAIRS and _is_whole(best, log, pulses)
     if not (is_whole or _is_beyond_chance(best, log, pulses)):
         raise NoMatch
     for chain in chains:
@@ -389,17 +399,46 @@ def _pair_up(
     index, lags = nearest(y, clock)
     paired = placed & (np.abs(lags) < limit)
     # Delayed pulses count if there are too many of them to be stray ones.
-    spare = ~np.isin(index, index[paired])
-    late = placed & spare & (np.abs(lags) < _LONGEST_LAG)
-    density = (len(y) - paired.sum()) * pulses.rate / len(y)
-    by_chance = np.sum(placed & ~paired) * 2 * _LONGEST_LAG * density
-    if stats.poisson.sf(late.sum() - 1, by_chance) < 1e-4:
-        paired, limit = paired | late, np.where(late, _LONGEST_LAG, limit)
+    late = _beside_spare_pulses(clock, placed, paired, pulses, _LONGEST_LAG)
+    paired, limit = paired | late, np.where(late, _LONGEST_LAG, limit)
+    # A row that is further from its pulse is not on the fitted clock.
+    reach = max(_LONGEST_LAG, 0.25 / max(log.rate, pulses.rate))
+    placed &= ~_beside_spare_pulses(clock, placed, paired, pulses, reach)
+    # Rows and pulses that are both left over at an end may follow a jump of the clock.
+    for sign in (1, -1) if paired.any() else ():
+        end = np.max(sign * clock[paired]) + _LONGEST_LAG
+        beyond = placed & (sign * clock > end)
+        over = (sign * y > end) & (
+            sign * y < np.max(sign * clock[placed]) + 1 / log.rate
+        )
+        placed &= ~beyond | (min(beyond.sum(), over.sum()) < _ENDS)
     paired &= np.searchsorted(y, clock + limit) - np.searchsorted(y, clock - limit) == 1
     paired &= np.bincount(index[paired], minlength=len(y))[index] == 1
     paired[paired] = ~_unusual_codes(log.codes[paired], pulses.codes[index[paired]])
     slope = max(chains, key=lambda chain: len(chain.rows)).slope
     return Match(np.where(paired, index, -1), clock, placed, scale * slope, len(chains))
+
+
+def _beside_spare_pulses(
+    clock: np.ndarray,
+    placed: np.ndarray,
+    paired: np.ndarray,
+    pulses: Series,
+    reach: float,
+) -> np.ndarray:
+    """Mark the lone rows that have a lone pulse in reach, if chance gives far fewer."""
+    spare = np.delete(pulses.times, nearest(pulses.times, clock[paired])[0])
+    if not len(spare):
+        return np.zeros(len(clock), bool)
+    near, lone = np.abs(nearest(spare, clock)[1]) < reach, placed & ~paired
+    # Responses keep close to their trials, which the paired rows show.
+    chance = 2 * reach * pulses.rate * len(spare) / len(pulses)
+    chance = min(1, max(chance, np.sum(near & paired) / max(1, paired.sum())))
+    return (
+        near
+        & lone
+        & (stats.binom.sf(np.sum(near & lone) - 1, lone.sum(), chance) < 1e-4)
+    )
 
 
 def _trusted_spans(

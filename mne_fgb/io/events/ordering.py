@@ -12,6 +12,9 @@ _LARGEST = 10**8  # pairs of a row and a pulse that are held in memory
 def learn_codes(names: np.ndarray, codes: np.ndarray) -> np.ndarray | None:
     """Return the code of each row, if the first pulses show one for each name."""
     size = max(20, 5 * len(set(names)))
+    # Fixations and responses have a pulse in every trial, and the run's ends just one.
+    counts, wanted = np.bincount(codes)[codes], np.bincount(names)[names]
+    codes = codes[(counts < 1.25 * wanted.max()) & (counts > wanted.min() / 4)]
     for shift in (0, 1, -1, 2, -2, 3, -3, 4, -4):
         pairs = set(
             zip(names[max(shift, 0) :], codes[max(-shift, 0) :][:size], strict=False)

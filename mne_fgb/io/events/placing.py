@@ -1,20 +1,24 @@
 """Whether to trust the times of a table or an array, or to take them from pulses."""
 
+import re
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 import mne
 import numpy as np
 import pandas as pd
+from mne.utils import logger
 
 from ..._warn import record_warnings, warn
 from . import sidecar
-from .alignment import Alignment, Pulses, align, report_alignment
+from .alignment import Alignment, Pulses, align, contradicting_codes, report_alignment
 from .annotations import annotation_marks, is_annotation_file, read_annotation_file
-from .blocks import NeedsPulses
+from .blocks import NeedsPulses, is_block_column
 from .conditions import Wanted
-from .marks import TRIAL, Marks, classify
+from .marks import REPEATED, TRIAL, Marks, classify, listing
 from .matching import Ambiguous, NoMatch
 from .options import EventOptions, option
 from .table import read_marks
@@ -24,6 +28,7 @@ from .triggers import stim_events
 # The marks, how they were aligned if they were, and the options that remain to apply.
 Placed = tuple[Marks, Alignment | None, EventOptions]
 
+_TIME = re.compile(r"(?i)onset|time|start|flip|vbl|clock|sample|sec|^t(?![a-z])")
 _FEWEST = 8  # events that can contradict others
 _DRIFT = 0.02  # seconds by which the lag from the pulses may change unremarked
 # A screen or a loudspeaker may delay a stimulus by the first of these, in seconds. Up
@@ -49,12 +54,20 @@ def place_file(
         except NeedsPulses as error:
             if not sources:
                 raise
-            marks = read_marks(path, raw, wanted, options, recording, any_clock=True)[0]
+
+            def read(own: EventOptions) -> Marks:
+                return read_marks(path, raw, wanted, own, recording, any_clock=True)[0]
+
+            marks, reason = read(options), str(error)
             try:
+                if marks.rows["block"].isna().all():
+                    reason = f"{path} has no column 'onset'."
+                    marks = _timed_or_one_run(marks, sources, wanted, options, read)
                 return _align_to_any(marks, sources, wanted, options)
             except (NoMatch, Ambiguous) as failure:
-                raise ValueError(f"{error} {failure}") from None
+                raise ValueError(f"{reason} {failure}") from None
     placed, confirmed = _reconcile(marks, raw, sources, wanted, options, may_move=True)
+    _check_codes(placed[0], sources, wanted, options)
     lost = 0.0 if confirmed or dated else sidecar.seconds_before(raw)
     if lost and options.event_shift is None:
         warn(
@@ -64,6 +77,61 @@ def place_file(
             "to 0."
         )
     return placed
+
+
+def _timed_or_one_run(
+    marks: Marks,
+    sources: list[Pulses],
+    wanted: Wanted,
+    options: EventOptions,
+    read: Callable[[EventOptions], Marks],
+) -> Marks:
+    """Return a log without onsets by a column of times, or by the run that matches."""
+
+    def fitting(choices: dict[str, Marks]) -> dict[str, Alignment]:
+        found = {}
+        for (key, own), pulses in product(choices.items(), sources[::-1]):
+            with suppress(NoMatch, Ambiguous), record_warnings():
+                found[key] = align(own, pulses, wanted, options)[1]
+        return found
+
+    table = marks.metadata.drop(columns="onset")
+    rising = [
+        str(name)
+        for name, column in table.select_dtypes("number").items()
+        if _TIME.search(str(name)) and (column.dropna().diff() > 0).mean() > 0.75
+    ]
+    if rising and options.align != "order":
+        choices = {name: read(replace(options, onset_column=name)) for name in rising}
+        errors = {
+            n: np.median(np.abs(a["residuals"])) for n, a in fitting(choices).items()
+        }
+        best = [n for n in errors if errors[n] < 3 * min(errors.values()) + 0.001]
+        if len(best or rising) > 1:
+            raise Ambiguous(
+                f"Say which of {listing(best or rising)} the pulses mark, with "
+                f"{option('onset_column')}."
+            )
+        logger.info(f"{marks.source}: taking the onsets from {(best or rising)[0]}")
+        return choices[(best or rising)[0]]
+    if (runs := [n for n in table if is_block_column(str(n))]) and not fitting(
+        {"": marks}
+    ):
+        labels = table[runs].astype(str).agg(",".join, axis=1)
+        choices = {label: marks.take(labels == label) for label in labels.unique()}
+        if len(found := fitting(choices)) == 1:
+            logger.info(f"{marks.source}: taking {','.join(runs)} {next(iter(found))}")
+            return choices[next(iter(found))]
+    return marks
+
+
+def _check_codes(
+    marks: Marks, sources: list[Pulses], wanted: Wanted, options: EventOptions
+) -> None:
+    trials = marks.take(classify(marks, wanted, options, quietly=True) == TRIAL)
+    for pulses in sources[: len(trials.rows) >= _FEWEST]:
+        if doubt := contradicting_codes(trials, pulses):
+            warn(doubt)
 
 
 def check_sidecar(
@@ -77,7 +145,9 @@ def check_sidecar(
     whole = sidecar.reopen(files[0]) if len(files) == 1 else None
     # A FIF file that mne-bids wrote holds the table's own rows.
     sources = _find_pulses(raw, whole and whole.annotations, options)
-    return _reconcile(marks, raw, sources, wanted, options, may_move=False)[0]
+    placed = _reconcile(marks, raw, sources, wanted, options, may_move=False)[0]
+    _check_codes(placed[0], sources, wanted, options)
+    return placed
 
 
 def check_events_in(
@@ -100,7 +170,9 @@ def check_events_in(
         return np.c_[samples, events[:, 1:]], alignment, options
     onsets += options.event_shift or 0
     outside = (onsets < 0) | (onsets > raw.duration)
-    if outside.any() and not confirmed and not _was_cropped(raw):
+    # After a crop, the whole file's events are right, and would not all fit without it.
+    fit_from_zero = events[:, 0].max() < raw.n_times
+    if outside.any() and not confirmed and (fit_from_zero or not _was_cropped(raw)):
         warn(
             f"{source}: {outside.sum()} of {len(events)} events are outside the "
             f"recording, whose samples run from {raw.first_samp} to {raw.last_samp} at "
@@ -210,7 +282,10 @@ def _reconcile(
         try:
             moved, alignment = align(trials, pulses, wanted, options)
         except (NoMatch, Ambiguous) as error:
-            if _mark_the_same_events(trials, pulses, isinstance(error, Ambiguous)):
+            same_spacing = isinstance(error, Ambiguous)
+            if (
+                same_spacing and _overhang(onsets, pulses.times)
+            ) or _mark_the_same_events(trials, pulses, same_spacing):
                 doubts.append(
                     f"The events do not lie on the recording's marks. {error}"
                 )
@@ -219,6 +294,7 @@ def _reconcile(
         lag = min(np.median(lags), np.median(lags) - shift, key=abs)
         drift = abs(alignment["scale"] - 1) * np.ptp(onsets)
         steady = drift < _DRIFT and alignment["n_stretches"] == 1
+        steady &= _ends_agree(onsets + np.median(lags), pulses.times)
         if steady and abs(lag) <= _DELAY:
             return kept, True
         finding = (
@@ -245,6 +321,8 @@ def _reconcile(
 
 def _coincide(onsets: np.ndarray, pulses: np.ndarray) -> bool:
     """Return whether nearly all of the sparser events have a twin among the others."""
+    if _overhang(onsets, pulses) or not _ends_agree(onsets, pulses):
+        return False
     few, many = sorted((onsets, pulses), key=len)
     few = few[(few > many[0] - _DELAY) & (few < many[-1] + _DELAY)]
     if 2 * len(few) < min(len(onsets), len(pulses)):
@@ -252,6 +330,22 @@ def _coincide(onsets: np.ndarray, pulses: np.ndarray) -> bool:
     lags = nearest(many, few)[1]
     lag = np.median(lags)
     return bool(abs(lag) <= _DELAY and np.mean(np.abs(lags - lag) < _DRIFT / 2) > 0.9)
+
+
+def _overhang(onsets: np.ndarray, pulses: np.ndarray) -> bool:
+    """Return whether both ends of the events are shifted alike against the pulses."""
+    first, last = onsets[[0, -1]] - pulses[[0, -1]]
+    return bool(abs(first) > _DELAY and abs(first - last) < _DELAY)
+
+
+def _ends_agree(onsets: np.ndarray, pulses: np.ndarray) -> bool:
+    """Return False if several events at one end all miss their pulses by one lag."""
+    for end in (slice(REPEATED), slice(-REPEATED, None)):
+        if min(len(onsets), len(pulses)) >= _FEWEST:
+            lone = np.abs(nearest(pulses, onsets[end])[1]) > _DELAY
+            if lone.all() and np.ptp(onsets[end] - pulses[end]) < _DRIFT:
+                return False
+    return True
 
 
 def _mark_the_same_events(trials: Marks, pulses: Pulses, same_spacing: bool) -> bool:
@@ -278,7 +372,7 @@ def _doubts_on_units(onsets: np.ndarray, raw: mne.io.BaseRaw, source: str) -> li
         onsets[-1] / raw.duration,
         np.median(np.diff(np.unique(onsets)) if np.ptp(onsets) else 0),
     )
-    factors = [k for k in (2, 4, 8, 60, 1000) if 0.9 < k * share <= 1]
+    factors = [k for k in (2, 4, 8, 60, 1000) if 0.85 < k * share <= 1]
     if not (factors and onsets[0] < onsets[-1] / 10) and not (
         gap < 0.1 and share < 0.2
     ):

@@ -187,6 +187,7 @@ def _clock_onsets(cells: Cells, raw: mne.io.BaseRaw) -> pd.Series | None:
     if len(texts) and texts.str.fullmatch(_CLOCK).all():
         parts = texts.str.replace(",", ".").str.split(":")
         seconds = parts.map(lambda p: np.polyval(np.array(p, float), 60))
+        seconds += 86400 * (seconds.diff() < -43200).cumsum()  # past midnight
         of_day = (seconds - (origin - origin.normalize()).total_seconds()) % 86400
         elapsed = date is None or seconds.max() <= raw.first_time + raw.duration
         return (seconds if elapsed else of_day) - raw.first_time
