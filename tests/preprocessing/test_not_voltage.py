@@ -1,5 +1,7 @@
 """Signals that are not the brain's voltage are named, and sound ones are not."""
 
+from contextlib import nullcontext
+
 import mne
 import numpy as np
 import pytest
@@ -34,6 +36,17 @@ def test_stimulation_is_named_and_left_out(shape, contacts):
     assert any("in 8 trials" in str(w.message) for w in caught)
     assert np.all(np.nan_to_num(hg.get_data(tmin=0.1, tmax=0.6).mean(axis=2)) < 4)
     assert len(hg["B"]) == 8
+
+
+@pytest.mark.parametrize("sizes", [np.exp(-np.arange(8) / 2), np.ones(8)])
+def test_a_fast_train_is_told_from_a_response_in_the_reference(sizes):
+    data, train = noise(), 2e-3 * np.tile([1, 0.5, -1, -0.5, 0, 0, 0, 0], 60)
+    for start in 1000 * ONSETS[::2]:
+        data[:, start : start + len(train)] += np.outer(sizes, train)
+    raw, options = recording(data), {"reject": "auto"} | OPTIONS
+    with pytest.warns(RuntimeWarning) if np.ptp(sizes) else nullcontext():
+        hg = compute_high_gamma(raw, **options)
+    assert len(hg) == (8 if np.ptp(sizes) else 16)
 
 
 @pytest.mark.parametrize("start", [200, 230, 295])

@@ -23,6 +23,7 @@ _ENVELOPE_SAMPLES = 10  # in a frame: about twice the spike band's width
 _WIDEST = 1000.0  # Hz: faster sampling does not make noise any wider
 _PILE_UP = 8
 _IMPULSE = 20  # times the median step, which is 13 standard deviations of noise
+_SAME_WAVE = 0.7  # the share of a frame's fast power that another contact explains
 _SHORTEST_HOLD = 16  # samples; fewer can be equal in a coarsely quantised signal
 
 
@@ -77,7 +78,7 @@ class Frames:
         or sits at the amplifier's limit.
     impulse : ndarray of bool
         Whether the frame holds a step that is far steeper than the voltage on both of
-        its sides, as an electrical pulse is.
+        its sides, or a waveform that many contacts share, as electrical pulses do.
     shared : ndarray, shape (1, n_segments, n_frames)
         ``gamma + above`` of the mean over contacts.
     """
@@ -203,7 +204,10 @@ class FrameMeter:
             common = coef.reshape(*voltage.shape[:2], -1).mean(axis=1)
             shared = np.square(common.reshape(-1, len(self._means))) @ self._means
             clipped = _clipped(rows.reshape(-1, rows.shape[-1]), self.size) & ~flat
-            impulse = _impulses(rows, above.reshape(shape), self.size)
+            above = above.reshape(shape)
+            raised = above > 16 * np.sort(above)[..., n_frames // 4, None]
+            impulse = _impulses(rows, raised, self.size)
+            impulse |= _conducted(coef[..., self._n_slow :], raised)
         return Frames(
             *(
                 values.reshape(len(voltage), -1, n_frames).swapaxes(0, 1)
@@ -301,17 +305,36 @@ def _constant(frames: np.ndarray) -> np.ndarray:
     return flat
 
 
-def _impulses(voltage: np.ndarray, above: np.ndarray, size: int) -> np.ndarray:
+def _conducted(fast: np.ndarray, raised: np.ndarray) -> np.ndarray:
+    """Return which ``raised`` frames have one waveform at many contacts.
+
+    ``fast`` has the frames' coefficients above 70 Hz. Neural activity there differs
+    between contacts, and that of a reference has the same size at all of them.
+    """
+    found = np.zeros(raised.shape, bool)
+    segments, frames = np.nonzero(raised.any(axis=1))
+    waves = fast[segments, :, frames]
+    power = np.vecdot(waves, waves)
+    largest = np.arange(len(waves)), np.argmax(power * raised[segments, :, frames], 1)
+    shared = np.vecdot(waves, waves[largest][:, None]) ** 2 / power[largest][:, None]
+    chance = special.betaincinv(0.5, max(fast.shape[-1] - 1, 1) / 2, 1 - 1e-4)
+    copies = shared > max(_SAME_WAVE, chance) * power
+    many = copies.sum(axis=1) >= max(4, raised.shape[1] / 4)
+    fades = np.sum(copies & (4 * shared < power[largest][:, None]), axis=1) > 1
+    found[segments, :, frames] = copies & (many & fades)[:, None]
+    return found & raised
+
+
+def _impulses(voltage: np.ndarray, raised: np.ndarray, size: int) -> np.ndarray:
     """Return which frames hold an impulse, among those with much fast power.
 
     A response may start abruptly, but then it lasts, so one of its sides is steep too.
     """
-    usual = np.sort(above, axis=-1)[..., above.shape[-1] // 4, None]
-    found = above > 16 * usual
+    found = raised.copy()
     if not found.any():
         return found
     segment, contact, frame = (index[:, None] for index in np.nonzero(found))
-    voltage = voltage.reshape(*above.shape[:2], -1)
+    voltage = voltage.reshape(*raised.shape[:2], -1)
 
     def steps(samples: np.ndarray) -> np.ndarray:
         samples = np.clip(samples, 0, voltage.shape[-1] - 1)
