@@ -8,6 +8,7 @@ RESPONSE_TIME = re.compile(
     r"(?i:(?:^|[\W_])(rt(s|ms)?|(resp(onse)?|reaction|press|speech)[\W_]*"
     r"(times?|latency|onset))(?:$|[\W_]))|[a-z]RT$"
 )
+_LIKE_A_TIME = re.compile(r"(?i)(?<![a-z])rt|latenc|resp|(?<![a-z])time|(?-i:RT|Time)")
 _MOST_CODES = 2  # More different values up to zero are real times before the event.
 _NINES = re.compile(r"-?9{2,}(\.9+)?")
 
@@ -42,4 +43,13 @@ def missing_codes(name: str, values: np.ndarray) -> tuple[np.ndarray, np.ndarray
         sure |= (values > 30 * np.median(positive)) & (values % 1 == 0)
     # In a scale from -1 upwards, 0 would occur too.
     lone = others[0] == -1 and others[1] > 0 and len(positive) > _MOST_CODES
-    return sure, lone & (values == -1) & ~sure
+    doubtful = lone & (values == -1)
+    if is_graded and _LIKE_A_TIME.search(name):
+        # Measured times hardly repeat, so a code shows even if it lies among them.
+        counts = np.unique(values[values > 0], return_counts=True)[1]
+        for code in nines:
+            repeats = np.sum(values == code) > 2 * np.quantile(counts, 0.9)
+            doubtful |= (values == code) & repeats
+        if len(positive) > 10 and positive[0] > 4 * np.median(np.diff(positive)):
+            doubtful |= impossible_times(values)
+    return sure, doubtful & ~sure

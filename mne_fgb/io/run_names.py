@@ -3,8 +3,10 @@
 import re
 
 _RUN = re.compile(
-    r"(?i:(?:(?<![a-z])|(?-i:(?=[A-Z])))(?:run|block|blk|ses|sess|session|day|visit)"
-    r"[-_ ]?\d+)[-_ .]?"
+    r"(?:(?i:(?:(?<![a-z])|(?-i:(?=[A-Z])))(?:run|block|blk|ses|sess|session|day|visit)"
+    # These words may also number people, unless a person's number precedes them.
+    r"[-_ ]?\d+|(?<=\d[-_ ])(?:part|rec|recording|seg|segment|file|task)[-_ ]?\d+)"
+    r"|(?<![a-zA-Z])(?:[Rr]un|[Bb]lock|[Ss]ession)[-_ ]?[A-Z](?![a-zA-Z\d]))[-_ .]?"
 )
 
 
