@@ -84,6 +84,21 @@ def test_windows_and_bands(result, window, alternative, band, found):
     assert not found or (row["effect"] > 0) == (alternative == "greater")
 
 
+@pytest.mark.parametrize("shape", [(20, 1), (1, 101)])
+def test_noise_that_a_row_or_a_column_shares_hides_no_patch(shape):
+    data = trials(np.array([4 * patch(18, 30, 0.2, 0.8)] * 4))
+    shared = np.random.default_rng(1).normal(0, 1, (40, 4, *shape))
+    shared = ndimage.gaussian_filter1d(shared, 4, mode="wrap")
+    table = fit(as_power(data + 3 * shared / shared.std())).test()
+    assert (table["p"] < 0.05).all()
+
+
+def test_a_patch_that_fills_the_window_is_found():
+    effect = np.outer((FREQS > 18) & (FREQS < 40), np.ones(101))
+    result = fit(as_power(trials(np.array([1.2 * effect] * 3))))
+    assert (result.test()["p"] < 0.01).all()
+
+
 def test_false_alarms():
     data = trials(np.zeros((120, 20, 101)), n_trials=24)
     data[:2] *= 5

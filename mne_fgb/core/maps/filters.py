@@ -23,6 +23,10 @@ _OVERLAP = 3  # Lobes start this many times in their width, over time and freque
 _FREQUENCY_POWER = 0.5
 _DURATION_POWER = 0.5  # likewise for its duration
 _IN_BASELINE = 0.1  # the factor on its weight if it lies in the baseline
+# White noise that is added to the covariance over frequency, in units of the variance.
+# With less, narrow bands gain no more, and real effects, which are often as broad as
+# the noise, are found less often.
+_RIDGE = 2.0
 _FAMILY = 2.0  # octaves, within which the noise has about the same time scale
 # An effect lasts at least this many seconds at 1 Hz, times the frequency to this power.
 # That is about the width of the default wavelets, and 0.1 s from 40 Hz up. A narrow
@@ -32,11 +36,16 @@ _BRIEFEST, _BRIEFEST_POWER, _SHORTEST = 0.9, -0.6, 0.1
 
 @dataclass(frozen=True)
 class Family:
-    """Lobes over frequency (``bands``, as rows), and the filters over their time."""
+    """Lobes over frequency (``bands``, as rows), and the filters over their time.
+
+    ``centred`` holds those filters as columns, less most of their mean. At a single
+    frequency, much of a trial's noise is a constant, the error of its own baseline.
+    """
 
     bands: np.ndarray
     filters: Filters
     weights: Floats
+    centred: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,34 +116,39 @@ class MapFilters:
         """Return the responses of flattened maps to the filters."""
         return self.whitened(values, None, np.ones(values.shape[-1], bool))
 
-    def precision(self, units: Floats, dof: int, starts: list[int]) -> Any:
-        """Return for each family the partly whitened filters over time, as columns."""
-        found = []
-        for family, curves in zip(self.families, self._bands(units), strict=True):
-            # Neighbouring bands share most of their noise, so some of them are enough.
-            curves = curves[:, ::_OVERLAP].astype(float)
-            curves /= np.sqrt(np.mean(curves**2, axis=(0, 2), keepdims=True)) + 1e-300
-            rows, filters = curves.reshape(-1, self.shape[1]), family.filters
-            matrix = filters.precision(
-                filters.binned(rows), dof * curves.shape[1], starts
-            )
-            found.append(np.eye(self.shape[1]) if matrix is None else matrix)
+    def precision(self, units: Floats, dof: int, starts: list[int]) -> list[Floats]:
+        """Return each family's lobes over frequency, partly whitened.
+
+        The covariance is that of the residuals at the family's own time scale.
+        """
+        maps, found = units.reshape(-1, *self.shape).astype(np.float32), []
+        for family in self.families:
+            brief = np.flatnonzero(family.filters.durations <= 1)[::_OVERLAP]
+            rows = np.hstack(maps @ family.centred[:, brief])
+            covariance = (rows @ rows.T).astype(float)
+            ridge = _RIDGE * np.mean(np.diag(covariance)) or 1
+            ridged = covariance / ridge + np.eye(len(rows))
+            found.append(np.linalg.solve(ridged, family.bands.T).T.astype(np.float32))
         return found
 
     def whitened(self, values: Floats, precision: Any, kept: np.ndarray) -> Floats:
-        """Return the ``kept`` cells' responses to the partly whitened filters.
+        """Return the ``kept`` cells' responses to the filters.
 
-        Unlike a curve's, they have no plain part. It would bring back the noise of each
-        trial's baseline, which is large at a single frequency.
+        With a ``precision``, they are whitened over frequency and centred over time.
         """
+        maps = (values * kept).reshape(-1, *self.shape).astype(np.float32)
+        if precision is not None and not kept.all():
+            # A skipped cell gets its frequency's mean, which the centring removes.
+            rows = kept.reshape(self.shape)
+            means = maps.sum(axis=2) / np.maximum(rows.sum(axis=1), 1)
+            maps += means[..., None] * ~rows
         parts = []
-        for number, curves in enumerate(self._bands(values * kept)):
-            filters = self.families[number].filters
-            columns = filters.single
+        for number, family in enumerate(self.families):
+            bands, columns = family.bands, family.filters.single
             if precision is not None:
-                columns = precision[number] @ columns
-            flat = curves.reshape(-1, self.shape[1]) @ columns.astype(np.float32)
-            parts.append(flat.reshape(len(curves), -1))
+                bands, columns = precision[number], family.centred
+            flat = (bands @ maps).reshape(-1, self.shape[1]) @ columns
+            parts.append(flat.reshape(len(maps), -1))
         return np.hstack(parts, dtype=float).reshape(*values.shape[:-1], -1)
 
     def locate(self, index: int) -> tuple[int, Floats, Floats]:
@@ -153,11 +167,6 @@ class MapFilters:
         smooth = ndimage.gaussian_filter((effect * kept).reshape(self.shape), widths)
         weights = np.outer(band, lobe).ravel() * kept
         return int(np.argmax(np.where(weights > 0, smooth.ravel() * weights, -np.inf)))
-
-    def _bands(self, values: Floats) -> list[np.ndarray]:
-        """Return each family's curves, of shape (n_maps, n_bands, n_times)."""
-        maps = values.reshape(-1, *self.shape).astype(np.float32)
-        return [family.bands @ maps for family in self.families]
 
 
 def briefest_cells(freq: float, step: float) -> int:
@@ -203,5 +212,9 @@ def make_map_filters(
             filters.centres < n_baseline, _IN_BASELINE, 1
         )
         filters = replace(filters, weights=prior / prior.sum())
-        families.append(Family(bands.astype(np.float32), filters, weights))
+        # An effect that fills the window is a constant too, so a long filter keeps
+        # more of its mean. Such an effect is ruled out if the window holds a baseline.
+        means = filters.single.mean(axis=0)
+        centred = filters.single - means + means**2 / (1 + n_baseline / briefest)
+        families.append(Family(bands.astype(np.float32), filters, weights, centred))
     return MapFilters((len(freqs), n_times), families)
