@@ -246,6 +246,10 @@ def test_an_offset_of_whole_trials_does_not_settle_even_spacing(log):
     assert_allclose(read(path, raw, stim_channel="TTL", first_onset=5)[0], EVEN)
 
 
+def test_even_rows_before_the_first_pulse_are_no_jump(log):
+    assert_allclose(read(log(onset=EVEN), recording(EVEN[4:]))[0], EVEN)
+
+
 def test_another_runs_order_of_conditions_is_doubted(log):
     with pytest.warns(RuntimeWarning, match="none of its columns follows their codes"):
         read(log(onset=EVEN, trial_type=NAMES[::-1]), recording(EVEN, CODES))

@@ -158,6 +158,11 @@ def test_a_column_of_names_that_holds_the_shafts(tmp_path, head, row):
     check(write(tmp_path / "a.csv", f"{head},x,y,z", row + ",{1},{2},{3}", RAS))
 
 
+def test_coordinates_do_not_stand_in_for_missing_names(tmp_path):
+    with pytest.raises(ValueError, match="has no name"):
+        read_electrodes(write(tmp_path / "a.csv", "name,x,y,z", ",{1},{2},{3}", RAS))
+
+
 @pytest.mark.parametrize("space", [None, "scanner"])
 def test_a_side_is_named_only_if_the_axes_are_known(tmp_path, space):
     path = write(tmp_path / "a.csv", "name,x,y,z,region", "{},{},{},{},insula", RAS)

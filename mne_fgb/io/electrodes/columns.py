@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..._warn import warn
+from ..participants import SUBJECT_HEADINGS, subject_key
 from ..spaces import TEMPLATE_SPACES, check_space, space_rank
 from ..tables import Cells, heading_key, is_summary, read_cells
 from .names import match_names
@@ -22,7 +23,7 @@ NAME_HEADINGS = (
     *("channel", "contact", "electrode"),
     *("electrode_label", "contact_label", "channel_label"),
 )
-_SUBJECT_HEADINGS = ("subject", "participant_id", "participant", "patient", "sub")
+_SUBJECT_HEADINGS = ("subject", *SUBJECT_HEADINGS)
 # What may stand before or after x, y and z in a heading, and the space that it names.
 _QUALIFIERS = {
     **dict.fromkeys(("", "coord", "pos", "ras", "lps")),
@@ -86,7 +87,7 @@ def read_electrode_cells(
     rows = rows[~(rows["name"].map(is_summary) | first.map(is_summary))]
     for column in cells.find(*_SUBJECT_HEADINGS)[:1] if subject else ():
         people = rows[column].where(rows[column] != "").ffill().fillna("")
-        ours = people.map(_subject_key) == _subject_key(subject)
+        ours = people.map(subject_key) == subject_key(str(subject))
         if shared or people.nunique() > 1:
             if not ours.any():
                 raise ValueError(
@@ -125,7 +126,7 @@ def _open(table: str | os.PathLike[str] | pd.DataFrame) -> Cells:
 def _contacts_of_shafts(cells: Cells) -> list[pd.Series]:
     """Return the contacts' own names, if the column of names holds their shafts'."""
     rows, shafts = cells.columns, cells.columns["name"]
-    if shafts.is_unique or shafts.str.contains(r"\d$").all():
+    if shafts.is_unique or not shafts.any() or shafts.str.contains(r"\d$").all():
         return []
     choices = [rows[column] for column in rows]
     choices += [shafts + rows[column] for column in cells.find(*_NUMBER_HEADINGS)]
@@ -134,10 +135,6 @@ def _contacts_of_shafts(cells: Cells) -> list[pd.Series]:
         for names in choices
         if names.is_unique and all(map(str.startswith, names, shafts))
     ]
-
-
-def _subject_key(name: object) -> str:
-    return re.sub(r"^(sub-)?0*", "", str(name).casefold())
 
 
 def coordinate_sets(cells: Cells) -> list[CoordinateSet]:

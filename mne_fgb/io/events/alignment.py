@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -82,7 +83,7 @@ def align(
     kept = np.where(is_trial, match.placed & inside, np.isfinite(times))
     first = np.flatnonzero(paired)[0]
     alignment = {
-        "log": marks.source,
+        "log": Path(marks.source).name,  # Folders are often named after the patient.
         "pulses": pulses.source,
         "duration": float(pulses.duration),
         "paired": times[paired].round(3).tolist(),

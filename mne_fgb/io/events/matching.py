@@ -415,6 +415,8 @@ def _pair_up(
     paired &= np.searchsorted(y, clock + limit) - np.searchsorted(y, clock - limit) == 1
     paired &= np.bincount(index[paired], minlength=len(y))[index] == 1
     paired[paired] = ~_unusual_codes(log.codes[paired], pulses.codes[index[paired]])
+    # At the largest jitter that is tried, the log's times may be far worse still.
+    placed &= paired | (np.array([c.jitter for c in chains])[own[0]] < _JITTERS[-1])
     slope = max(chains, key=lambda chain: len(chain.rows)).slope
     return Match(np.where(paired, index, -1), clock, placed, scale * slope, len(chains))
 

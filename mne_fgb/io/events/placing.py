@@ -299,7 +299,7 @@ def _reconcile(
             return kept, True
         finding = (
             f"{marks.source} has the spacing of the pulses in {pulses.source}, but "
-            f"they are {abs(lag):.3g} s {'later' if lag > 0 else 'earlier'}"
+            f"they are typically {abs(lag):.3g} s {'later' if lag > 0 else 'earlier'}"
             + ", and that lag changes over the recording" * (not steady)
             + ". Another clock, unit or sampling rate, or a crop, has that effect."
         )
@@ -342,8 +342,11 @@ def _ends_agree(onsets: np.ndarray, pulses: np.ndarray) -> bool:
     """Return False if several events at one end all miss their pulses by one lag."""
     for end in (slice(REPEATED), slice(-REPEATED, None)):
         if min(len(onsets), len(pulses)) >= _FEWEST:
-            lone = np.abs(nearest(pulses, onsets[end])[1]) > _DELAY
-            if lone.all() and np.ptp(onsets[end] - pulses[end]) < _DRIFT:
+            lags = nearest(pulses, onsets[end])[1], nearest(onsets, pulses[end])[1]
+            if (
+                np.abs(lags).min() > _DELAY
+                and np.ptp(onsets[end] - pulses[end]) < _DRIFT
+            ):
                 return False
     return True
 
