@@ -33,7 +33,7 @@ def _describe_electrodes(summary: Summary) -> str:
     tested = summary.tested
     # A name in lower case cannot start a sentence.
     if tested[0].islower() and not tested.startswith("the "):
-        kind = "difference" if "\u2212" in tested else "term"
+        kind = "contrast" if "\u2212" in tested else "term"
         tested = f"the {'factor' if summary.is_factor else kind} {tested}"
     if summary.is_factor:
         claim = f"{tested} had an effect"
@@ -61,6 +61,9 @@ def _describe_electrodes(summary: Summary) -> str:
 def _timing(summary: Summary, found: pd.DataFrame) -> str:
     """Describe the electrodes' intervals, so that each electrode is counted once."""
     rows = tested_intervals(summary).merge(found[_KEYS], on=_KEYS)
+    n_mixed = (
+        np.sign(rows["peak"]).groupby([*map(rows.get, _KEYS)]).nunique() > 1
+    ).sum()
     if summary.band:  # Patches may lie far apart, so only the clearest is described.
         rows = clearest_first(rows).drop_duplicates(_KEYS)
     n_timed = len(rows.drop_duplicates(_KEYS))
@@ -88,6 +91,8 @@ def _timing(summary: Summary, found: pd.DataFrame) -> str:
     verb = "A level was" if summary.is_factor else "It was"
     verb = verb if summary.alternative == "two-sided" else "This lasted"
     text = f"{verb} {text}{basis}."
+    if summary.band and n_mixed:
+        text += f" {count(n_mixed, 'electrode')} also had a patch of the opposite sign."
     if rest := len(found) - n_timed:
         other = "other one" if rest == 1 else f"other {rest}"
         text += (

@@ -12,6 +12,14 @@ CONDITION_COLORS = ("#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b
 FREQUENCY_TICKS = (1, 2, 4, 8, 15, 30, 60, 120, 240, 480)
 
 
+def p_value(p: float) -> str:
+    """Return a p-value to two digits, or more if rounding would cross the level."""
+    digits = 2
+    while (float(f"{p:.{digits}g}") < LEVEL) != (p < LEVEL):
+        digits += 1
+    return f"{p:.{digits}g}" if p >= 1e-4 else f"{p:.1e}".replace("e-0", "e-")
+
+
 def root_figure(ax: Any) -> Any:
     """Return the figure that can be saved, also if ``ax`` is in a subfigure."""
     return ax.figure.figure

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import mne
 import numpy as np
@@ -19,18 +19,9 @@ from ..model.hypotheses import expand_term, term_label
 from ..model.options import band_rows
 from ..model.tables import fdr
 from ._words import minus
+from .curves.maps import Estimate
 
 _TIME_TOLERANCE = 0.02  # seconds: epochs at different rates end up to a sample apart
-
-
-class Estimate(NamedTuple):
-    """A map, in which ``patches`` has a map of signs for each row of ``intervals``."""
-
-    times: np.ndarray
-    freqs: np.ndarray
-    coef: np.ndarray
-    patches: np.ndarray
-    intervals: pd.DataFrame
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,6 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ._style import LEVEL
-
 # Counts that may differ between subjects without their methods differing.
 _COUNT = re.compile(
     r"(?<=up to )\d+|\b\d+(?= (?:trials|ECoG|sEEG|DBS|with missing values)\b)"
@@ -43,14 +41,6 @@ def minus(numbers: str) -> str:
 def amount(value: float) -> str:
     """Return a number to three significant digits, as the report's script does."""
     return minus(np.format_float_positional(value + 0.0, 3, False, False, "-"))
-
-
-def p_value(p: float) -> str:
-    """Return a p-value to two digits, or more if rounding would cross the level."""
-    digits = 2
-    while (float(f"{p:.{digits}g}") < LEVEL) != (p < LEVEL):
-        digits += 1
-    return f"{p:.{digits}g}" if p >= 1e-4 else f"{p:.1e}".replace("e-0", "e-")
 
 
 def span(values: Sequence[float]) -> str:

@@ -16,7 +16,7 @@ from mne.viz.utils import plt_show
 from ..model.collection import load_result
 from . import _colors
 from ._answer import tested_intervals
-from ._style import LEVEL, PLAIN, list_axes, root_figure
+from ._style import LEVEL, PLAIN, list_axes, p_value, root_figure
 from ._summary import (
     Summary,
     electrode_curves,
@@ -24,7 +24,7 @@ from ._summary import (
     significant_times,
     summarize,
 )
-from ._words import count, p_value, short_list
+from ._words import count, short_list
 from .curves.maps import draw_estimates
 
 _KEYS = ["subject", "ch_name"]

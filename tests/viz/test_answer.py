@@ -65,3 +65,20 @@ def test_the_answer_counts_only_what_was_tested_and_survives(
         subjects, table, intervals, (0, 0.5), alternative, False, "B", "dB"
     )
     assert expected in describe_answer(summary)
+
+
+def test_the_answer_for_maps_counts_electrodes_with_patches_of_both_signs():
+    table = pd.DataFrame({"ch_name": ["G1", "G2"], "subject": "a", "p_fdr": 0.01})
+    patches = pd.DataFrame(
+        [
+            ("G1", -3, 0.001, 70, 150),
+            ("G1", 2, 0.01, 8, 20),
+            ("G2", -2, 0.001, 50, 150),
+        ],
+        columns=["ch_name", "peak", "p", "fmin", "fmax"],
+    ).assign(subject="a", onset=0.1, offset=0.4)
+    common = [SimpleNamespace(settings={})], table, patches, (0, 0.5), "two-sided"
+    answer = describe_answer(Summary(*common, False, "b \u2212 a", "dB", band=(4, 180)))
+    assert answer.startswith("The contrast b \u2212 a differed from zero")
+    assert "below zero at G1 and G2" in answer and "from 60 to 150 Hz" in answer
+    assert answer.endswith("1 electrode also had a patch of the opposite sign.")

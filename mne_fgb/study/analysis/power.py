@@ -197,8 +197,8 @@ def is_high_gamma(inst: mne.io.BaseRaw | mne.BaseEpochs, analysis: Analysis) -> 
         return False
     warn(
         f"These epochs, at {inst.info['sfreq']:g} Hz and too large to be volts, were "
-        "taken to be power already. Confirm it with high_gamma=True "
-        "(--high-gamma)."
+        "taken to be high gamma already, or the power of another band. Confirm it with "
+        "high_gamma=True (--high-gamma)."
     )
     return True
 

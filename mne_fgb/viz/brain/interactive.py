@@ -10,6 +10,7 @@ import numpy as np
 
 from ...anatomy.cortex import Mesh
 from .. import _colors
+from .._style import p_value
 from .._summary import Summary, summarize
 from .._words import chart_text
 from .scene import XYZ, Scene, build_scene
@@ -132,6 +133,7 @@ def _marker_positions(scene: Scene) -> tuple[np.ndarray, np.ndarray]:
     labels = markers + _CLEARANCE / 3 * normals
     # Seen from the side, a label then lies in front of its neighbours' markers.
     labels[:, 0] += np.where(hemi == "left", -1, 1) * _CLEARANCE * ~depth
+    labels[:, 2] -= _LETTER[1] / 4  # Plotly sets text too far above its place.
     return markers, labels
 
 
@@ -162,8 +164,9 @@ def draw_interactive(summary: Summary, scene: Scene) -> dict[str, Any]:
     labels = [chart_text(name) for name in names]
     unit = chart_text(summary.unit)
     hover = [
-        f"<b>{label}</b><br>{row.effect:.2f} {unit}<br>p = {row.p:.2g}, "
-        f"FDR p = {row.p_fdr:.2g}<br>({at[0]:.0f}, {at[1]:.0f}, {at[2]:.0f}) mm"
+        f"<b>{label}</b><br>{row.effect:.2f} {unit}<br>p = {p_value(row.p)}, "
+        f"FDR p = {p_value(row.p_fdr)}<br>"
+        f"({at[0]:.0f}, {at[1]:.0f}, {at[2]:.0f}) mm"
         for label, row, at in zip(labels, rows.itertuples(), xyz, strict=True)
     ]
     limit = _colors.effect_limit(effect)

@@ -12,10 +12,11 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from mne.viz.utils import plt_show
 
-from .._style import CONDITION_COLORS, LEVEL, PLAIN, list_axes, root_figure
+from .._style import CONDITION_COLORS, LEVEL, PLAIN, list_axes, p_value, root_figure
 
 BAND_LABEL = "95% simultaneous confidence band"
 _ESTIMATE = "#14285a"
+_HALF_LABEL = 0.36  # inches: half the width of a p-value
 _MAX_TRIALS = 150  # drawn in a panel; its mean is of all
 
 
@@ -124,6 +125,8 @@ def _draw_intervals(ax: Any, intervals: pd.DataFrame, times: np.ndarray) -> None
         seen.add(label)
         return label if is_new else None
 
+    inches = ax.get_window_extent().width / root_figure(ax).dpi
+    room = np.ptp(times) * min(_HALF_LABEL / inches, 0.5)
     widest_first = np.argsort((intervals["onset"] - intervals["offset"]).to_numpy())
     rows = intervals.to_dict("records")
     for index, row in ((index, rows[index]) for index in widest_first):
@@ -154,11 +157,10 @@ def _draw_intervals(ax: Any, intervals: pd.DataFrame, times: np.ndarray) -> None
                     ms=4,
                     label=once("95% credible intervals of its edges"),
                 )
-        room = 0.07 * np.ptp(times)
         middle = np.clip(
             (row["onset"] + row["offset"]) / 2, times[0] + room, times[-1] - room
         )
         if tested and np.abs(middle - np.array(taken)).min() > 2 * room:
             taken.append(middle)
-            text = f"p = {row['p']:.2g}"
+            text = f"p = {p_value(row['p'])}"
             ax.text(middle, 0.11, text, transform=place, ha="center", size=8)

@@ -2,7 +2,7 @@
 
 import textwrap
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -12,9 +12,18 @@ from matplotlib.ticker import NullLocator
 from mne.viz.utils import plt_show
 
 from .._style import FREQUENCY_TICKS, LEVEL, PLAIN, list_axes, root_figure
-from .._summary import Estimate
 
 _KEY = f"Solid outlines have p < {LEVEL:g}; dotted ones could be noise. White is zero."
+
+
+class Estimate(NamedTuple):
+    """A map, in which ``patches`` has a map of signs for each row of ``intervals``."""
+
+    times: np.ndarray
+    freqs: np.ndarray
+    coef: np.ndarray
+    patches: np.ndarray
+    intervals: pd.DataFrame
 
 
 def plot_maps(

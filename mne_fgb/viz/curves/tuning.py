@@ -33,6 +33,8 @@ def plot_tuning(tuning: Any, *, axes: Any, show: bool) -> Figure:
     lam, alpha = tuning.lams[tuning.best], tuning.alphas[tuning.best[0]]
     axes.plot(10 ** logs[tuning.best], alpha, "*", ms=13, mfc="white", mec="black")
     axes.set(xscale="log", xlabel=r"$\lambda$", ylabel=r"$\alpha$")
+    if len(tuning.alphas) == 1:
+        axes.set_yticks(tuning.alphas)
     axes.set_title(
         rf"{tuning.n_basis} splines; best at $\lambda$ = {lam:.3g}, $\alpha$ = "
         rf"{alpha:.3g}",

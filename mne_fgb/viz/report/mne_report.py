@@ -17,7 +17,7 @@ from ...model.collection import load_result
 from ...model.overlap import NEIGHBORS
 from .. import _colors
 from .._answer import describe_answer
-from .._style import LEVEL
+from .._style import LEVEL, p_value
 from .._summary import Summary, electrode_curves, significant_times, summarize
 from ..brain.figure import draw_brain
 from ..brain.scene import Scene, try_scene
@@ -231,9 +231,8 @@ def _curves(summary: Summary, max_curves: int | None) -> dict[str, str]:
         for i, (row, term) in enumerate(zip(rows, item.terms, strict=True)):
             name = f"{item.label} " * (len(summary.subjects) > 1) + row.ch_name
             name += f", {term}" * summary.is_factor
-            caption = (
-                f"<b>{html.escape(name)}</b>: p = {row.p:.2g}, FDR p = {row.p_fdr:.2g}"
-            )
+            tests = f"p = {p_value(row.p)}, FDR p = {p_value(row.p_fdr)}"
+            caption = f"<b>{html.escape(name)}</b>: {tests}"
             _, plain, band = electrode_curves(result, item, i)
             curves = item.times, item.coef[i], found[i], band, plain
             panel = parts.picture(static.panel(*curves, summary.window), name)

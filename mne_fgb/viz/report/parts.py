@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._saving import save_vector
-from .._style import LEVEL
-from .._words import amount, p_value
+from .._style import LEVEL, p_value
+from .._words import amount
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
