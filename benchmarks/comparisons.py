@@ -10,6 +10,7 @@ import argparse
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import cycle, islice, product
 from typing import Any
 
@@ -27,7 +28,7 @@ from .trials import REAL_DATA, as_epochs
 
 _WINDOW = (0, 1)  # of every test here
 _NOISES = ("ECoG", "sEEG") if REAL_DATA.is_dir() else ("simulated",)
-_PEERS = 200  # regions at most, as the peers take most of the time
+_PEERS = 200  # regions without a difference, as the peers take most of the time
 Row = dict[str, float]
 
 
@@ -50,8 +51,16 @@ class Case:
 REGIONS = {
     "8 with both": Case("regions", (0, 0), 8),
     "5 with both, 3 and 3 with one": Case("regions", (3, 3), 5),
-    "5 with both, 6 with the first only": Case("regions", (6, 0), 5, (2, 0.5)),
-    "2 with both, 3 and 8 with one": Case("regions", (3, 8), 2, (2, 0.5), 4),
+    "5 with both, 6 with the first, which varies more": Case(
+        "regions", (6, 0), 5, (2, 0.5)
+    ),
+    "5 with both, 6 with the first, which varies less": Case(
+        "regions", (6, 0), 5, (0.5, 3), 4
+    ),
+    "2 with both, 3 and 8 with one": Case("regions", (3, 8), 2),
+    "2 with both, 3 and 8 with one, the 5 vary more": Case(
+        "regions", (3, 8), 2, (2, 0.5), 4
+    ),
     "4 with both, model": Case("regions", (0, 0), 4, gap=5, inference="model"),
 }
 GROUPS = {
@@ -114,7 +123,7 @@ def _cluster_p(case: Case, region: Any, span: slice, rng: Any) -> float:
         found = mne.stats.permutation_cluster_test(
             sets, threshold, stat_fun=slope, buffer_size=None, **options
         )
-    elif case.kind == "groups" or case.both < min(case.counts):
+    elif case.kind != "mean" and any(case.counts):
         # A subject with both regions counts for each, with its two rows undone.
         sets = [curves[column > 0], curves[column <= 0]]
         if case.kind == "regions":
@@ -155,10 +164,12 @@ def _mixed_p(base: Population, people: list[Any], X: Any, span: slice) -> float:
         return 1.0
 
 
-def across_subjects(case: Case, scale: float, rng: np.random.Generator) -> Row:
-    """Return each method's false alarms in 1,000 regions, and its detections in 128."""
+def across_subjects(
+    case: Case, scale: float, rng: np.random.Generator, n_effects: int = 128
+) -> Row:
+    """Return each method's false alarms in 1,000 regions, and its detections."""
     row = {}
-    for name, gap, count in (("False", 0, 1000), ("Found", case.gap, 128)):
+    for name, gap, count in (("False", 0, 1000), ("Found", case.gap, n_effects)):
         found = []
         for noise, shape in _kinds(int(count * scale)):
             base = Population(noise, shape, 0, 0, jitter=0.02, n_subjects=1)
@@ -166,7 +177,7 @@ def across_subjects(case: Case, scale: float, rng: np.random.Generator) -> Row:
             people, X = draw_case(case, base, gap, rng)
             region = base.region(people, X)
             found.append([region.test(span, 0, case.inference)[0], np.nan, np.nan])
-            if len(found) <= _PEERS * scale:
+            if gap or len(found) <= _PEERS * scale:
                 peers = (
                     _cluster_p(case, region, span, rng),
                     _mixed_p(base, people, X, span),
@@ -303,7 +314,7 @@ def main() -> None:
     tables: dict[str, tuple[Any, Any]] = {
         "items": (with_items, ITEMS),
         "latency": (latencies, LATENCIES),
-        "regions": (across_subjects, REGIONS),
+        "regions": (partial(across_subjects, n_effects=256), REGIONS),
         "groups": (across_subjects, GROUPS),
         "sparse": (across_subjects, SPARSE),
     }

@@ -11,6 +11,10 @@ from scipy import stats
 import mne_fgb as fgb
 from benchmarks.comparisons import Case, draw_case
 from benchmarks.populations import Population
+from mne_fgb.core.group.contacts import Contacts
+from mne_fgb.core.group.region import Region
+from mne_fgb.core.inference.p_values import scan_test
+from mne_fgb.model.options import core_settings
 from tests.group.helpers import NAMES, TIMES, as_epochs, bump, fit, noise
 
 SUBJECTS = [f"sub-{i:02d}" for i in range(1, 13)]
@@ -169,6 +173,23 @@ def test_false_alarms(case):
     regions = (base.region(*draw_case(case, base, 0, rng)) for _ in range(150))
     p = np.array([each.test(slice(120, 160), 0, case.inference)[0] for each in regions])
     assert np.mean(p < 0.05) < 0.1 and 0.42 < p.mean() < 0.7
+
+
+def test_false_alarms_where_the_rarer_region_varies_more():
+    """A subject's difference and mean then correlate, and are not independent rows."""
+    rng, settings = np.random.default_rng(0), core_settings(TIMES[15:23], None)
+    X, curve = np.c_[np.arange(8) % 2, np.ones(8)], np.hanning(8)
+
+    def contacts(spread):
+        Y = rng.normal(size=(8, 8)) + np.outer(X[:, 0], rng.normal(5, spread) * curve)
+        return Contacts.from_trials([Y], X, np.zeros(8, int), 0)
+
+    def p():
+        people = [[(contacts(0), contacts(20) if i < 6 else None)] for i in range(18)]
+        region = Region(people, settings, 0)
+        return scan_test(region._scan(settings.window(), 0, "random", 199))[0].p
+
+    assert np.mean([p() <= 0.1 for _ in range(150)]) < 0.17
 
 
 def test_tables_evoked_figures_and_reports(everyone, tmp_path):

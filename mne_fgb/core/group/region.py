@@ -23,7 +23,7 @@ from ..regression import Regression, entry_scan
 from ..settings import Settings, Window
 from .band import population_band
 from .contacts import SUBJECT_LEVEL, pooled_trials
-from .moves import N_FLIPS, smallest_p_of
+from .moves import N_FLIPS, make_schemes
 from .sample import Recording, make_sample
 from .scan import GroupScan, Nesting
 from .timing import lag_errors
@@ -105,7 +105,9 @@ class Region:
 
     def smallest_p(self, sign: int) -> float:
         """Return the least p that flips and permutations of the subjects can give."""
-        return smallest_p_of(self.sample.X, self.sample.kinds, sign)
+        X = self.sample.X
+        schemes = make_schemes(X, self.sample.kinds, self.sample.owners)
+        return max(scheme.smallest_p(X[:, 0], sign) for scheme in schemes)
 
     def test(
         self, span: Window | slice, sign: int, inference: str = "random"

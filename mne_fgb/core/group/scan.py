@@ -13,10 +13,8 @@ and the statistic is its average over the filters. Only M depends on the signs, 
 test is exact if each subject's curve is as likely as its negative.
 
 For a difference or a slope, r is what the other columns of the design leave, and the
-rows are rearranged as ``moves`` describes. The variance is then a sandwich estimate.
-Two groups are tested twice, and the larger p counts. One test weights all subjects by
-one variance, and is exact if the groups are alike. The other gives each group its own,
-which protects against a small group that varies more.
+variance is a sandwich estimate, clustered by subject. Two groups or regions are tested
+under both schemes of ``moves``, and the larger p counts.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -30,7 +28,7 @@ from .._types import Floats, Ints
 from ..inference.filters import RIDGE
 from ..inference.scan import Evidence, Scan
 from ..maps.filters import MapFilters
-from .moves import N_FLIPS, flips, matrices
+from .moves import N_FLIPS, Scheme, flips, make_schemes
 from .sample import Sample
 
 # If this is larger, a strong effect whose sign varies between subjects hides a
@@ -40,7 +38,6 @@ _PRIOR_DOF = 20.0
 # From rows of curves to their responses to the filters
 Respond = Callable[[Floats], Floats]
 _BATCH = 1024
-_MOST_CLASSES = 5  # of two groups in two regions; a column with more values is a score
 _ENOUGH = 100  # matches, after which more random moves would hardly change p
 
 
@@ -109,7 +106,9 @@ class GroupScan(Scan):
         # Sorted, so that the order in which subjects are given cannot matter.
         self._order = np.argsort([np.vdot(fit, fit) for fit in fits], kind="stable")
         self._fits, self._nesting = [fits[row] for row in self._order], nesting
-        self._X, self._kinds = sample.X[self._order], sample.kinds[self._order]
+        self._X, owners = sample.X[self._order], sample.owners[self._order]
+        self._schemes = make_schemes(self._X, sample.kinds[self._order], owners)
+        self._members = 1.0 * (owners == np.unique(owners)[:, None])
         self._flips, self._count, self._seed = None, count, seed
         if nesting is None and sample.is_mean:
             self._flips = flips(len(fits), sign, count, seed)
@@ -132,42 +131,30 @@ class GroupScan(Scan):
         plain = responses = self._respond(lambda rows: self.filters.plain(rows * kept))
         if not self.sign and kept.any():
             responses = self._respond(self._whitened(kept))
-        variants = [self._parts(*responses, classes) for classes in self._classes()]
-        observed = variants[0], self._parts(*plain, self._kinds)
-        cosines = np.array([_cosines(parts, parts[1]) for parts in observed])
+        variants = [self._parts(*responses, each.classes) for each in self._schemes]
+        observed = variants[0], self._parts(*plain, self._schemes[0].classes)
+        cosines = np.array([self._cosines(parts, parts[1]) for parts in observed])
         exponents, of_plain = self._exponents(cosines)
         z = np.sign(cosines[0]) * np.sqrt(2 * np.abs(exponents))
         # The side lobe of an effect elsewhere does not show in a plain mean.
         clarity = z * np.sign(cosines[1]) * np.sqrt(np.abs(of_plain) / 2)
-        p = max(self._p(parts, weights) for parts in variants)
+        p = max(self._p(*x, weights) for x in zip(self._schemes, variants, strict=True))
         terms = weights * np.exp(exponents - exponents.max())
         terms /= p * terms.sum() + 1e-300
         clarity = exponents if self.sign else clarity
         return Evidence.of(z[None], terms[None], clarity, weights)
 
-    def _classes(self) -> list[Ints]:
-        """List the ways in which rows may share their variance between subjects."""
-        labels = np.c_[self._kinds, self._X[:, 0]]
-        _, sides, sizes = np.unique(
-            labels, axis=0, return_inverse=True, return_counts=True
-        )
-        sides = np.where(sizes[sides] > 1, sides, -1 - self._kinds)
-        is_grouped = (
-            len(set(self._kinds)) < len(set(sides)) and len(sizes) <= _MOST_CLASSES
-        )
-        return [self._kinds] + [sides] * is_grouped
-
-    def _p(self, parts: list[Floats], weights: Floats) -> float:
+    def _p(self, scheme: Scheme, parts: list[Floats], weights: Floats) -> float:
         """Return the share of the moves whose statistic reaches the observed one."""
-        observed = self._exponents(_cosines(parts, parts[1]))
+        observed = self._exponents(self._cosines(parts, parts[1]))
 
         def total(exponents: Floats) -> Floats:
             return np.exp(np.minimum(exponents - observed.max(), 600)) @ weights
 
         if self._flips is None:
             rotate = self._nesting is not None
-            moves = matrices(self._X, self._kinds, rotate, self._count, self._seed)
-            batches = (_cosines(parts, batch @ parts[1]) for batch in moves)
+            moves = scheme.matrices(rotate, self._count, self._seed)
+            batches = (self._cosines(parts, batch @ parts[1]) for batch in moves)
         else:
             signs = np.split(self._flips[1:], range(_BATCH, self._count, _BATCH))
             batches = (batch @ (parts[0] * parts[1]) for batch in signs)
@@ -249,18 +236,18 @@ class GroupScan(Scan):
         exponents = -dof / 2 * np.log1p(1e-15 - np.minimum(cosines**2, 1))
         return exponents * self.sign * np.sign(cosines) if self.sign else exponents
 
-
-def _cosines(parts: list[Floats], moved: Floats) -> Floats:
-    """Return the root of M over the total, for responses that may have been moved."""
-    column, responses, *axes = parts
-    estimate = np.einsum("...if,if->...f", moved, column)
-    if not axes:
-        return estimate
-    left = 1 - sum(axis**2 for axis in (column, *axes))
-    weights = (len(column) - 1 - len(axes)) * column**2 / np.maximum(left, 1e-3)
-    residuals = moved - estimate[..., None, :] * column
-    for axis in axes:
-        residuals -= np.einsum("...if,if->...f", moved, axis)[..., None, :] * axis
-    variance = np.einsum("...if,if->...f", np.square(residuals, out=residuals), weights)
-    prior = 1 - np.sum(responses**2, axis=0)
-    return estimate / np.sqrt(estimate**2 + variance + prior + 1e-300)
+    def _cosines(self, parts: list[Floats], moved: Floats) -> Floats:
+        """Return the root of M over the total, for responses that may be moved."""
+        column, responses, *axes = parts
+        estimate = np.einsum("...if,if->...f", moved, column)
+        if not axes:
+            return estimate
+        residuals = moved - estimate[..., None, :] * column
+        for axis in axes:
+            residuals -= np.einsum("...if,if->...f", moved, axis)[..., None, :] * axis
+        left = np.maximum(1 - sum(axis**2 for axis in (column, *axes)), 1e-3)
+        residuals *= column * np.sqrt((len(column) - 1 - len(axes)) / left)
+        shares = self._members @ residuals
+        variance = np.einsum("...if,...if->...f", shares, shares)
+        prior = 1 - np.sum(responses**2, axis=0)
+        return estimate / np.sqrt(estimate**2 + variance + prior + 1e-300)
