@@ -53,6 +53,8 @@ class Estimate:
     @property
     def se(self) -> Floats:
         """Their sandwich standard errors, which are zero where they are."""
+        if not self.shares.any():
+            return 0 * self.coef
         by_term = self.shares.transpose(1, 0, 2)
         return np.array([np.linalg.norm(term @ self.basis, axis=0) for term in by_term])
 

@@ -52,8 +52,12 @@ def _descend(
                         for k in range(groups[g, 0], groups[g, 1]):
                             norm += abs(gammas[b, j, k])
                     slope = lams[b] * alpha * groups[g, 2]
-                    if alpha < 1.0:
-                        slope = slope * norm ** (alpha - 1.0) if norm > 0.0 else np.inf
+                    if alpha < 1.0 and norm == 0.0:
+                        slope = np.inf
+                    elif alpha == 0.5:  # A root is several times faster than a power.
+                        slope /= np.sqrt(norm)
+                    elif alpha < 1.0:
+                        slope *= norm ** (alpha - 1.0)
                     for j in range(first, last):
                         for k in range(groups[g, 0], groups[g, 1]):
                             weights[j, k] += slope

@@ -5,6 +5,7 @@ Every filter is zero outside the window, so an effect elsewhere cannot leak in.
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -75,7 +76,7 @@ class Filters:
         """Each filter's sum of squares."""
         return np.sum(self.shapes**2, axis=1)
 
-    @property
+    @cached_property
     def plainness(self) -> Floats:
         """How much of its plain mean is added to each whitened filter."""
         return 2.0**self.durations / _HALF_PLAIN
@@ -86,18 +87,24 @@ class Filters:
         Effects are likeliest there, as they change a response whose size varies too.
         """
         share, power = _FOCUS_OF_ITEMS if by_item else _FOCUS
-        variances = np.sum(self.plain(residuals) ** 2, axis=0) / self.sizes
+        responses = self.plain(residuals).T
+        variances = np.vecdot(responses, responses) / self.sizes
         favour = (variances / (variances.max() or 1)) ** power + 1e-300
         means = np.bincount(self.durations, favour) / np.bincount(self.durations)
         return self.weights * (1 - share + share * favour / means[self.durations])
 
     def binned(self, curves: Floats) -> Floats:
         """Return the mean of each bin, along the last axis."""
-        return np.add.reduceat(curves, self.edges[:-1], -1) / np.diff(self.edges)
+        step = self.edges[1]
+        total = curves[..., ::step].astype(float)
+        for first in range(1, step):
+            samples = curves[..., first::step]
+            total[..., : samples.shape[-1]] += samples
+        return total / (self.edges[1:] - self.edges[:-1])
 
     def clear_of(self, skipped: np.ndarray) -> np.ndarray:
         """Return the bins that hold none of the ``skipped`` samples."""
-        return self.binned(1.0 * skipped) == 0
+        return self.binned(skipped) == 0
 
     def plain(self, values: Floats) -> Floats:
         """Return the responses of binned curves to the filters."""
@@ -108,24 +115,30 @@ class Filters:
         n_bins = units.shape[1]
         if n_bins < _FEWEST_WHITENED or not units.any():
             return None
-        bounds = np.unique(np.r_[np.searchsorted(self.edges, starts), n_bins])
-        phases = [slice(a, b) for a, b in zip(bounds[:-1], bounds[1:], strict=True)]
-        W = phase_whitener(units, dof, phases).whiten(np.eye(n_bins))
+        bounds = sorted({*self.edges.searchsorted(starts).tolist(), n_bins})
+        phases = [slice(a, b) for a, b in pairwise(bounds)]
+        identity = np.eye(n_bins)
+        W = phase_whitener(units, dof, phases).whiten(identity)
         # With P = W W', the inverse of inverse(P) + r I is (I - inverse(I + r P)) / r.
-        ridged = RIDGE * self.briefest * (W @ W.T) + np.eye(n_bins)
-        inverse = linalg.lapack.dtrtri(np.linalg.cholesky(ridged), lower=True)[0]
-        return np.eye(n_bins) - inverse.T @ inverse
+        ridged = linalg.blas.dsyrk(RIDGE * self.briefest, W.T, 1, identity, trans=1)
+        factor = linalg.lapack.dpotrf(ridged, overwrite_a=True)[0]
+        inverse = linalg.lapack.dtrtri(factor, overwrite_c=True)[0]
+        return identity - inverse @ inverse.T
 
-    def whitened(self, values: Floats, precision: Any, kept: np.ndarray) -> Floats:
-        """Return the ``kept`` bins' responses to the partly whitened filters."""
-        plain = self.plain(values * kept)
-        if precision is None:
-            return plain
+    def whitened(
+        self, values: Floats, precision: Any, kept: np.ndarray, plain: Floats
+    ) -> Floats:
+        """Return the ``kept`` bins' responses to the partly whitened filters.
+
+        ``plain`` holds their responses to the filters as they are.
+        """
         white = values @ precision
         if not kept.all():  # the inverse of a submatrix, by its Schur complement
             rows = precision[~kept]
             white -= np.linalg.solve(rows[:, ~kept], white[:, ~kept].T).T @ rows
-        return self.plain(white * kept) + self.plainness * plain
+        responses = self.plain(white * kept)
+        responses += self.plainness * plain
+        return responses
 
     def peak(self, index: int, effect: Floats, kept: np.ndarray) -> int:
         """Return the sample, under a filter, at which a positive effect is clearest."""

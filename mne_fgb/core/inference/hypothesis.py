@@ -91,14 +91,27 @@ class Hypothesis:
     ) -> None:
         self.by_item = by_item
         self.X, self.contrasts, self.shuffles = X, contrasts, shuffles
-        q, r = np.linalg.qr(X)
-        rows = np.linalg.solve(r.T, contrasts.T).T
-        sizes = np.linalg.norm(rows, axis=1, keepdims=True)
-        self.columns = rows @ q.T / sizes**2
-        self.nuisance = q @ null_space(rows / sizes, rcond=1e-8)
-        members = shuffles.blocks[:, None] == np.unique(shuffles.blocks)
-        self.flips = not _spans(self.nuisance, np.ones((len(X), 1)))
-        self.testable = self.flips or _spans(self.nuisance, 1.0 * members)
+        self.columns, self.nuisance, self.flips, self.testable = _split_design(
+            np.asarray(X, float).tobytes(),
+            np.asarray(contrasts, float).tobytes(),
+            shuffles.blocks.tobytes(),
+        )
+
+
+@lru_cache(maxsize=8)  # Most electrodes have the same design.
+def _split_design(
+    design: bytes, contrast_bytes: bytes, labels: bytes
+) -> tuple[Floats, Floats, bool, bool]:
+    blocks = np.frombuffer(labels, np.int64)
+    q, r = np.linalg.qr(np.frombuffer(design).reshape(len(blocks), -1))
+    contrasts = np.frombuffer(contrast_bytes).reshape(-1, r.shape[1])
+    rows = np.linalg.solve(r.T, contrasts.T).T
+    sizes = np.linalg.norm(rows, axis=1, keepdims=True)
+    columns, nuisance = rows @ q.T / sizes**2, q @ null_space(rows / sizes, rcond=1e-8)
+    columns.flags.writeable = nuisance.flags.writeable = False
+    flips = not _spans(nuisance, np.ones((len(q), 1)))
+    members = 1.0 * (blocks[:, None] == np.unique(blocks))
+    return columns, nuisance, flips, flips or _spans(nuisance, members)
 
 
 def _spans(axes: Floats, columns: Floats) -> bool:

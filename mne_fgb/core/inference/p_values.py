@@ -27,7 +27,8 @@ class WindowTest:
 def runs(curve: Floats) -> list[tuple[int, int]]:
     """Return the start and stop of each stretch that is non-zero with one sign."""
     sign = np.sign(curve)
-    edges = np.flatnonzero(np.diff(np.r_[0, sign, 0]))
+    padded = np.concatenate([[0], sign, [0]])
+    (edges,) = (padded[1:] != padded[:-1]).nonzero()
     pairs = zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True)
     return [(start, stop) for start, stop in pairs if sign[start]]
 

@@ -10,6 +10,7 @@ from scipy import linalg
 
 from .._types import Floats
 from ..maps.filters import MapFilters
+from ..noise.least_squares import orthonormal
 from ..noise.weights import outlier_weights, student_weights
 from .filters import make_filters
 from .hypothesis import Hypothesis
@@ -81,10 +82,10 @@ class TrialScan(Scan):
         self._root = (
             weighting.root if weighting else np.sqrt(weigh(binned, hypothesis.nuisance))
         )
-        self._nuisance = np.linalg.qr(self._root[:, None] * hypothesis.nuisance)[0]
+        self._nuisance = orthonormal(self._root[:, None] * hypothesis.nuisance)
         self._dof = len(curves) - self._nuisance.shape[1]
         scaled = self._root[:, None] * binned
-        residuals = scaled - self._nuisance @ (self._nuisance.T @ scaled)
+        residuals = scaled - self._nuisance.dot(self._nuisance.T @ scaled)
         # Where all trials are equal, rounding error would be scaled up into an effect.
         residuals *= np.abs(residuals).max(axis=0) > 1e-12 * np.abs(scaled).max(axis=0)
         variance = np.mean(residuals**2, axis=0)
@@ -92,7 +93,8 @@ class TrialScan(Scan):
             variance[:] = variance.mean()
         spread = np.sqrt(variance)
         self._units = residuals / np.where(variance > 0, spread, np.inf)
-        direction = self._directions(hypothesis.columns[:1])[0]
+        self._observed = self._directions(hypothesis.columns)
+        direction = self._observed[0]
         scale = direction @ (self._root * hypothesis.columns[0])
         super().__init__(filters, sign, direction @ self._units / scale, spread)
         if weighting is None:
@@ -103,6 +105,7 @@ class TrialScan(Scan):
             weighting = Weighting(self._root, weights, precision)
         self.weighting, self._precision = weighting, weighting.precision
         self._weights = weighting.filters
+        self._excess = _excess(hypothesis.columns)
         self._whole = self._responses(self._kept(None))
 
     def without(self, skipped: np.ndarray) -> "TrialScan":
@@ -127,10 +130,9 @@ class TrialScan(Scan):
         return p
 
     def _evidence(self, kept: np.ndarray) -> Evidence:
-        responses = self._whole if kept.all() else self._responses(kept)
+        responses, of_plain = self._whole if kept.all() else self._responses(kept)
         weights = self._weights * kept[self.filters.centres]
-        directions = self._directions(self.hypothesis.columns)
-        excess = _excess(self.hypothesis.columns)
+        directions, excess = self._observed, self._excess
         estimates, variances = _studentise(directions, responses, responses**2, excess)
         z = estimates * np.sqrt(self._dof / len(responses) / variances)
         if self.hypothesis.flips:
@@ -138,21 +140,17 @@ class TrialScan(Scan):
         exponents = z**2 / 2
         if self.sign:
             exponents *= _ONE_SIDED_POWER * self.sign * np.sign(z)
-        clarity = exponents[0]
-        if self._precision is not None:
-            plain = self.filters.plain(self._units * kept)
-            size = np.sqrt(np.einsum("ij,ij->j", plain, plain) / len(plain))
-            clarity = z[0] * (directions[0] @ plain) / np.maximum(size, 1e-9) / 2
+        clarity = exponents[0] if self._precision is None else z[0] * of_plain / 2
         terms = weights * np.exp(np.clip(exponents, -_LARGEST / 2, _LARGEST))
         return Evidence.of(z, terms, clarity, weights)
 
     def null_statistics(self) -> Iterator[Floats]:
         """Yield the statistic under each batch of the hypothesis's rearrangements."""
         hypothesis = self.hypothesis
-        responses = self._whole.astype(np.float32)
+        responses = self._whole[0].astype(np.float32)
         squares, weights = responses**2, self._weights.astype(np.float32)
         gain = (self.sign * _ONE_SIDED_POWER or 1) / 2 * self._dof / len(responses)
-        excess = _excess(hypothesis.columns).astype(np.float32)
+        excess = self._excess.astype(np.float32)
         for batch in hypothesis.shuffles.batches(hypothesis.flips):
             total = np.zeros(len(batch))
             for column, own in zip(hypothesis.columns, excess, strict=True):
@@ -162,22 +160,32 @@ class TrialScan(Scan):
                 terms *= np.abs(terms) if self.sign else terms
                 terms /= variances
                 terms *= gain
-                np.clip(terms, -_LARGEST / 2, _LARGEST, out=terms)
+                terms.clip(-_LARGEST / 2, _LARGEST, out=terms)
                 total += np.exp(terms, out=terms) @ weights
             yield np.log(total)
 
-    def _responses(self, kept: np.ndarray) -> Floats:
-        """Return each trial's response to each filter, with a mean square of 1."""
-        responses = self.filters.whitened(self._units, self._precision, kept)
-        return responses / np.maximum(np.sqrt(np.mean(responses**2, axis=0)), 1e-9)
+    def _responses(self, kept: np.ndarray) -> tuple[Floats, Floats]:
+        """Return each trial's response to each filter, with a mean square of 1.
+
+        Also return the first contrast's scores for the filters without whitening.
+        """
+        responses = plain = self.filters.plain(self._units * kept)
+        if self._precision is not None:
+            responses = self.filters.whitened(self._units, self._precision, kept, plain)
+        size, plain_size = (
+            np.sqrt(np.einsum("ij,ij->j", x, x) / len(x)).clip(1e-9)
+            for x in (responses, plain)
+        )
+        return responses / size, self._observed[0] @ plain / plain_size
 
     def _directions(self, columns: Floats) -> Floats:
         """Return the unit vectors along which weighted least squares fits columns."""
         directions = columns * self._root
-        size = np.einsum("ij,ij->i", directions, directions)
-        directions -= directions @ self._nuisance @ self._nuisance.T
-        left = np.einsum("ij,ij->i", directions, directions)
-        return directions / np.sqrt(np.maximum(left, 1e-12 * size))[:, None]
+        size = np.vecdot(directions, directions)
+        directions -= directions.dot(self._nuisance).dot(self._nuisance.T)
+        left = np.vecdot(directions, directions)
+        directions *= np.maximum(left, 1e-12 * size)[:, None] ** -0.5
+        return directions
 
     def _unskew(self, z: Floats, directions: Floats, responses: Floats) -> Floats:
         """Correct for skewness, which sign flips ignore, after Hall (1992).
@@ -218,7 +226,7 @@ def _studentise(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each direction's estimate for each filter, and its sandwich variance."""
     estimates, variances = directions @ responses, (directions * directions) @ squares
-    if np.any(excess):
+    if excess.any():
         variances -= excess * estimates * estimates
     # A small group can have almost no variance by chance.
     return estimates, np.maximum(variances, 0.1, out=variances)

@@ -116,7 +116,7 @@ class MapFilters:
         """Return the responses of flattened maps to the filters."""
         return self.whitened(values, None, np.ones(values.shape[-1], bool))
 
-    def precision(self, units: Floats, dof: int, starts: list[int]) -> list[Floats]:
+    def precision(self, units: Floats, dof: int, starts: list[int]) -> list[Any]:
         """Return each family's lobes over frequency, partly whitened.
 
         The covariance is that of the residuals at the family's own time scale.
@@ -131,10 +131,13 @@ class MapFilters:
             found.append(np.linalg.solve(ridged, family.bands.T).T.astype(np.float32))
         return found
 
-    def whitened(self, values: Floats, precision: Any, kept: np.ndarray) -> Floats:
+    def whitened(
+        self, values: Floats, precision: Any, kept: np.ndarray, plain: Any = None
+    ) -> Floats:
         """Return the ``kept`` cells' responses to the filters.
 
         With a ``precision``, they are whitened over frequency and centred over time.
+        Unlike a curve's, they have no ``plain`` part.
         """
         maps = (values * kept).reshape(-1, *self.shape).astype(np.float32)
         if precision is not None and not kept.all():

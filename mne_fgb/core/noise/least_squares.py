@@ -1,7 +1,7 @@
 """Least squares at each time point, with errors that allow unequal variances."""
 
 import numpy as np
-from scipy.linalg import orth
+from scipy.linalg import lapack
 from scipy.special import stdtr
 
 from .._types import Floats
@@ -30,7 +30,7 @@ class LeastSquares:
         q, r = np.linalg.qr(X)
         self.influence = np.linalg.solve(r, q.T)
         self.coef = self.influence @ Y
-        self.residuals = Y - q @ (q.T @ Y)
+        self.residuals = Y - q.dot(q.T @ Y)
         self.residual_share = np.maximum(1 - np.sum(q**2, axis=1), 1e-8)
         self.dof = len(X) - X.shape[1]
 
@@ -70,10 +70,17 @@ class LeastSquares:
         return 2 * stdtr(self.term_dof(term), -np.abs(t))
 
 
+def orthonormal(X: Floats) -> Floats:
+    """Return the Q of a tall matrix's QR factors, without NumPy's cost for a call."""
+    return lapack.dorgqr(*lapack.dgeqrf(X)[:2])[0] if X.size else X
+
+
 def variance_groups(influence: Floats) -> Floats:
     """Return orthonormal columns that let the variance differ along a contrast."""
     scaled = influence / np.abs(influence).max()
-    return orth(np.c_[np.ones(len(scaled)), scaled, np.abs(scaled)], rcond=1e-6)
+    columns = np.array([np.ones(len(scaled)), scaled, np.abs(scaled)]).T
+    axes, sizes, _ = np.linalg.svd(columns, full_matrices=False)
+    return axes[:, sizes > 1e-6 * sizes[0]]
 
 
 def welch_dof(

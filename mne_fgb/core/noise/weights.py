@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from ..._arrays import median
 from .._types import Floats
+from .least_squares import orthonormal
 
 # The modified z-score beyond which Iglewicz and Hoaglin (1993) call a value an outlier.
 _OUTLIER_Z = 3.5
@@ -23,8 +25,8 @@ def outlier_weights(Y: Floats, X: Floats) -> Floats:
     weights = np.ones(len(Y))
     for _ in range(_N_STEPS):
         energy = np.log(_energy(Y, X, weights)[0])
-        centre = np.median(energy)
-        spread = _MAD_TO_SD * np.median(np.abs(energy - centre))
+        centre = median(energy)
+        spread = _MAD_TO_SD * median(np.abs(energy - centre))
         # A few trials can have almost the same energy by chance.
         threshold = centre + max(_OUTLIER_Z * spread, np.log(_OUTLIER_Z))
         weights = np.exp(np.minimum(threshold - energy, 0))
@@ -43,7 +45,7 @@ def student_weights(Y: Floats, X: Floats) -> Floats:
     for _ in range(_N_STEPS):
         energy, residuals = _energy(Y, X, weights)
         size = size or _independent_values(residuals / np.sqrt(energy)[:, None])
-        relative = energy / np.median(energy)
+        relative = energy / median(energy)
         weights = (_STUDENT_DOF + size) / (_STUDENT_DOF + size * relative)
     return weights
 
@@ -51,10 +53,10 @@ def student_weights(Y: Floats, X: Floats) -> Floats:
 def _energy(Y: Floats, X: Floats, weights: Floats) -> tuple[Floats, Floats]:
     """Return each trial's mean squared residual, above zero, and the residuals."""
     root = np.sqrt(weights)[:, None]
-    q = np.linalg.qr(root * X)[0]
-    residuals = Y - (q / root) @ ((q * root).T @ Y)
-    residual_share = np.maximum(1 - np.sum(q**2, axis=1), 1e-8)
-    energy = np.einsum("it,it->i", residuals, residuals) / residual_share / Y.shape[1]
+    q = orthonormal(root * X)
+    residuals = Y - (q / root).dot((q * root).T @ Y)
+    residual_share = np.maximum(1 - np.vecdot(q, q), 1e-8)
+    energy = np.vecdot(residuals, residuals) / residual_share / Y.shape[1]
     return energy + 1e-12 * np.vdot(Y, Y) / Y.size + 1e-300, residuals
 
 

@@ -26,11 +26,21 @@ class Edges:
     bends : tuple of ndarray
         The steps as sparse sums of hinges, in the CSR format. The first hinge is 1, and
         hinge k is the distance beyond spline k - 1. A ramp needs four at most.
+    ramps : tuple
+        The splines' positions, each ramp's start and duration, and their ``tail``.
     """
 
     steps: Floats
     prior: np.ndarray
     bends: tuple[np.ndarray, ...]
+    ramps: tuple[Floats, Floats, Floats, float]
+
+    def passed(self, share: float, masses: Floats) -> Floats:
+        """Return at each spline the mass of the steps that are above ``share``."""
+        x, start, duration, tail = self.ramps
+        reached = start + duration * (1 - (1 - share) ** (1 / tail))
+        firsts = x.searchsorted(reached, "right")
+        return np.bincount(firsts, masses, len(x) + 1)[:-1].cumsum()
 
 
 def make_edges(positions: Floats, tail: float = 1) -> Edges:
@@ -66,4 +76,5 @@ def _cached_edges(position_bytes: bytes, tail: float) -> Edges:
     hinges = np.c_[steps[:, 0], np.diff(slopes, prepend=0)]
     bends = sparse.csr_array(hinges * (np.abs(hinges) > 1e-13))
     parts = bends.indptr.astype(np.int64), bends.indices.astype(np.int64), bends.data
-    return Edges(steps, (prior / prior.sum()).astype(np.float32), parts)
+    prior = (prior / prior.sum()).astype(np.float32)
+    return Edges(steps, prior, parts, (x, start, duration, tail))

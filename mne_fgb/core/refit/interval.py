@@ -74,13 +74,17 @@ class Interval:
         columns = np.column_stack([unit * likelihood.c, padded[:-1] - padded[1:]])
         vectors = in_hinges(columns, positions)
         H = in_hinges(in_hinges(likelihood.H * unit**2, positions), positions)
-        up = step_products(H, vectors[[0, 1]], edges.bends, rises)
         down = step_products(H, vectors[[0, 2]], late.bends, falls)
-        up, down, best = pair_sums(edges.bends, edges.prior, rises, falls, up, down)
+        up, down, best = pair_sums(
+            H, vectors, edges.bends, edges.prior, rises, falls, down
+        )
         total = up[0].sum()
-        self.anchor, self._masses = anchor, (up[0] / total, down[0] / total)
-        self._steps = edges.steps[rises], late.steps[falls]
-        shape = (up[1] @ self._steps[0] - down[1] @ self._steps[1]) / total
+        self.anchor, self._edges = anchor, (edges, late)
+        # The mass of each step as a rise and as a fall, and that mass times the height
+        masses, heights = sums = np.zeros((2, 2, len(is_earlier)))
+        sums[:, 0, rises], sums[:, 1, falls] = up / total, down / total
+        self._masses = masses
+        shape = heights[0] @ edges.steps - heights[1] @ late.steps
         self.mean: Floats = unit * np.maximum(shape, 0)
         self.height = float(abs(unit) * up[1].sum() / total)
         self.log_evidence = float(best / 2 + np.log(2 * total))
@@ -91,13 +95,5 @@ class Interval:
 
     def exceeds(self, share: float) -> Floats:
         """Return at each spline the probability of more than a share of the height."""
-        (rises, falls), (up, down) = self._steps, self._masses
-        return _passed(rises > share, up) - _passed(falls >= 1 - share, down)
-
-
-def _passed(reached: np.ndarray, masses: Floats) -> Floats:
-    """Return ``masses @ reached``, for rows that are False and then True."""
-    firsts = np.bincount(
-        reached.argmax(axis=1), masses * reached[:, -1], len(reached.T)
-    )
-    return np.cumsum(firsts)
+        (rises, falls), (up, down) = self._edges, self._masses
+        return rises.passed(share, up) - falls.passed(1 - share - 1e-9, down)

@@ -66,7 +66,7 @@ class Likelihood:
         cross = others @ self.H
         gain = np.linalg.solve(cross @ others.T + np.eye(len(others)), cross).T
         return replace(
-            self, H=self.H - gain @ cross, c=self.c - gain @ (others @ self.c)
+            self, H=self.H - gain.dot(cross), c=self.c - gain @ (others @ self.c)
         )
 
     def smoother(self, parts: Floats) -> Floats:

@@ -53,14 +53,14 @@ def step_products(H: Floats, vectors: Floats, bends: Any, steps: Any) -> Any:
 
 @jit
 def pair_sums(
-    bends: Any, prior: Any, rises: Any, falls: Any, up: Any, down: Any
+    H: Floats, vectors: Any, bends: Any, prior: Any, rises: Any, falls: Any, down: Any
 ) -> tuple[Floats, Floats, float]:
     """Sum the posterior mass, and the mass times the height, for each rise and fall.
 
-    ``up`` and ``down`` are the ``step_products`` of the ``rises`` and the ``falls``,
-    with the score and the prior's extra weight as vectors. A pair's information is that
-    of its rise and its fall, less twice their product. Also return the largest z
-    squared, to whose likelihood ratio the masses are relative.
+    ``down`` holds the ``step_products`` of the ``falls``, and ``vectors`` the score and
+    the prior's extra weight of a rise. A pair's information is that of its rise and its
+    fall, less twice their product. Also return the largest z squared, to whose
+    likelihood ratio the masses are relative.
     """
     (starts, hinges, sizes), n = bends, len(falls)
     cross, own, score, favour = down[0], down[1], down[2][0], down[2][1]
@@ -72,12 +72,12 @@ def pair_sums(
     information, masses, heights = np.empty(n), of_falls[0], of_falls[1]
     z, error, weight = np.empty(n, "f4"), np.empty(n, "f4"), np.empty(n, "f4")
     for i, rise in enumerate(rises):
-        of_rise, first, extra, priors = (
-            1 + up[1][i],
-            up[2][0, i],
-            up[2][1, i],
-            prior[rise],
-        )
+        of_rise, first, extra, priors = 1.0, 0.0, 0.0, prior[rise]
+        for a in range(starts[rise], starts[rise + 1]):
+            first += sizes[a] * vectors[0, hinges[a]]
+            extra += sizes[a] * vectors[1, hinges[a]]
+            for b in range(starts[rise], starts[rise + 1]):
+                of_rise += sizes[a] * sizes[b] * H[hinges[a], hinges[b]]
         for j in range(n):
             information[j] = of_rise + own[j]
         for j in range(n):
