@@ -88,13 +88,13 @@ def _map_estimator(settings: Mapping[str, Any]) -> list[str]:
         "the group bridge penalty (Wang et al., 2023) on tensor-product B-splines, "
         f"with alpha = {DETAIL_ALPHA:g} and lambda chosen by the adjusted EBIC"
     )
-    estimate = f"Each map was estimated with {bridge}."
+    estimate = f'The maps were estimated with the method "bridge", which is {bridge}.'
     if settings["method"] == "refit":
         estimate = (
-            "Each map was estimated as zero outside patches. A patch was the product "
-            "of an interval in time and an interval in frequency, and was included "
-            "where a permutation test supported it. Further detail was fitted with "
-            "{bridge}."
+            'The maps were estimated with the method "refit" of mne_fgb, and are '
+            "exactly zero outside patches. A patch was the product of an interval in "
+            "time and an interval in frequency, and was included where a permutation "
+            f"test supported it. Further detail was fitted with {bridge}."
         )
     return [
         "The time-frequency maps were averaged in steps of about 40 ms.",

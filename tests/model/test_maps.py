@@ -99,6 +99,11 @@ def test_a_patch_that_fills_the_window_is_found():
     assert (result.test()["p"] < 0.01).all()
 
 
+def test_the_methods_name_the_estimator_and_the_paper(result):
+    text = result.describe_model()
+    assert '"refit"' in text and "Wang et al., 2023" in text and "{" not in text
+
+
 def test_false_alarms():
     data = trials(np.zeros((120, 20, 101)), n_trials=24)
     data[:2] *= 5
