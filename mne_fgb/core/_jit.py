@@ -23,7 +23,7 @@ class _Announcement(event.Listener):
 
     def on_start(self, started: event.Event) -> None:
         if started.data["dispatcher"] in self.functions:
-            logging.getLogger("mne").info("Compiling the solver for its first use")
+            logging.getLogger("mne").info("Compiling code for its first use")
             self.functions.clear()
 
     def on_end(self, ended: event.Event) -> None:

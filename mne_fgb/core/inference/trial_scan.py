@@ -111,11 +111,8 @@ class TrialScan(Scan):
     def without(self, skipped: np.ndarray) -> "TrialScan":
         """Return the scan of the other samples, with their own null distribution."""
         scan, kept = copy.copy(self), self._kept(skipped)
-        scan._units, scan._effect, scan._found = (
-            self._units * kept,
-            self._effect * kept,
-            {},
-        )
+        scan._units, scan._effect = self._units * kept, self._effect * kept
+        scan._found = {}
         scan._weights = self._weights * kept[self.filters.centres]
         scan._whole = self._responses(kept)
         return scan

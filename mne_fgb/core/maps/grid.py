@@ -88,8 +88,6 @@ class MapGrid:
     def extent(self, patch: Floats) -> tuple[float, float, float, float]:
         """Return a patch's first and last fine time, and its range of frequencies."""
         cells = self.unflatten(patch != 0)
-        times, freqs = (
-            self.fine[cells[:, self.nearest].any(axis=0)],
-            self.freqs[cells.any(axis=1)],
-        )
+        times = self.fine[cells[:, self.nearest].any(axis=0)]
+        freqs = self.freqs[cells.any(axis=1)]
         return times[0], times[-1], freqs[0], freqs[-1]

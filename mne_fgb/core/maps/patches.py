@@ -29,9 +29,8 @@ from .filters import briefest_cells
 # wavelets blur a map along both axes, and a patch would otherwise be too wide.
 _FAINT = 0.25
 _MOST_PATCHES = 10
-_FEWEST_CELLS = (
-    6  # of a patch of detail alone; a smaller one is a ripple of the splines
-)
+# A patch of detail alone with fewer cells than this is a ripple of the splines.
+_FEWEST_CELLS = 6
 
 
 def fit_map(
@@ -44,10 +43,8 @@ def fit_map(
         return np.zeros(Y.shape[1])
     root = np.sqrt(outlier_weights(Y, X))[:, None]
     ols = LeastSquares(root * Y, root * X)
-    effect, shares = (
-        grid.unflatten(ols.coef[term]),
-        grid.unflatten(ols.error_shares(term)),
-    )
+    effect = grid.unflatten(ols.coef[term])
+    shares = grid.unflatten(ols.error_shares(term))
     if entry is None:
         return map_bridge(effect, shares, settings.slices)[0].ravel() + 0.0
     maps, total = grid.unflatten(Y), np.zeros(grid.shape)
@@ -103,10 +100,8 @@ def _patch(
 
 def _matched(W: Floats, shape: Floats, ols: LeastSquares, settings: Settings) -> Floats:
     """Return the partly whitened filter of a shape, whose response to it is 1."""
-    precision, ridge = (
-        W @ W.T,
-        constants.RIDGE * settings.briefest * np.mean(ols.residuals**2),
-    )
+    precision = W @ W.T
+    ridge = constants.RIDGE * settings.briefest * np.mean(ols.residuals**2)
     matched = np.linalg.solve(np.eye(len(W)) + ridge * precision, precision @ shape)
     return matched / (matched @ shape)
 

@@ -64,11 +64,8 @@ def pair_sums(
     """
     (starts, hinges, sizes), n = bends, len(falls)
     cross, own, score, favour = down[0], down[1], down[2][0], down[2][1]
-    of_rises, of_falls, best = (
-        np.zeros((2, len(rises))),
-        np.zeros((2, n)),
-        np.float32(0),
-    )
+    of_rises, of_falls = np.zeros((2, len(rises))), np.zeros((2, n))
+    best = np.float32(0)
     information, masses, heights = np.empty(n), of_falls[0], of_falls[1]
     z, error, weight = np.empty(n, "f4"), np.empty(n, "f4"), np.empty(n, "f4")
     for i, rise in enumerate(rises):

@@ -10,12 +10,14 @@ run as matrix products.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft, linalg
+
+from ...core._jit import jit
 
 _GROUP_SIZE = 8
 # Of a wavelet's response at any frequency, relative to its peak, and times its weight
@@ -25,7 +27,7 @@ _MOST_ERROR = 2e-4
 _MAX_TAPS = 16  # more would be slower than an FFT for each wavelet
 _MOST_GAIN = 20
 _GRID = 6 * _MAX_TAPS
-_CACHE_VALUES = 2**17
+_CACHE_VALUES = 2**15
 _TINY = np.finfo(np.float32).tiny
 
 
@@ -166,8 +168,7 @@ class FilterBank:
     def sum_of_logs(self, spectra: np.ndarray) -> np.ndarray:
         """Return the sum of log power, (n_times, n_rows), from (bins used, n_rows)."""
         windows = self._windows(spectra)
-        with np.errstate(over="ignore", invalid="ignore"):
-            total = self._reduce(windows, partial(np.multiply.reduce, axis=0))
+        total = self._reduce(windows, _product)
         # One logarithm of the product saves most of them, if the product is in range.
         if total.min() >= _TINY and total.max() < np.inf:
             return np.log(total, out=total)
@@ -177,8 +178,8 @@ class FilterBank:
         """Return the sum of power, with ``weights`` of shape (all wavelets, n_rows)."""
         own = weights[self._members]
 
-        def combine(power: np.ndarray, out: np.ndarray) -> None:
-            np.einsum("wstr,wr->str", power, own, out=out)
+        def combine(parts: np.ndarray, out: np.ndarray) -> None:
+            np.einsum("tcwsr,wr->tsr", np.square(parts, out=parts), own, out=out)
 
         return self._reduce(self._windows(spectra), combine)
 
@@ -197,23 +198,32 @@ class FilterBank:
 
     def _reduce(self, windows: np.ndarray, combine: Callable[..., Any]) -> np.ndarray:
         """Combine the wavelets' power, a few windows at a time to stay in the cache."""
-        n_rows, half = windows.shape[-1], len(self._matrix) // 2
+        n_rows = windows.shape[-1]
         total = np.empty((len(windows), self._step, n_rows), np.float32)
-        size = max(1, _CACHE_VALUES // (2 * half * n_rows))
-        buffer = np.empty((2 * half, size, n_rows), np.float32)
+        size = max(1, _CACHE_VALUES // (len(self._matrix) * n_rows))
+        buffer = np.empty((size, len(self._matrix), n_rows), np.float32)
         for start in range(0, len(windows), size):
             chunk = windows[start : start + size]
-            parts = buffer[:, : len(chunk)]
-            np.matmul(self._matrix, chunk, out=parts.swapaxes(0, 1))
-            np.square(parts, out=parts)
-            power = np.add(parts[:half], parts[half:], out=parts[:half])
-            power = power.reshape(self._n_wavelets, self._step, -1, n_rows)
-            combine(power, out=total[start : start + size].swapaxes(0, 1))
+            parts = np.matmul(self._matrix, chunk, out=buffer[: len(chunk)])
+            # The second axis holds the real and the imaginary parts.
+            parts = parts.reshape(-1, 2, self._n_wavelets, self._step, n_rows)
+            combine(parts, total[start : start + size])
         return total.reshape(-1, n_rows)[self._wanted]
 
 
-def _sum_of_logs(power: np.ndarray, out: np.ndarray) -> None:
-    np.log(power + _TINY).sum(axis=0, out=out)
+@jit
+def _product(parts: np.ndarray, out: np.ndarray) -> None:
+    for t in range(len(parts)):
+        total = out[t].ravel()
+        total[:] = 1
+        for wavelet in range(parts.shape[2]):
+            x, y = parts[t, 0, wavelet].ravel(), parts[t, 1, wavelet].ravel()
+            for k in range(len(total)):
+                total[k] *= x[k] * x[k] + y[k] * y[k]
+
+
+def _sum_of_logs(parts: np.ndarray, out: np.ndarray) -> None:
+    np.log(np.square(parts).sum(axis=1) + _TINY).sum(axis=1, out=out)
 
 
 def _gaussian(x: np.ndarray, mean: ArrayLike, variance: ArrayLike) -> np.ndarray:
