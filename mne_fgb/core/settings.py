@@ -130,11 +130,8 @@ def make_settings(
         )
     if solver not in ("cd", "admm"):
         raise ValueError(f"solver must be 'cd' or 'admm', got {solver!r}.")
-    sizes, lams, alphas = (
-        _grid("n_basis", n_basis),
-        _grid("lam", lam),
-        _grid("alpha", alpha),
-    )
+    sizes = _grid("n_basis", n_basis)
+    lams, alphas = _grid("lam", lam), _grid("alpha", alpha)
     if sizes is not None and (
         np.any(sizes % 1) or sizes[0] < order or sizes[-1] > len(times)
     ):

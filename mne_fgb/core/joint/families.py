@@ -81,10 +81,8 @@ class Families:
         weights = (offered * (others / (others + mine))[:, None, None]).ravel()
         if weights.sum() < 1e-3:
             return None
-        member, curves = (
-            self._members[index],
-            candidates.curves.reshape(len(weights), -1),
-        )
+        member = self._members[index]
+        curves = candidates.curves.reshape(len(weights), -1)
         gamma = weights @ curves / weights.sum()
         own = float(1 - weights.sum()) * self._fitted[index]
         sign = np.sign(own * member.gamma + (1 - own) * gamma)
