@@ -20,9 +20,8 @@ from ..io.run_names import person_in
 from ..model.channels import describe_info
 from ..model.collection import iter_results, list_results
 from ..model.description import describe_signal, describe_unit
-from ..model.fit import _seed
 from ..model.hypotheses import term_index
-from ..model.options import core_settings
+from ..model.options import core_settings, make_seed
 from ..model.result import Result
 from .agreement import Agreement
 from .between import between_subjects, with_question
@@ -114,7 +113,7 @@ def fit_group(
     """
     with mne.use_log_level(verbose), one_thread():
         seed, results = (
-            _seed(rng),
+            make_seed(rng),
             list(results) if isinstance(results, Iterator) else results,
         )
         if isinstance(regions, str | os.PathLike) and "{subject}" in str(regions):

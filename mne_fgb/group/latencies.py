@@ -9,13 +9,13 @@ import pandas as pd
 from scipy import stats
 
 from ..io.run_names import person_in
-from ..model.fit import _seed
 from ..model.latencies import (
     Timing,
     join_subjects,
     latencies_of_epochs,
     latencies_of_results,
 )
+from ..model.options import make_seed
 from ..model.tables import fdr
 from .membership import Membership
 
@@ -104,7 +104,7 @@ def compare_latencies(
     >>> table["ch_name"].tolist()
     ['STG1', 'STG2', 'STG3']
     """
-    timing = Timing.from_options(window, measure, fraction, level, _seed(rng))
+    timing = Timing.from_options(window, measure, fraction, level, make_seed(rng))
     asked = condition, reference, items, picks
     membership = None if regions is None else Membership(regions, hemispheres)
     with mne.use_log_level(verbose):

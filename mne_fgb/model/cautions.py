@@ -1,6 +1,7 @@
 """Warnings about trials that can be fitted, but whose results could mislead."""
 
 import re
+import shlex
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -11,14 +12,11 @@ from .._warn import warn
 from ..preprocessing.artifacts.imbalance import describe_imbalance
 from ..preprocessing.trials.crowding import CROWDED
 from .design import Design
-from .overlap import NEIGHBORS
 
 # With fewer trials, there are at most 40 ways to permute or flip them.
 _FEWEST_TESTABLE = {"contrast": 7, "response": 6}
 _SMALL_GROUP = 6  # trials, below which its variance is too uncertain to allow for
-_OUTLIER_WEIGHT = (
-    0.25  # the weight of a trial with four times the outlier threshold's variance
-)
+_OUTLIER_WEIGHT = 0.25  # of a trial with four times the outlier threshold's variance
 
 
 def without_answered_cautions(
@@ -32,14 +30,14 @@ def without_answered_cautions(
 
 
 def is_answered(caution: str, overlap: Sequence[str]) -> bool:
-    """Return whether ``overlap`` separates all the events that a caution names."""
-    if not caution.startswith(CROWDED):
+    """Return whether ``overlap`` is the remedy of a caution on crowded baselines.
+
+    Cautions are saved as text, so the remedy is read as the command line would read it.
+    """
+    remedy = re.search(r"\(--overlap (.*?)\)\.(?: |$)", caution)
+    if remedy is None or not caution.startswith(CROWDED):
         return False
-    causes = caution.partition(" trials: ")[2].partition(". A response")[0]
-    return "count as trials" not in causes and {
-        NEIGHBORS,
-        *re.findall(r"'(.*?)'", causes),
-    } <= set(overlap)
+    return set(shlex.split(remedy[1])) <= set(overlap)
 
 
 def warn_of_trials(trials: np.ndarray, settings: Mapping[str, Any]) -> None:

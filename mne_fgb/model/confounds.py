@@ -37,7 +37,7 @@ def warn_of_baselines(
         listed = [f"{names[i]} ({effects[i]:+.2g} dB)" for i in found[:_LISTED]]
         more = f" and {len(found) - _LISTED} more electrodes" * (len(found) > _LISTED)
         warn(
-            f"The baselines differ between conditions ({term}) at "
+            f"The baselines differ between conditions ({design.label(term)}) at "
             f"{', '.join(listed)}{more}. Subtracting them puts that difference, with "
             "the opposite sign, at every other time. If the trials are cut at the "
             "response, cut them at the stimulus and align them with lock (--lock). If "
@@ -90,7 +90,9 @@ def _clearest(
     for term in terms:
         index = names.index(term)
         effect, p = float(fit.coef[index, 0]), float(fit.p_values(index)[0])
-        tests.append((term, effect, min(p * len(terms), 1)))
+        clauses = design.label(term).split(", ")
+        label = ", ".join(clause for clause in clauses if not uses(clause))
+        tests.append((label or term, effect, min(p * len(terms), 1)))
     return min(tests, key=lambda test: test[2])
 
 

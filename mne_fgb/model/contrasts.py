@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import null_space
 
-from .design import Design
+from .design import MOST_GROUPS, Design
 from .margins import describe_difference, describe_setting, level_name, marginal_mean
 from .state import Observed
 
@@ -62,8 +62,15 @@ def compare_levels(
     averaged = [name for name in others if name != factor and name not in where]
     setting = describe_setting(where, averaged, covariates)
     terms = [describe_difference(factor, name, base) + setting for name in compared]
-    own = np.array(margins["levels"][factor])[margins["codes"][factor]]
-    groups = np.where(np.isin(own, [base, *compared]), own, "").tolist()
+    # In an unbalanced design, pooled means would not differ by the main effect.
+    shown = [factor, *averaged]
+    cells = np.array(
+        [np.take(margins["levels"][n], margins["codes"][n]) for n in shown]
+    )
+    inside = np.isin(cells[0], [base, *compared])
+    if len({*map(tuple, cells.T[inside])}) > MOST_GROUPS:
+        cells = cells[:1]
+    groups = np.where(inside, [*map(", ".join, cells.T)], "").tolist()
     contrast = replace(
         design,
         X=design.X @ np.c_[np.linalg.pinv(weights), null_space(weights)],
@@ -104,7 +111,9 @@ def _levels(design: Design, factor: str) -> list[str]:
 
 def _level(design: Design, factor: str, value: Any) -> str:
     if (name := level_name(value)) not in (levels := _levels(design, factor)):
+        is_tag = any(name in level.split("/") for level in levels)
         raise ValueError(
             f"{factor} has no level {value!r}. Its levels are {', '.join(levels)}."
+            + " To compare tags, name them in factors (--factors)." * is_tag
         )
     return name

@@ -14,6 +14,7 @@ from ..io.events import select_conditions
 from ..io.missing import missing_codes
 
 INTERCEPT = "Intercept"
+MOST_GROUPS = 6  # into which a figure divides the trials
 FEWEST_TRIALS = 3  # in a condition, and beyond a formula's terms
 
 

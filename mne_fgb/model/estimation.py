@@ -12,7 +12,7 @@ from ..core.electrode import ElectrodeFit, fit_electrode
 from ..core.joint.fit import join_fits
 from ..core.parallel import map_electrodes
 from ..core.settings import Settings
-from .options import core_settings
+from .options import ESTIMATOR_OPTIONS, core_settings
 from .state import Fitted, Observed
 
 
@@ -27,7 +27,12 @@ def estimate(
     if joint:
         done = join_fits(fits, observed.trials, observed.electrodes, core, n_jobs)
         fits = list(progress(done, count, "Fitting jointly"))
-    for note in dict.fromkeys(note for fit in fits for note in fit.notes):
+    notes = [note for fit in fits for note in fit.notes]
+    if core.covariance == "local_linear" and core.map is None and not notes:
+        # A curve that the test leaves at zero never needs its covariance.
+        noise = observed.electrode(0, [0]).regression(core).noise
+        notes = noise.notes if noise.whitener else []
+    for note in dict.fromkeys(notes):
         warn(note)
     fitted = Fitted(
         **vars(observed),
@@ -45,10 +50,9 @@ def recorded_settings(observed: Observed, settings: Mapping[str, Any]) -> Settin
             "The result does not keep the covariance that you supplied, so it cannot "
             "fit another curve. Use a named covariance."
         )
-    names = ("method", "n_basis", "lam", "alpha", "covariance", "solver")
     return core_settings(
         observed.times,
         settings["phases"],
         observed.grid,
-        **{n: settings[n] for n in names},
+        **{n: settings[n] for n in ESTIMATOR_OPTIONS},
     )

@@ -9,14 +9,19 @@ import pandas as pd
 from formulaic import Formula
 from formulaic.errors import FormulaicError
 
-from .design import Design, check_design, event_names, without_missing_codes
+from .design import (
+    MOST_GROUPS,
+    Design,
+    check_design,
+    event_names,
+    without_missing_codes,
+)
 from .margins import describe_terms, find_factors, make_margins
 
 _MISSING = ("", "n/a")
 _MISSING_NUMBER = (*_MISSING, "na", "nan")  # among words, "na" is a syllable
 # In backticks, or a word that is not quoted, a function, an attribute or a keyword.
 _NAME = re.compile(r"""`(.*?)`|'.*?'|".*?"|(?<![.\w])(\w+)\b(?!\s*(?:\(|=[^=]))""")
-_MAX_GROUPS = 6
 
 
 def formula_design(trials: Any, formula: str, factors: Any = None) -> Design:
@@ -214,7 +219,7 @@ def _labels(table: pd.DataFrame) -> list[str]:
     for name, column in table.items():
         if not pd.api.types.is_numeric_dtype(column):
             parts.append(column.astype(str).tolist())
-        elif column.nunique() <= _MAX_GROUPS // 2:
+        elif column.nunique() <= MOST_GROUPS // 2:
             parts.append([f"{name} = {value:g}" for value in column])
         else:
             middle = column.median()
@@ -222,5 +227,5 @@ def _labels(table: pd.DataFrame) -> list[str]:
             parts.append([f"{name} {side} {middle:.3g}" for side in sides])
     labels = [", ".join(row) for row in zip(*parts, strict=True)]
     return (
-        labels if 0 < len(set(labels)) <= _MAX_GROUPS else ["all trials"] * len(table)
+        labels if 0 < len(set(labels)) <= MOST_GROUPS else ["all trials"] * len(table)
     )

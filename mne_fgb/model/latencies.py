@@ -15,11 +15,11 @@ from ..core.parallel import map_electrodes
 from .channels import choose_channels
 from .collection import iter_results
 from .design import Design, contrast_design
-from .fit import extract_trials, loaded, response_baseline
 from .items import add_items
 from .options import core_settings
 from .result import Result
 from .tables import fdr
+from .trials import extract_trials, loaded, response_baseline
 
 MEASURES = ("onset", "peak")
 _FEWEST_DRAWS = 1999

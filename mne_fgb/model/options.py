@@ -1,4 +1,4 @@
-"""The core's settings, for times in seconds."""
+"""The options of a fit or a test, checked and turned into the core's settings."""
 
 from dataclasses import replace
 from typing import Any
@@ -10,6 +10,10 @@ from ..core.maps.grid import MapGrid
 from ..core.settings import Settings, Window, make_settings
 
 _BRIEFEST_EFFECT = 0.05  # seconds: about the width of the wavelets of high gamma
+_FEWEST_PERMUTATIONS = {False: 9_999, True: 1_999}  # for curves, and for maps
+_PERMUTATIONS_PER_CHANNEL = 40  # so that a lone effect can pass the FDR at 0.05
+_MAX_PERMUTATIONS = 1_000_000
+ESTIMATOR_OPTIONS = ("method", "n_basis", "lam", "alpha", "covariance", "solver")
 _DEFAULTS = dict.fromkeys(("n_basis", "lam", "alpha", "covariance"), "auto")
 
 
@@ -26,6 +30,57 @@ def core_settings(
         **{**_DEFAULTS, "solver": "cd", **options},
     )
     return replace(settings, map=grid)
+
+
+def describe_settings(core: Settings) -> dict[str, Any]:
+    """Return the options that give these settings, with "auto" for a default grid."""
+    default = core_settings(core.times, None).grid
+    grids: dict[str, Any] = {
+        "n_basis": (core.grid.sizes, default.sizes),
+        "lam": (core.grid.lams, default.lams),
+        "alpha": (core.grid.alphas, default.alphas),
+    }
+    return {
+        name: "auto" if np.array_equal(used, auto) else np.squeeze(used).tolist()
+        for name, (used, auto) in grids.items()
+    } | {
+        "method": core.method,
+        "covariance": core.covariance if isinstance(core.covariance, str) else "array",
+        "solver": core.solver,
+    }
+
+
+def count_permutations(
+    n_permutations: Any, n_channels: int, is_map: bool = False
+) -> int:
+    """Return the most permutations behind a p-value, raising if the option is wrong."""
+    if isinstance(n_permutations, str) and n_permutations == "auto":
+        return max(
+            _FEWEST_PERMUTATIONS[is_map], _PERMUTATIONS_PER_CHANNEL * n_channels - 1
+        )
+    if not isinstance(n_permutations, int | np.integer) or not (
+        19 <= n_permutations <= _MAX_PERMUTATIONS
+    ):
+        raise ValueError(
+            f"n_permutations must be 'auto' or a whole number from 19 (the fewest that "
+            f"can give p = 0.05) to {_MAX_PERMUTATIONS}, got {n_permutations!r}."
+        )
+    return int(n_permutations)
+
+
+def make_seed(rng: Any) -> int:
+    """Return a number that a result can record: ``rng`` itself, if it is one."""
+    if isinstance(rng, int | np.integer) and rng >= 0:
+        return int(rng)
+    if isinstance(rng, np.random.RandomState):
+        return int(rng.randint(2**31))
+    try:
+        return int(np.random.default_rng(rng).integers(2**31))
+    except (TypeError, ValueError):
+        raise ValueError(
+            "rng must be a whole number from 0 up, a NumPy Generator or None, got "
+            f"{rng!r}."
+        ) from None
 
 
 def check_joint(joint: Any, method: str, items: Any = None) -> None:

@@ -1,7 +1,7 @@
 """What a fit returns: curves, bands, intervals and tests for every electrode."""
 
 import os
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import mne
@@ -13,19 +13,16 @@ from .._threads import one_thread
 from ..core.checks import check_alternative, check_level
 from ..core.inference.bands import confidence_band
 from ..core.noise.least_squares import LeastSquares
-from ..core.refit.detail import detail_bridge
-from ..preprocessing.power.wavelets import describe_band
 from .channels import describe_info, restore_info
 from .contrasts import compare_levels, observe_contrast
-from .description import describe_model, describe_signal, describe_time, describe_unit
+from .description import describe_model, describe_unit
 from .estimation import estimate, recorded_settings
 from .event_curves import event_curves
 from .hypotheses import expand_term, main_terms, term_index, term_label
-from .options import band_rows, choose_window
+from .options import choose_window
 from .state import Fitted
 from .storage import damaged, read_file, write_file
 from .tables import Tables
-from .timing import TRIAL_ONSET
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -498,52 +495,9 @@ class Result:
         figure : matplotlib.figure.Figure
             The figure.
         """
-        from ..viz.curves import plot_electrode, plot_maps
+        from .figures import draw_electrode
 
-        index, channel = term_index(self._design, term), self._channel(ch_name)
-        name, coef = self.terms[index], self._fitted.coef[index, channel]
-        electrode = self._fitted.electrode(channel, [index])
-        with mne.use_log_level("WARNING"):
-            intervals = self._tables.intervals(name, [channel], 0.95, 1)
-        trials = self._fitted.shown(channel, [index])
-        groups = {k: trials[rows] for k, rows in self._design.shown_rows(name).items()}
-        raw = LeastSquares(electrode.Y, electrode.X).coef[index - electrode.first]
-        if (grid := self._fitted.grid) is not None:
-            return plot_maps(
-                title=self._title(ch_name),
-                label=self._design.label(name),
-                units=(
-                    describe_unit(self.settings),
-                    describe_unit(self.settings, name),
-                ),
-                times=grid.times,
-                freqs=grid.freqs,
-                groups={key: grid.unflatten(own) for key, own in groups.items()},
-                raw=grid.unflatten(raw),
-                coef=grid.unflatten(coef),
-                patches=grid.unflatten(grid.patches(coef)),
-                intervals=intervals,
-                xlabel=describe_time(self.settings),
-                axes=axes,
-                show=show,
-            )
-        return plot_electrode(
-            title=self._title(ch_name),
-            term=self._design.label(name),
-            unit=describe_unit(self.settings, name),
-            times=self.times,
-            groups=groups,
-            signal=self._signal,
-            coef=coef,
-            method=self.method,
-            least_squares=raw,
-            band=self._band(channel, index, 0.95, True),
-            intervals=intervals,
-            xlabel=describe_time(self.settings),
-            phases=self.settings["phases"],
-            axes=axes,
-            show=show,
-        )
+        return draw_electrode(self, ch_name, term, axes, show)
 
     def plot_trials(
         self,
@@ -581,34 +535,9 @@ class Result:
         figure : matplotlib.figure.Figure
             The figure.
         """
-        from ..viz.curves import plot_raster
+        from .figures import draw_trials
 
-        index, latencies = term_index(self._design, term), self._fitted.latencies
-        event = next(iter(latencies), None)
-        if isinstance(sort, str):
-            event = self._event(sort, latencies)
-        trials, signal = (
-            self._fitted.shown(self._channel(ch_name), [index]),
-            self._signal,
-        )
-        choose_window(self._tables.options, None, band)
-        if (grid := self._fitted.grid) is not None:
-            rows = band_rows(grid.freqs, band)
-            trials = grid.unflatten(trials)[:, rows].mean(axis=1)
-            name = describe_band(grid.freqs[rows][[0, -1]].tolist())
-            signal = f"{name}, {describe_unit(self.settings)}"
-        return plot_raster(
-            title=self._title(ch_name),
-            signal=signal,
-            times=self._fitted.times,
-            xlabel=describe_time(self.settings),
-            trials=trials,
-            groups=self._design.shown_rows(self.terms[index]),
-            event=None if event is None else (event, latencies[event]),
-            sort=bool(sort),
-            axes=axes,
-            show=show,
-        )
+        return draw_trials(self, ch_name, sort, term, band, axes, show)
 
     def plot_event(
         self,
@@ -636,19 +565,9 @@ class Result:
         figure : matplotlib.figure.Figure
             The figure.
         """
-        from ..viz.curves import plot_event_curves
+        from .figures import draw_event
 
-        table = event_curves(self._fitted, {self._channel(ch_name): ch_name}, 0.95)
-        names = table["event"].unique().tolist()
-        chosen = names[0] if event is None else self._event(event, names)
-        curves = table[table["event"] == chosen]
-        return plot_event_curves(
-            curves,
-            self._title(ch_name),
-            describe_unit(self.settings),
-            axes=axes,
-            show=show,
-        )
+        return draw_event(self, ch_name, event, axes, show)
 
     def plot_tuning(
         self,
@@ -678,18 +597,9 @@ class Result:
         figure : matplotlib.figure.Figure
             The figure.
         """
-        from ..viz.curves import plot_tuning
+        from .figures import draw_tuning
 
-        index, channel = term_index(self._design, term), self._channel(ch_name)
-        self._refuse_maps("plot_tuning", "Fit one band to see it.")
-        tuning = self._fitted.tunings[index][channel]
-        if tuning is None:
-            electrode = self._fitted.electrode(channel, [index])
-            regression = electrode.regression(self._tables.options)
-            tuning = detail_bridge(
-                regression.likelihood(index - electrode.first)
-            ).tuning
-        return plot_tuning(tuning, axes=axes, show=show)
+        return draw_tuning(self, ch_name, term, axes, show)
 
     def save(self, fname: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the result to an HDF5 file, which appears whole or not at all.
@@ -717,42 +627,9 @@ class Result:
         coef, column = self._fitted.coef[index, channel], index - electrode.first
         return confidence_band(ols, column, coef, level, simultaneous, briefest)
 
-    @property
-    def _signal(self) -> str:
-        """What the trials hold, with its unit."""
-        name = describe_signal(self.settings) or "response"
-        return f"{name}, {describe_unit(self.settings)}"
-
     def _refuse_maps(self, method: str, remedy: str) -> None:
         if self._fitted.grid is not None:
             raise ValueError(f"{method} is for curves, and these are maps. {remedy}")
-
-    def _title(self, ch_name: str) -> str:
-        return f"{self.subject} {ch_name}" if self.subject else ch_name
-
-    def _event(self, name: str, known: Collection[str]) -> str:
-        """Return what the result calls the event that the user calls ``name``."""
-        if name == self.settings["preprocessing"].get("lock"):
-            name = TRIAL_ONSET
-        if name not in known:
-            raise ValueError(
-                f"The result has no event {name!r}. It has "
-                f"{', '.join(map(repr, known)) or 'none'}; name others in overlap."
-            )
-        return name
-
-    def _channel(self, name: str) -> int:
-        if name in self.ch_names:
-            return self.ch_names.index(name)
-        why = (
-            f" It was left out ({self.excluded[name]})."
-            if name in self.excluded
-            else ""
-        )
-        raise ValueError(
-            f"There is no electrode {name!r} in the result.{why} The electrodes are "
-            f"{', '.join(self.ch_names)}."
-        )
 
 
 def read_result(fname: str | os.PathLike[str]) -> Result:

@@ -109,7 +109,7 @@ def test_responses_that_count_as_trials_are_named():
 
 def test_response_time_as_a_covariate_is_still_warned_of():
     hg = high_gamma(record(Task(slower=0.15), 1))
-    with pytest.warns(RuntimeWarning, match=r"condition\[T.b\]: \+1\d\d ms"):
+    with pytest.warns(RuntimeWarning, match=r"\(b minus a: \+1\d\d ms"):
         fgb.fit_regression(hg, "condition * center(rt)", **FIT)
     fgb.fit_regression(hg, "rt", **FIT)
 

@@ -60,6 +60,8 @@ def test_the_main_effect_weights_the_cells_equally(model):
     assert_allclose(main.get_coef()[1], 4 * bump(0.1, 0.6), atol=1.2)
     (row,) = main.intervals().query("significant").itertuples()
     assert row.onset_low <= 0.16 and row.offset_high >= 0.54
+    titles = [ax.get_title() for ax in main.plot("1", show=False).axes[:2]]
+    assert titles == ["bad, loss\n30 trials", "bad, reward\n14 trials"]
     reverse = model.contrast("outcome", "bad", "good")
     assert_allclose(reverse.get_coef(), -main.get_coef(), atol=1e-6)
 

@@ -1,9 +1,10 @@
 """The named estimators: what each computes, and that every output names it."""
 
+import mne
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import ndimage, stats
 
 import mne_fgb as fgb
 from benchmarks.trials import PHASES, as_epochs, epoch_times
@@ -115,3 +116,12 @@ def test_a_response_has_every_method(planted):
 def test_bad_choices_are_explained(planted, options, message):
     with pytest.raises(ValueError, match=message):
         fit(planted, **options)
+
+
+def test_the_papers_covariance_warns_even_where_the_curve_is_zero():
+    noise = np.random.default_rng(1).normal(size=(20, 1, 100))
+    smooth = ndimage.gaussian_filter1d(noise, 5)
+    epochs = mne.EpochsArray(smooth, mne.create_info(1, 100, "seeg"), tmin=-0.3)
+    with pytest.warns(RuntimeWarning, match="overfits"):
+        result = fgb.fit_response(epochs, covariance="local_linear", rng=0)
+    assert not result.get_coef().any()
