@@ -167,6 +167,9 @@ def _why_untimed(rise: Rise, fraction: float, briefest: int) -> str:
         return "a response is under way when the window starts"
     if fraction == 1 and mean[-1] > _TOP * mean[peak]:
         return "a response has not fallen from its peak when the window ends"
+    first, last = np.flatnonzero(mean > _TOP * mean[peak])[[0, -1]]
+    if fraction == 1 and mean[first : last + 1].min() < mean[peak] / 2:
+        return "a response has two peaks of similar height in the window"
     return ""
 
 

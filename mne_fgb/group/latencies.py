@@ -6,6 +6,7 @@ from typing import Any
 import mne
 import numpy as np
 import pandas as pd
+from mne.time_frequency import EpochsTFR
 from scipy import stats
 
 from ..io.run_names import person_in
@@ -20,6 +21,7 @@ from ..model.tables import fdr
 from .membership import Membership
 
 _FEWEST_SUBJECTS = 3
+_TRIALS = mne.BaseEpochs, EpochsTFR
 
 
 def compare_latencies(
@@ -49,7 +51,7 @@ def compare_latencies(
     ----------
     inst : mne.Epochs | Result | dict | list | path-like
         High gamma, or a result of :func:`fit_contrast`. For several subjects, give a
-        dict of either, or anything that :func:`fit_group` takes.
+        dict or a list of either, or a folder of results.
     condition, reference : str | list of str | None
         The conditions, as in :func:`fit_contrast`. A result has its own.
     window : tuple of (float | None) | None
@@ -108,9 +110,11 @@ def compare_latencies(
     asked = condition, reference, items, picks
     membership = None if regions is None else Membership(regions, hemispheres)
     with mne.use_log_level(verbose):
-        named = {"": inst} if isinstance(inst, mne.BaseEpochs) else inst
+        named = {"": inst} if isinstance(inst, _TRIALS) else inst
+        if isinstance(named, list | tuple):
+            named = dict(enumerate(named, 1))
         if isinstance(named, Mapping) and any(
-            isinstance(x, mne.BaseEpochs) for x in named.values()
+            isinstance(x, _TRIALS) for x in named.values()
         ):
             table = join_subjects(
                 {
@@ -122,8 +126,7 @@ def compare_latencies(
             table = latencies_of_results(inst, timing, n_jobs, asked)
     if membership is not None:
         return latencies_by_region(table, membership, level)
-    is_one = isinstance(inst, mne.BaseEpochs) or hasattr(inst, "ch_names")
-    return table.drop(columns="subject") if is_one else table
+    return table.drop(columns="subject") if hasattr(inst, "ch_names") else table
 
 
 def latencies_by_region(

@@ -166,7 +166,9 @@ class GroupResult:
         -------
         curves : pandas.DataFrame
             A row for each subject who has the region, and a column for each time. After
-            :meth:`compare`, the rows are the differences of those who have both.
+            :meth:`compare`, the rows are the differences of those who have both. For
+            maps, the columns have the levels ``freq`` and ``time``, so that
+            ``curves.loc[subject].unstack()`` is one subject's map.
         """
         subjects = pd.Index(self._tables.contacts[self._check(region)], name="subject")
         model = self._tables.region(region)
@@ -373,7 +375,7 @@ class GroupResult:
         return mne.EvokedArray(
             self.get_coef(),
             mne.create_info(self.regions, (len(times) - 1) / np.ptp(times), "misc"),
-            comment=f"{self.term} ({self.settings['unit']})",
+            comment=f"{self.label} ({self.settings['unit']})",
             nave=len(self.subjects),
             verbose="error",
         ).shift_time(times[0], relative=False)
@@ -431,6 +433,7 @@ class GroupResult:
                     n_subjects=len(tables.contacts[name]),
                     note=tables.note(name, inference),
                     subjects=self.get_subject_curves(name),
+                    mean=tables.region(name).mean,
                     coef=tables.coef(name),
                     band=tables.band(name, 0.95, True),
                     intervals=tables.intervals([name], 0.95, inference),

@@ -12,10 +12,10 @@ from ..core.items import item_model
 from .design import INTERCEPT, Design, check_design, event_names, trial_codes
 
 _FEWEST_TESTABLE = 7  # With fewer items, there are at most 32 distinct rearrangements.
-_FEWEST_ITEMS = (
-    6  # A column with fewer values is likelier to be a factor of the design.
-)
-_BLOCK = re.compile(r"(?i)(?<![a-z])(block|run|session)")
+# A column with fewer values is likelier to be a factor, unless its name is one below.
+_FEWEST_ITEMS = 6
+_ITEM = re.compile(r"(?i)(?<![a-z])(block|run|session|item)")
+_NESTED = 0.8  # the share of a term's variance that lies between the items
 
 
 def add_items(design: Design, items: Any, trials: Any) -> Design:
@@ -55,7 +55,7 @@ def check_items(X: np.ndarray, items: np.ndarray, terms: list[str]) -> None:
 
 
 def _warn_of_nesting(design: Design, trials: Any) -> None:
-    """Name a column whose values repeat, but each within one value of a term."""
+    """Name a column whose values repeat, but mostly within one value of a term."""
     names = event_names(trials)[design.rows]
     table = pd.DataFrame(trials.metadata).reset_index(drop=True)
     table = table.reindex(design.rows).reset_index(drop=True)
@@ -71,15 +71,15 @@ def _warn_of_nesting(design: Design, trials: Any) -> None:
     used = " ".join([design.description.get("formula") or "", *design.terms])
     for name, column in columns:
         count = column.nunique()
-        fewest = 3 if _BLOCK.search(str(name)) else _FEWEST_ITEMS
+        fewest = 3 if _ITEM.search(str(name)) else _FEWEST_ITEMS
         in_model = re.search(rf"(?<!\w){re.escape(str(name))}(?!\w)", used)
-        if in_model or not fewest <= count <= len(column) / 2 or column.isna().any():
+        if in_model or not fewest <= count <= column.count() / 2:
             continue
-        members = pd.get_dummies(column.astype(str)).to_numpy(float)
+        members = pd.get_dummies(pd.factorize(column)[0]).to_numpy(float)
         if np.linalg.matrix_rank(np.c_[design.X, members]) == design.X.shape[1]:
             continue
         for term, values in zip(design.terms, design.X.T, strict=False):
-            if term != INTERCEPT and np.ptp(values) and _is_nested(column, values):
+            if term != INTERCEPT and _share_between(column, values) > _NESTED:
                 warn(
                     f"The trials share {count} values of {name!r}, and "
                     f"{design.label(term)} compares different ones. If these are "
@@ -91,8 +91,17 @@ def _warn_of_nesting(design: Design, trials: Any) -> None:
 
 def _has_levels(column: pd.Series) -> bool:
     if pd.api.types.is_float_dtype(column):
-        return bool((column % 1 == 0).all())
+        return bool((column.dropna() % 1 == 0).all())
     return bool(column.map(pd.api.types.is_scalar).all())
+
+
+def _share_between(column: pd.Series, values: np.ndarray) -> float:
+    """Return the adjusted R squared of ``values`` on the levels of a column."""
+    codes = pd.factorize(column)[0]
+    known = pd.Series(values)[codes >= 0]
+    within = known - known.groupby(codes[codes >= 0]).transform("mean")
+    variance = (within**2).sum() / (len(known) - column.nunique())
+    return 1 - variance / known.var() if np.ptp(known) else 0.0
 
 
 def _is_nested(inner: Any, outer: Any) -> bool:

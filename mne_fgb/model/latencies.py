@@ -7,6 +7,7 @@ from typing import Any
 import mne
 import numpy as np
 import pandas as pd
+from mne.time_frequency import EpochsTFR
 
 from .._progress import progress
 from ..core.checks import check_level, check_window
@@ -68,6 +69,7 @@ def latencies_of_epochs(
     """Return the table of ``compare_latencies`` for one subject's high gamma."""
     if condition is None or reference is None:
         raise ValueError("Give both condition and reference, such as 'AV' and 'A'.")
+    _check_curves(isinstance(epochs, EpochsTFR))
     epochs = loaded(epochs)
     design = add_items(contrast_design(epochs, condition, reference), items, epochs)
     names, baseline = (

@@ -43,6 +43,9 @@ def test_what_cannot_be_timed_gets_no_number():
     assert fgb.compare_latencies(opposite, "b", "a")["p"].isna().all()
     late = fgb.compare_latencies(as_epochs(trials(0)), "b", "a", window=(0.36, 0.9))
     assert late["p"].isna().all() and "under way" in late["note"][0]
+    twice = noise(np.random.default_rng(0), 80, 1) + 8 * (bump(0, 0.3) + bump(0.5, 0.8))
+    peaks = fgb.compare_latencies(as_epochs(twice, "E"), "b", "a", measure="peak")
+    assert peaks["p"].isna().all() and "two peaks" in peaks["note"][0]
 
 
 def test_results_subjects_and_regions():
@@ -52,6 +55,8 @@ def test_results_subjects_and_regions():
     pd.testing.assert_frame_equal(
         table, fgb.compare_latencies(epochs, "b", "a", window=WINDOW)
     )
+    listed = fgb.compare_latencies([*epochs.values()], "b", "a", window=WINDOW)
+    assert_allclose(listed["difference"], table["difference"])
     regions = dict(zip(NAMES, "wxyz", strict=True))
     found = fgb.compare_latencies(results, window=WINDOW, regions=regions)
     means = table.groupby("ch_name")["difference"].mean()

@@ -72,7 +72,13 @@ def test_every_term_of_a_regression_has_its_own_items(tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "values"),
-    [("word", NESTED), ("block", INDEX % 4), ("file", NESTED.astype(str))],
+    [
+        ("word", NESTED),
+        ("block", INDEX % 4),
+        ("file", NESTED.astype(str)),
+        ("word", np.where(INDEX == 3, np.nan, NESTED)),
+        ("word", np.maximum(NESTED, 1)),
+    ],
 )
 def test_nesting_gets_a_warning(name, values):
     epochs = as_epochs(with_items(NESTED, 1), "E", **{name: values})

@@ -26,6 +26,7 @@ class RegionCurve:
     n_subjects: int
     note: str
     subjects: pd.DataFrame
+    mean: np.ndarray
     coef: np.ndarray
     band: tuple[np.ndarray, np.ndarray]
     intervals: pd.DataFrame
@@ -94,11 +95,14 @@ def _draw_several(ax: Any, times: np.ndarray, regions: Sequence[RegionCurve]) ->
     for region, color in zip(regions, cycle(CATEGORIES)):
         ax.plot(times, region.coef, color=color, lw=1, label=region.title)
         if len(regions) <= 4:  # More bands would hide each other.
+            ax.plot(times, region.mean, color=color, lw=0.8, ls=":")
             ax.fill_between(times, *region.band, color=color, alpha=0.13, lw=0)
         for row in region.intervals[region.intervals["significant"]].itertuples():
             inside = (times >= row.onset) & (times <= row.offset)
             ax.plot(times[inside], region.coef[inside], color=color, lw=2.8)
     notes = {r.note for r in regions if r.intervals["significant"].any()} - {""}
     key = f"Thick lines are significant intervals (p < {LEVEL:g})"
-    key += "; shading is the 95% confidence band" * (len(regions) <= 4)
+    key += ".\nDotted lines are plain means, with their 95% confidence bands." * (
+        len(regions) <= 4
+    )
     ax.set_title("\n".join([key, *notes]), size=8, **PLAIN)

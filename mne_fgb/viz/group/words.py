@@ -33,7 +33,7 @@ def describe_group_methods(inference: str, *asked: Mapping[str, Any]) -> str:
             text += (
                 f" To compare {' with '.join(pair)}, we combined the differences in "
                 "participants who had both regions with the curves of those who had "
-                "one."
+                "one. The variance was clustered by participant."
             )
         elif not settings.get("design"):
             text += (
@@ -48,6 +48,10 @@ def describe_group_methods(inference: str, *asked: Mapping[str, Any]) -> str:
     return text
 
 
+def _with_p(row: Any) -> str:
+    return f"{row.region} ({count(row.n_subjects, 'subject')}, FDR p = {row.p_fdr:.2g})"
+
+
 def describe_regions(tests: pd.DataFrame, what: str = "the effect") -> str:
     """Say which regions of ``GroupResult.test`` survive the FDR, and in whom."""
     tested = tests.dropna(subset="p").sort_values("p", kind="stable")
@@ -57,16 +61,16 @@ def describe_regions(tests: pd.DataFrame, what: str = "the effect") -> str:
     fixed = tested["note"].str.startswith("fixed").any()
     scope = "In these subjects only" if fixed else "Across subjects"
     scope += " (Gaussian model)" * any(tested["note"].str.startswith("model"))
-    names = [
-        f"{row.region} ({count(row.n_subjects, 'subject')}, FDR p = {row.p_fdr:.2g})"
-        for row in tested[tested["p_fdr"] < LEVEL].itertuples()
-    ]
-    among = f"of {count(len(tested), 'region')} tested"
-    text = f"{scope}, {what} was found in " + (
-        f"{len(names)} {among}: {short_list(names, 8)}."
-        if names
-        else f"none {among} (FDR p < {LEVEL:g})."
-    )
+    names = [_with_p(row) for row in tested[tested["p_fdr"] < LEVEL].itertuples()]
+    among = f"of {len(tested)} regions tested"
+    if len(tested) == 1:
+        (row,) = tested.itertuples()
+        verdict = f"{'' if names else 'not '}significant in {_with_p(row)}."
+    elif names:
+        verdict = f"found in {len(names)} {among}: {short_list(names, 8)}."
+    else:
+        verdict = f"found in none {among} (FDR p < {LEVEL:g})."
+    text = f"{scope}, {what} was {verdict}"
     if rest := len(tests) - len(tested):
         text += f" {rest} more could not be tested" + (
             "." if fixed else ", because too few subjects have them."
