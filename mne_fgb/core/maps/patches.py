@@ -144,7 +144,11 @@ def _trimmed(
         np.minimum(np.abs(coef), np.sign(coef) * plain),
     )
     largest = ndimage.maximum_filter(np.abs(coef), (9, 25))
-    coef = np.where(size > constants.FAINT * largest, coef, 0).ravel()
+    kept = size > constants.FAINT * largest
+    # As in a curve, detail that touches no patch is dropped. Most of it lies at the
+    # edges of the map, where the splines are narrow.
+    kept = ndimage.binary_propagation(kept & (patches != 0), mask=kept)
+    coef = np.where(kept, coef, 0).ravel()
     for cell, sign in anchors.items():  # What the test found stays in the map.
         coef[cell] = coef[cell] if sign * coef[cell] > 0 else patches.flat[cell]
     for patch in grid.patches(coef):
