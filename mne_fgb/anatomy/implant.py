@@ -80,10 +80,8 @@ def apply_table(
     tables = [table]
     if isinstance(table, str | os.PathLike):
         path = Path(str(table).replace("{subject}", implant.label)).expanduser()
-        tables, shared = (
-            [path],
-            shared and "{subject}" not in str(table) and not path.is_dir(),
-        )
+        tables = [path]
+        shared = shared and "{subject}" not in str(table) and not path.is_dir()
         if path.is_dir() and bids.is_bids_root(path):
             folder = path / f"sub-{who.removeprefix('sub-')}"
             tables = sorted(folder.glob("**/ieeg/*_electrodes.tsv"))

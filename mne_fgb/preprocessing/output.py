@@ -90,11 +90,9 @@ def _record(
 
 
 def _wrap(outcome: Outcome, record: Mapping[str, Any]) -> mne.EpochsArray:
-    trials, metadata, reference = (
-        outcome.cut.trials,
-        outcome.cut.metadata,
-        outcome.reference,
-    )
+    trials = outcome.cut.trials
+    metadata = outcome.cut.metadata
+    reference = outcome.reference
     source, kept, data = trials.epochs, trials.kept, outcome.power.data
     drop_log = list(source.drop_log)
     for trial, reason in trials.dropped.items():

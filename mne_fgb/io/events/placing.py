@@ -371,10 +371,8 @@ def _doubts_on_units(onsets: np.ndarray, raw: mne.io.BaseRaw, source: str) -> li
     """Say so if the events crowd into the start, as at a wrong unit or rate."""
     if len(onsets) < _FEWEST or onsets[-1] <= 0 or onsets[0] < 0:
         return []
-    share, gap = (
-        onsets[-1] / raw.duration,
-        np.median(np.diff(np.unique(onsets)) if np.ptp(onsets) else 0),
-    )
+    share = onsets[-1] / raw.duration
+    gap = np.median(np.diff(np.unique(onsets)) if np.ptp(onsets) else 0)
     factors = [k for k in (2, 4, 8, 60, 1000) if 0.85 < k * share <= 1]
     if not (factors and onsets[0] < onsets[-1] / 10) and not (
         gap < 0.1 and share < 0.2

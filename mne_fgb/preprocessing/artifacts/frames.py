@@ -189,10 +189,8 @@ class FrameMeter:
                 *(spread, variance, gamma, above, envelope.max(axis=0)),
                 *(logs.mean(axis=0), np.square(logs, out=logs).mean(axis=0)),
             ]
-            exact, half = (
-                used.reshape(*shape, self.size),
-                max(self.size // 2, _SHORTEST_HOLD),
-            )
+            exact = used.reshape(*shape, self.size)
+            half = max(self.size // 2, _SHORTEST_HOLD)
             flat = _constant(exact).ravel() & ~not_finite
             held = (
                 _constant(exact[..., :half]) | _constant(exact[..., -half:])

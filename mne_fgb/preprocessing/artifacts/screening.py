@@ -61,11 +61,9 @@ class Screening:
 
     def including(self, other: "Screening") -> "Screening":
         """Add the marks of other stretches of the same trials, at their channels."""
-        marks, serious, ours = (
-            self.marks.copy(),
-            self.serious.copy(),
-            self.columns(other.names),
-        )
+        marks = self.marks.copy()
+        serious = self.serious.copy()
+        ours = self.columns(other.names)
         marks[:, ours] = np.maximum(marks[:, ours], other.marks)
         serious[:, ours] |= other.serious
         return replace(self, marks=marks, serious=serious)

@@ -47,11 +47,9 @@ def without_cancelled(
 
 def _recorded_pairs(channels: Channels) -> list[str]:
     """Return the usable channels that were recorded bipolar."""
-    contacts, named, request = (
-        channels.contacts,
-        channels.recorded_pairs,
-        channels.request,
-    )
+    contacts = channels.contacts
+    named = channels.recorded_pairs
+    request = channels.request
     declared = [n for n in channels.facts.bipolar if n in contacts and not named]
     if declared and not request.named and request.scheme in ("auto", "bipolar"):
         warn(

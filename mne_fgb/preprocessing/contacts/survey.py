@@ -61,10 +61,8 @@ def survey_trials(
     """Measure the channels ``names``, holding one trial in memory at a time."""
     sfreq, kept = trials.info["sfreq"], trials.kept
     # Conditions take turns, since a microphone may be live in only one of them.
-    drawn, codes = (
-        np.random.default_rng(0).permutation(kept),
-        trials.epochs.events[:, 2],
-    )
+    drawn = np.random.default_rng(0).permutation(kept)
+    codes = trials.epochs.events[:, 2]
     turns = pd.Series(codes[drawn]).groupby(codes[drawn]).cumcount().to_numpy()
     count = np.clip(FEWEST_TRIALS * np.sum(turns == 0), _N_TRIALS, 2 * _N_TRIALS)
     sample = np.sort(drawn[np.argsort(turns, kind="stable")[:count]])

@@ -91,10 +91,8 @@ class TrialPower:
 
         @lru_cache(maxsize=4)
         def transform(start: int, stop: int) -> Any:
-            rate, kind = (
-                trials.info["sfreq"],
-                BandPower if wavelets.pooled else MapPower,
-            )
+            rate = trials.info["sfreq"]
+            kind = BandPower if wavelets.pooled else MapPower
             return kind(wavelets, rate, (start, stop), times, sfreq, line_freq)
 
         self._transform = transform
@@ -114,10 +112,8 @@ class TrialPower:
 
         def process(batch: np.ndarray) -> np.ndarray:
             voltage, cancelled = self._read(batch)
-            first, present = (
-                np.searchsorted(trials.kept, batch[0]),
-                self._present[batch],
-            )
+            first = np.searchsorted(trials.kept, batch[0])
+            present = self._present[batch]
             power = data[first : first + len(batch)]
             power[~present] = np.nan
             if present.any():

@@ -65,10 +65,8 @@ def find_source(
                 "events, event_id and metadata are for Raw: Epochs have their own."
             )
         inst = without_bad_epochs(inst)
-        log, stimuli = (
-            read_log(inst),
-            without_conditions(inst.event_id, [lock] if lock else []),
-        )
+        log = read_log(inst)
+        stimuli = without_conditions(inst.event_id, [lock] if lock else [])
         if len(stimuli) < len(inst.event_id):
             rows = np.flatnonzero(np.isin(inst.events[:, 2], list(stimuli.values())))
             inst, log = inst[rows], log.take(rows)
