@@ -66,7 +66,7 @@ def _record(
     space, counts = find_space(inst, channels.facts.space), count_conditions(cut.trials)
     alignment = source.found and source.found.alignment
     return {
-        "band": list(wavelets.band),
+        "band": list(wavelets.named_band),
         "is_map": not wavelets.pooled,
         "fine_times": cut.trials.times[[0, -1]].tolist() if options.coarse else None,
         "freqs": wavelets.freqs.tolist(),

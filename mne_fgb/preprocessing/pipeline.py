@@ -74,10 +74,10 @@ def compute_stages(
     )
 
     times, kept = cut.trials.times, cut.trials.kept
+    name = describe_band(timing.wavelets.named_band, timing.wavelets.pooled)
     logger.info(
-        f"Computing {describe_band(band, timing.wavelets.pooled)} of {len(kept)} "
-        f"trials x {len(reference.channels)} channels, {times[0]:g} to {times[-1]:g} "
-        f"s; reference: {reference.description}"
+        f"Computing {name} of {len(kept)} trials x {len(reference.channels)} channels, "
+        f"{times[0]:g} to {times[-1]:g} s; reference: {reference.description}"
     )
     pooled = options.normalize == "run" and timing.wavelets.pooled
     parts, cancelled, spectrum = transform_cut(

@@ -23,15 +23,16 @@ def read_record(info: Mapping[str, Any]) -> dict[str, Any]:
     Returns
     -------
     record : dict
-        Empty for data from elsewhere. Otherwise it has the keys ``band``, ``freqs``,
-        ``n_cycles``, ``is_map``, ``fine_times`` (the first and last of a map that was
-        reduced to its cells), ``sfreq``, ``input_sfreq``, ``line_freq`` (None without a
-        notch), ``notch`` (the frequencies treated, in Hz), ``reference`` (in words),
-        ``baseline`` (start and stop, or None), ``separate_baseline``, ``lock`` (if it
-        is set, the baseline counts from each trial's own event), ``normalize``,
-        ``excluded`` (channel to reason), ``n_dropped_trials``, ``quality`` (see
-        ``artifacts.marks``) and ``space`` (of the positions, if BIDS sidecars declared
-        it). Records of versions before 0.3 lack ``lock`` and ``normalize``.
+        Empty for data from elsewhere. Otherwise it has the keys ``band`` (as it was
+        requested), ``freqs`` (of the wavelets), ``n_cycles``, ``is_map``,
+        ``fine_times`` (the first and last of a map that was reduced to its cells),
+        ``sfreq``, ``input_sfreq``, ``line_freq`` (None without a notch), ``notch`` (the
+        frequencies treated, in Hz), ``reference`` (in words), ``baseline`` (start and
+        stop, or None), ``separate_baseline``, ``lock`` (if it is set, the baseline
+        counts from each trial's own event), ``normalize``, ``excluded`` (channel to
+        reason), ``n_dropped_trials``, ``quality`` (see ``artifacts.marks``) and
+        ``space`` (of the positions, if BIDS sidecars declared it). Records of versions
+        before 0.3 lack ``lock`` and ``normalize``.
     """
     return read_note(info, _MARK) or {}
 

@@ -7,6 +7,8 @@ from numpy.testing import assert_allclose
 
 import mne_fgb as fgb
 from mne_fgb.preprocessing.power.wavelets import describe_band
+from mne_fgb.preprocessing.record import read_record
+from mne_fgb.viz.report.methods import _power
 
 OPTIONS = {"reference": None, "notch": False}
 
@@ -84,6 +86,15 @@ def test_too_large_a_result_is_refused():
 )
 def test_bands_are_named(band, name):
     assert describe_band(band) == name
+
+
+def test_a_band_keeps_its_name_when_the_wavelets_stop_short_of_its_top():
+    power = fgb.compute_high_gamma(recording(), band=(13, 30), **OPTIONS)
+    record = read_record(power.info)
+    assert record["freqs"] == list(range(13, 30, 2))
+    text = _power(record)[0]
+    assert text.startswith("Beta power (13 to 30 Hz)")
+    assert "at 9 frequencies from 13 to 29 Hz" in text
 
 
 def test_the_power_is_raves(shared_data):

@@ -16,9 +16,8 @@ _SPECTRAL_SIGMAS = 5.5  # beyond this a Gaussian is below single precision
 LOWPASS_SAMPLES = 6  # half-length of the anti-aliasing filter, in output samples
 _RIDGE = 1e-3  # keeps the weights of nearly equal wavelets well defined
 _MAP_BAND, _PER_OCTAVE = (4.0, 180.0), 5.3  # which makes 30 frequencies
-_USABLE = (
-    0.43  # of the sampling rate; a higher wavelet reaches past Nyquist's frequency
-)
+# Above this share of the sampling rate, a wavelet reaches past the Nyquist frequency.
+_USABLE = 0.43
 # The usual limits of each band, with some room. The first that holds a band names it.
 _BANDS = {
     "delta": (0, 4.5),
@@ -34,17 +33,24 @@ _BANDS = {
 class Wavelets:
     """Morlet wavelets, scaled as in :func:`mne.time_frequency.morlet`.
 
-    Their power is ``pooled`` over the band, or else kept apart as a map.
+    Their power is ``pooled`` over the band, or else kept apart as a map. ``requested``
+    is the band that they were chosen to cover, whose top may lie above the last one.
     """
 
     freqs: np.ndarray
     n_cycles: np.ndarray
     pooled: bool = True
+    requested: tuple[float, float] | None = None
 
     @property
     def band(self) -> tuple[float, float]:
         """The lowest and the highest frequency."""
         return float(self.freqs.min()), float(self.freqs.max())
+
+    @property
+    def named_band(self) -> tuple[float, float]:
+        """The band as the user gave it, for titles."""
+        return self.requested or self.band
 
     @property
     def sigmas(self) -> np.ndarray:
@@ -117,10 +123,8 @@ def map_wavelets(
 ) -> Wavelets:
     """Return the wavelets of a map, which by default are evenly spaced in octaves."""
     if band is None:
-        band = (
-            _MAP_BAND[0],
-            min(_MAP_BAND[1], _USABLE * info["sfreq"], info["lowpass"] or np.inf),
-        )
+        top = min(_MAP_BAND[1], _USABLE * info["sfreq"], info["lowpass"] or np.inf)
+        band = _MAP_BAND[0], top
     if freqs is None:
         make_wavelets(band, None, None, info["sfreq"])  # which checks the band
         count = 1 + round(_PER_OCTAVE * np.log2(band[1] / band[0]))
@@ -138,6 +142,7 @@ def make_wavelets(
     sfreq: float,
 ) -> Wavelets:
     """Check the user's frequencies and cycles, and fill in the defaults."""
+    requested = None
     if freqs is None:
         edges = np.asarray(band, float)
         if edges.shape != (2,) or not 0 < edges[0] <= edges[1] < np.inf:
@@ -147,6 +152,7 @@ def make_wavelets(
             )
         _check_nyquist(edges[1], sfreq)
         freqs = np.arange(edges[0], edges[1] + 1e-9, 2.0)
+        requested = float(edges[0]), float(edges[1])
     centres = np.atleast_1d(np.asarray(freqs, float))
     if centres.ndim != 1 or not centres.size or not np.all(centres > 0):
         raise ValueError(f"freqs (--freqs) must be positive, in Hz, got {freqs}.")
@@ -161,7 +167,9 @@ def make_wavelets(
             "n_cycles (--n-cycles) must be one positive number, or one for each of "
             f"the {centres.size} frequencies, got {n_cycles}."
         )
-    return Wavelets(centres, np.broadcast_to(cycles, centres.shape))
+    return Wavelets(
+        centres, np.broadcast_to(cycles, centres.shape), requested=requested
+    )
 
 
 def _check_nyquist(top: float, sfreq: float) -> None:

@@ -124,9 +124,12 @@ def _power(record: Mapping[str, Any]) -> list[str]:
     """Describe the wavelets, the baseline and the mean over the band."""
     lock, cycles = record.get("lock"), span([round(n, 1) for n in record["n_cycles"]])
     name = describe_signal({"preprocessing": record})
+    freqs = span([round(freq, 1) for freq in record["freqs"]])
+    if (n := len(record["freqs"])) > 1:
+        freqs = f"{n} frequencies from {freqs}"
     wavelets = (
         f"{name[0].upper()}{name[1:]} was estimated with Morlet wavelets of {cycles} "
-        f"cycles at {count(len(record['freqs']), 'frequency', 'frequencies')}"
+        f"cycles at {freqs} Hz"
     )
     when = f" from {span(record['baseline'])} s" if record["baseline"] else ""
     if record["separate_baseline"]:
