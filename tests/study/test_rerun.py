@@ -1,6 +1,7 @@
 """A rerun with nothing to do, and everything that must give it something to do."""
 
 import os
+import shutil
 import subprocess
 import sys
 from dataclasses import fields
@@ -9,6 +10,7 @@ import pandas as pd
 import pytest
 
 from mne_fgb.cli import main
+from mne_fgb.study.analysis import outputs
 from mne_fgb.study.folder.digests import code_digest
 from tests.study.helpers import (
     MODEL_FLAGS,
@@ -63,6 +65,26 @@ def test_a_rerun_returns_the_same_study_and_warnings_and_writes_nothing(tmp_path
             pd.testing.assert_frame_equal(new, old, check_exact=True)
         else:
             assert new == old
+
+
+@pytest.mark.parametrize("step", ["write_table", "write_figures"])
+def test_a_kill_among_the_outputs_supersedes_nothing(tmp_path, monkeypatch, step):
+    file = save(recording(), tmp_path / "a.fif")
+    out, killed, original = (
+        tmp_path / "out",
+        tmp_path / "killed",
+        getattr(outputs, step),
+    )
+
+    def copy_as_a_kill_would_leave_it(*args, **kwargs):
+        original(*args, **kwargs)
+        shutil.copytree(out, killed, dirs_exist_ok=True)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(outputs, step, copy_as_a_kill_would_leave_it)
+        quick_study({"01": file}, out)
+    assert quick_study({"01": file}, killed).resumed == ["01"]
+    assert sorted(os.listdir(killed)) == sorted(os.listdir(out))
 
 
 def test_any_change_to_a_bids_study_is_noticed(tmp_path, is_skipped):

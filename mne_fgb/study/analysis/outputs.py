@@ -60,18 +60,19 @@ def write_outputs(
         | plain(test | {"brain": brain, "latency": latency}),
         "fingerprints": {o.subject: o.fingerprint for o in outcomes if not o.error},
     }
-    with folder.replace_shared_files(digest(description), description):
+    with folder.replace_shared_files(digest(description), description) as drafts:
         for name in ("electrodes", "intervals", "subjects"):
-            write_table(getattr(study, name), folder.path / f"{name}.tsv")
+            write_table(getattr(study, name), drafts / f"{name}.tsv")
         if len(study.artifacts):
-            write_table(study.artifacts, folder.path / "artifacts.tsv")
+            write_table(study.artifacts, drafts / "artifacts.tsv")
         curves = {o.subject: o.event_curves for o in outcomes if o.error is None}
         if any(table is not None for table in curves.values()):
             table = pd.concat(curves, names=["subject"]).reset_index("subject")
-            write_table(table, folder.path / "event_curves.tsv")
+            write_table(table, drafts / "event_curves.tsv")
         for name, table in group.tables.items():
             if len(table) or name.endswith("intervals"):
-                write_table(table, folder.path / f"{name}.tsv")
+                write_table(table, drafts / f"{name}.tsv")
+        folder.publish()  # The tables can be used even if the drawing is killed.
         logger.info("Drawing the brain and the report")
         with record_warnings() as caught:
             caught += of_regions
@@ -84,7 +85,7 @@ def write_outputs(
             )
             write_figures(
                 summary,
-                folder.path,
+                drafts,
                 title=title,
                 failures=study.failed,
                 cautions=[str(w.message) for w in caught] + notes + group.cautions,

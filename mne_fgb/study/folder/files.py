@@ -1,12 +1,13 @@
 """The output folder: what in it is ours, and keeping what a rerun replaces."""
 
+import shutil
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from ..._files import SUPERSEDED, check_writable
+from ..._files import SUPERSEDED, atomic_write, check_writable
 from ..._warn import warn
 from ...viz.report import FILES
 from .digests import file_digest
@@ -26,6 +27,9 @@ SHARED_FILES = (
     "region_latencies.tsv",
     *FILES,
 )
+
+
+_DRAFTS = ".partial-outputs"
 
 
 class StudyFolder:
@@ -86,8 +90,8 @@ class StudyFolder:
     @contextmanager
     def replace_shared_files(
         self, key: str, description: dict[str, Any]
-    ) -> Iterator[None]:
-        """Clear the way for the tables and figures, then record what they are.
+    ) -> Iterator[Path]:
+        """Remove the old tables and figures, and yield a folder for the new ones.
 
         Old ones are archived unless they are about to be made again: the same
         analysis (``key``), and not edited since.
@@ -98,14 +102,15 @@ class StudyFolder:
             if (file := self.path / name).exists():
                 repeat = written.get(name) == file_digest(file)
                 set_aside(file, None if repeat else self.archive)
+        self._state |= description | {"key": key, "files": {}}
+        drafts = self.path / _DRAFTS
+        shutil.rmtree(drafts, ignore_errors=True)
+        drafts.mkdir()
         try:
-            yield
+            yield drafts
         finally:
-            files = [self.path / name for name in SHARED_FILES]
-            digests = {file.name: file_digest(file) for file in files if file.exists()}
-            write_manifest(
-                self.path, self._state | description | {"key": key, "files": digests}
-            )
+            self.publish()
+            shutil.rmtree(drafts, ignore_errors=True)
         for leftover in self.path.glob(".partial-" + "[0-9a-f]" * 32 + ".*"):
             leftover.unlink(missing_ok=True)
         if self.archive is not None and self.archive.exists():
@@ -114,6 +119,20 @@ class StudyFolder:
                 f"that were replaced are in {self.archive}; overwrite=True "
                 "(--overwrite) discards them instead."
             )
+
+    def publish(self) -> None:
+        """Copy the new tables and figures that are finished into the folder.
+
+        They are recorded first, so that a rerun after a kill does not take them for
+        files that the user has edited.
+        """
+        drafts = [self.path / _DRAFTS / name for name in SHARED_FILES]
+        new = [f for f in drafts if f.exists() and f.name not in self._state["files"]]
+        self._state["files"] |= {file.name: file_digest(file) for file in new}
+        write_manifest(self.path, self._state)
+        for file in new:
+            with atomic_write(self.path / file.name, overwrite=True) as partial:
+                shutil.copyfile(file, partial)
 
 
 def set_aside(file: Path, archive: Path | None) -> None:
