@@ -131,7 +131,9 @@ result = fgb.read_result(results / "patient-fgb.h5")
 figure, axes = plt.subplot_mosaic("AC;BC", figsize=(8, 5.5), layout="constrained")
 result.plot("STG8", axes=axes["A"], show=False)
 fgb.plot_onsets(results, **question, axes=axes["B"], show=False)
-fgb.plot_brain(results, **question, p_value="p_fdr", axes=axes["C"])
+fgb.plot_brain(
+    results, **question, p_value="p_fdr", rows=["effect", "p"], axes=axes["C"]
+)
 for letter, ax in axes.items():
     ax.set_title(letter, loc="left", weight="bold")
 with plt.rc_context({"pdf.fonttype": 42}):

@@ -88,6 +88,11 @@ class Summary:
         return all(start <= s.times[0] and s.times[-1] <= stop for s in self.subjects)
 
     @property
+    def has_band(self) -> bool:
+        """Whether only some frequencies of a map were tested."""
+        return any(self.band != (*s.freqs[[0, -1]],) for s in self.subjects if s.bands)
+
+    @property
     def axes(self) -> str:
         """What the tests search. A test of latencies, which are in ms, does not."""
         return "time and frequency" if self.band else "time" * (self.unit != "ms")

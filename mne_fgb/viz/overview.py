@@ -204,7 +204,14 @@ def draw_maps(summary: Summary) -> Figure:
             name += f"\nFDR p = {p_value(row.p_fdr)}"
             maps[name] = electrode_map(result, item, i)
     label = f"{summary.effect} ({summary.unit})"
-    return draw_estimates(maps, label, summary.time_label, _wrap(title))
+    (start, stop), (low, high) = summary.window, summary.band or (0, 0)
+    is_part = summary.has_band or not summary.is_whole_epoch
+    title += " The p-values are for the green box." * is_part
+    figure = draw_estimates(maps, label, summary.time_label, _wrap(title))
+    for ax in figure.axes[: len(maps) * is_part]:
+        x, y = [start, stop, stop, start, start], [low, low, high, high, low]
+        ax.plot(x, y, color="#1b7837", lw=0.8, scalex=False, scaley=False)
+    return figure
 
 
 def draw_curves(

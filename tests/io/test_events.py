@@ -122,3 +122,33 @@ def test_bad_arrays(raw):
         trials(raw, events=[1.5, 2.5])
     with pytest.raises(ValueError, match="2 rows, but there are 1 events"):
         trials(raw, events=[[1350, 0, 1]], metadata=pd.DataFrame({"rt": [1, 2]}))
+
+
+@pytest.mark.parametrize(
+    ("heading", "first", "rest"), [("phase", "Practice", "main"), ("isPractice", 1, 0)]
+)
+def test_practice_trials_are_named_and_can_be_left_out(
+    raw, tmp_path, heading, first, rest
+):
+    log = tmp_path / "log.csv"
+    log.write_text(
+        f"onset,condition,{heading}\n2.5,A,{first}\n6,A,{rest}\n10.25,A,{rest}\n"
+    )
+    with pytest.warns(RuntimeWarning, match=f"{heading}, 1 of the trials are practice"):
+        assert len(trials(raw, events=log)) == 3
+    assert trials(raw, events=log, exclude_column=heading) == [(3100, "A"), (5225, "A")]
+    assert len(trials(raw, events=log, exclude_column="none")) == 3
+
+
+def test_a_column_that_excludes_nothing_is_named(raw, tmp_path):
+    (log := tmp_path / "log.csv").write_text("onset,phase\n2.5,learn\n6,test\n")
+    with pytest.warns(RuntimeWarning, match="excludes no row.*phase=VALUE"):
+        assert len(trials(raw, events=log, exclude_column="phase")) == 2
+
+
+def test_no_reference_may_be_spelt_as_in_a_study_file(raw, tmp_path):
+    (log := tmp_path / "log.csv").write_text(CLEAN)
+    word, none = (
+        compute_high_gamma(raw, events=log, reference=x) for x in ("none", None)
+    )
+    assert_array_equal(word.get_data(), none.get_data())

@@ -113,3 +113,15 @@ def test_names_that_would_overlap_are_left_out_until_they_are_asked_for():
     assert figure.data[3].text == ("down", "up", "")
     buttons = {b.label: b.args[0] for b in figure.layout.updatemenus[1].buttons}
     assert buttons["All labels"]["text"] == [[*sites]]
+
+
+@pytest.mark.parametrize("rows", ["effect", ["effect", "p"]])
+def test_a_brain_in_a_small_panel_keeps_readable_text(results, rows):
+    _, ax = plt.subplots(figsize=(6, 4))
+    fgb.plot_brain(results["a"], WINDOW, rows=rows, axes=ax)
+    bars = [own for own in ax.child_axes if own.get_ylabel()]
+    assert len(bars) == len(np.atleast_1d(rows))
+    assert bars[0].get_ylabel().startswith("Mean effect")
+    assert min(text.get_size() for text in [*ax.texts, *bars[0].get_yticklabels()]) > 5
+    with pytest.raises(ValueError, match="rows must be"):
+        fgb.plot_brain(results["a"], rows="sites")

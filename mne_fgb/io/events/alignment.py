@@ -142,6 +142,9 @@ def describe_alignment(alignment: Alignment) -> str:
         f"Rows that were timed without a pulse: {len(alignment['unpaired_rows'])}. "
         f"Pulses without a row: {len(alignment['unpaired_pulses'])}."
     )
+    explained = n + len(alignment["unpaired_rows"]) + len(alignment["left_out"])
+    if outside := max(alignment["n_rows"] - explained, 0):
+        others += f" Rows that lie outside this recording: {outside}."
     if None in residuals:
         return f"{text}, by their order. {others}"
     sizes, scale = 1000 * np.abs(residuals), alignment["scale"]

@@ -134,7 +134,8 @@ def _from_column(
 ) -> np.ndarray:
     """Read latencies, or onsets on either of the trials' two ``clocks``."""
     onsets = clocks[:, 0]
-    values = _numbers(table[name], flag) / (1000 if MILLISECONDS.search(name) else 1)
+    cells = _numbers(table[name], flag)
+    values = cells / (1000 if MILLISECONDS.search(name) else 1)
     if np.isnan(values).all():
         return values
     gap = np.median(np.diff(np.sort(onsets))) if len(onsets) > 1 else np.inf
@@ -164,7 +165,7 @@ def _from_column(
         )
     coded |= np.abs(latencies) > max(longest, 10 * abs(typical))
     if coded.any():
-        codes = ", ".join(f"{value:g}" for value in np.unique(values[coded])[:5])
+        codes = ", ".join(f"{value:g}" for value in np.unique(cells[coded])[:5])
         warn(
             f"The column {name!r} holds {codes} in {coded.sum()} trials, which cannot "
             "be the time of an event. Those trials were taken to lack the event. To "

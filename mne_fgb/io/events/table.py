@@ -26,6 +26,7 @@ _CODES = ["value", "code", "event_code", "event_id", "trigger", "marker"]
 _UNITS = dict.fromkeys(["s", "sec", "secs", "seconds"], 1.0)
 _UNITS |= dict.fromkeys(["ms", "msec", "milliseconds"], 1e-3)
 _EXCLUDE = ["status", "exclude", "excluded", "bad_trial", "is_bad"]
+_PRACTICE = r"(?i)pra[ck]ti[cs]e|warm.?up"
 _CLOCK = re.compile(r"\d{1,2}:\d\d(:\d\d)?([.,]\d+)?")
 _DATE = re.compile(r"\d{4}-\d\d-\d\d([ T].*)?")
 _USUAL_HEADING = f"^({'|'.join(map(heading_key, _CONDITIONS))}|duration.*)$"
@@ -223,6 +224,11 @@ def _condition_names(
     names = pd.Series(_UNNAMED, cells.columns.index, object)
     if default:
         names = _joined(cells, default, wanted)
+    if not default and not wanted:
+        logger.info(
+            f"{cells.path.name} has no column with a usual heading for conditions, so "
+            f"all trials are named {_UNNAMED!r}. Choose a column with {flag}."
+        )
     if not wanted or count_wanted(names, wanted):
         return names, default
 
@@ -301,10 +307,41 @@ def _excluded(cells: Cells, used: list[str], options: EventOptions) -> pd.Series
         # A status of 1 is as likely to mean good as bad.
         unsigned = heading_key(name) == "status" and chosen is None
         words = ["bad"] if unsigned else ["bad", "true", "yes", "y", "x", "1", "1.0"]
-        if (rows := cells.columns[name].str.lower().isin(words)).any():
+        text = cells.columns[name].str.lower()
+        rows = text.isin(words) | (_is_practice(text) & (chosen is not None))
+        if not rows.any() and chosen and text.nunique() > 1:
+            warn(
+                f"{cells.path.name}: the column {name} excludes no row, as no cell "
+                "says 'bad', 'true', 'yes', 'x', '1' or 'practice'. To keep only the "
+                f"rows with one value, set {option('event_block')} to '{name}=VALUE'."
+            )
+        if rows.any():
             logger.info(
                 f"{cells.path.name}: the column {name} excludes {rows.sum()} rows. To "
                 f"keep them, set {flag} to 'none'."
             )
         marked |= rows
     return marked
+
+
+def _is_practice(text: pd.Series) -> pd.Series:
+    return text.str.match(_PRACTICE, na=False)
+
+
+def warn_of_practice(marks: Marks, options: EventOptions) -> None:
+    """Warn if a column calls some of a table's trials practice."""
+    if not marks.is_table or options.exclude_column is not None:
+        return
+    for name, column in marks.metadata.items():
+        text = column.astype(str)
+        rows = _is_practice(text) & (text != marks.rows["name"])
+        if re.search(_PRACTICE, str(name)):
+            rows |= text.str.fullmatch(r"(?i)true|yes|y|1(\.0)?", na=False)
+        if 0 < rows.sum() < len(rows):
+            flag = option("exclude_column")
+            warn(
+                f"{marks.source}: by the column {name}, {rows.sum()} of the trials are "
+                f"practice. To leave them out, set {flag} to '{name}'. To confirm that "
+                "you want them, set it to 'none'."
+            )
+            return

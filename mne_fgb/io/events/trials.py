@@ -36,6 +36,7 @@ from .marks import (
 )
 from .options import EventOptions, option
 from .placing import check_events_in, check_sidecar, place_file
+from .table import warn_of_practice
 from .triggers import name_triggers, stim_events
 
 _MNE_EVENTS = (".eve", ".fif", ".fif.gz", "-eve.txt", "_eve.txt", "-eve.lst")
@@ -271,6 +272,7 @@ def _trials_among(
         marks = _within_recording(marks, raw.duration)
     marks = drop_chatter(marks, raw.info["sfreq"], options)
     warn_of_odd_names(marks, wanted, options)
+    warn_of_practice(marks, options)
 
     names = marks.rows["name"]
     event_id = {str(name): code for code, name in enumerate(sorted(set(names)), 1)}

@@ -148,6 +148,8 @@ def choose_channels(
     """Return the channels that the header shows to be good contacts."""
     declared = [] if contacts is None else np.atleast_1d(contacts).tolist()
     types = contact_types(info, declared)
+    if isinstance(reference, str) and reference == "none":  # as in a study file
+        reference = reference if reference in info["ch_names"] else None
     named, pairs = named_channels(reference, info["ch_names"]), []
     is_bipolar = isinstance(reference, str) and reference == "bipolar"
     if is_bipolar and np.asarray(picks).dtype.kind == "U":

@@ -11,6 +11,7 @@ import pandas as pd
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize, to_rgba_array
 from matplotlib.figure import Figure
+from mne.utils import logger
 
 from ...model.latencies import Timing, latencies_of_results
 from .. import _colors
@@ -20,13 +21,20 @@ from ..latencies import latency_summary
 from .options import check_figure_options
 from .panels import MAX_MARKER, assign_views, bounding_box, draw_panel, render_view
 from .scene import XYZ, Scene, build_scene
-from .sheet import Sheet
+from .sheet import Sheet, inches
 from .views import View, spacing
 
 _INCHES_PER_MM = 0.016
 # Margins in inches: row titles, colour bars, column titles, and between panels.
 _LEFT, _RIGHT, _TOP, _GAP = 0.5, 1.25, 0.32, 0.06
+_BOTTOM = 0.12
+# In the user's axes, text keeps this share of its size, so that it has 6 points or
+# more, unless the margins would then fill half of the axes.
+_TEXT_ZOOM = 0.8
+_TITLE_HEIGHT = 1.6  # inches that a row's title needs
+_ROWS = ("electrodes", "effect", "p")
 _MIN_MARKER = 3.2  # mm across
+_MIN_POINTS = 3.0  # The same on paper, where a smaller marker would show no colour.
 _NONSIGNIFICANT_SCALE = 0.8  # the size of a contact that does not survive the FDR
 _RING, _OUTLINE = 0.7, 0.3  # points
 
@@ -42,6 +50,7 @@ def plot_brain(
     p_value: str = "p",
     vmax: float | None = None,
     views: str | Sequence[str] | None = None,
+    rows: str | Sequence[str] = _ROWS,
     space: str | Mapping[str, str] | None = None,
     trans: Any = None,
     subject: str | None = None,
@@ -83,6 +92,8 @@ def plot_brain(
     views : str | list of str | None
         The columns by their titles, such as ``["left lateral", "ventral"]``, instead
         of the automatic choice. A warning names the electrodes that none shows.
+    rows : str | list of str
+        Which of the rows ``"electrodes"``, ``"effect"`` and ``"p"`` to draw.
     space : str | dict | None
         The space of the positions, where the result does not know it: ``"fsaverage"``
         (MNI305), ``"MNI152"``, ``"Colin27"``, ``"Talairach"``, or the participant's
@@ -99,7 +110,8 @@ def plot_brain(
     snap : bool
         Whether to move grid electrodes to the nearest point of the outer cortex.
     axes : matplotlib.axes.Axes | None
-        One axes, within which all the panels are arranged. None makes a figure.
+        One axes, within which all the panels are arranged. The footnote is then
+        logged, for your caption. None makes a figure.
     show : bool
         Whether to call ``matplotlib.pyplot.show``.
     verbose : bool | str | int | None
@@ -131,6 +143,9 @@ def plot_brain(
     import matplotlib.pyplot as plt
 
     wanted = check_figure_options(views, p_value, vmax)
+    rows = [rows] if isinstance(rows, str) else list(rows)
+    if not rows or not set(rows) <= set(_ROWS):
+        raise ValueError(f"rows must be one or more of {_ROWS}, got {rows}.")
     with mne.use_log_level(verbose):
         summary = summarize(results, window, alternative, term, band=band)
         if latency is not None:
@@ -153,6 +168,7 @@ def plot_brain(
             p_value=p_value,
             vmax=vmax,
             wanted=wanted,
+            kinds=rows,
             axes=axes,
             new=plt.figure,
         )
@@ -168,6 +184,7 @@ def draw_brain(
     p_value: str = "p",
     vmax: float | None = None,
     wanted: Sequence[View] | None = None,
+    kinds: Sequence[str] = _ROWS,
     axes: Any = None,
     new: Callable[..., Figure] = Figure,
 ) -> Figure:
@@ -199,31 +216,40 @@ def draw_brain(
                 column != "p_uncorrected",
             )
         ]
+    titles = _titles(summary, rows, columns)
+    if axes is not None:  # A small panel has no room for the counts.
+        titles[2:] = [title.splitlines()[0] for title in titles[2:]]
+    drawn = [i for i in range(len(layers)) if _ROWS[min(i, 2)] in kinds]
     pictures = {view: render_view(view, view.meshes(scene.cortex)) for view in views}
     boxes = {
         v: bounding_box(pictures[v], xyz[shown] @ v.axes.T)
         for v, shown in views.items()
     }
     spans = np.array([np.ptp(box, axis=0) for box in boxes.values()])
-    scale = _INCHES_PER_MM
-    widths, row_height = spans[:, 0] * scale, spans[:, 1].max() * scale + _GAP
+    scale, row_height = _fit_rows(spans, len(drawn), axes)
+    widths = spans[:, 0] * scale
     width = _LEFT + (widths + _GAP).sum() + _RIGHT
     key = f"The signal is {summary.signal}. " * bool(summary.signal)
-    key += f"Large, ringed contacts in the lower rows have FDR p < {LEVEL:g}."
+    key += f"Large, ringed contacts have FDR p < {LEVEL:g}."
     key += " Hollow ones have no value." * bool(np.isnan(effect).any())
-    key += _describe_uncorrected(summary) * (len(columns) > 1)
+    key += _describe_uncorrected(summary) * (len(columns) > 1 and "p" in kinds)
     footnote = textwrap.wrap(f"{key} {caption}", int(18 * (width - 0.3)))
-    bottom = 0.12 + 0.125 * len(footnote)
-    height = bottom + len(layers) * row_height + _TOP
+    if axes is not None:
+        logger.info(f"For the caption: {key} {caption}")
+        footnote = []
+    bottom = _BOTTOM + 0.125 * len(footnote)
+    height = bottom + len(drawn) * row_height + _TOP
     sheet = Sheet((width, height), axes, new)
-    middles = bottom + row_height * np.arange(len(layers) - 0.5, 0, -1)
+    heights = bottom + row_height * np.arange(len(drawn) - 0.5, 0, -1)
+    middles = dict(zip(drawn, heights, strict=True))
     lefts = _LEFT + np.cumsum([0, *(widths + _GAP)])
     for left, span, (view, shown) in zip(
         lefts, spans * scale, views.items(), strict=False
     ):
         screen = xyz[shown] @ view.axes.T
-        size = 72 * scale * sheet.zoom * _diameter(screen)
-        for middle, (colors, rank, ringed) in zip(middles, layers, strict=True):
+        size = max(72 * scale * sheet.zoom * _diameter(screen), _MIN_POINTS)
+        for row, middle in middles.items():
+            colors, rank, ringed = layers[row]
             ax = sheet.add_axes(left, middle - span[1] / 2, span, view.title)
             draw_panel(ax, view, pictures[view], boxes[view], sheet.zoom)
             order = np.argsort(
@@ -240,23 +266,36 @@ def draw_brain(
                 linewidths=(sheet.zoom * np.where(marked, _RING, _OUTLINE)).tolist(),
                 clip_on=False,
             )
-        sheet.text(left + span[0] / 2, height - 0.2, view.title, 9, ha="center")
-    for middle, title in zip(middles, _titles(summary, rows, columns), strict=True):
-        size = min(9, 115 * row_height / max(map(len, title.splitlines())))
-        sheet.text(0.27, middle, title, size, rotation=90, ha="center", va="center")
-    sheet.text(0.15, 0.07, "\n".join(footnote), 6.5, c="0.3")
+        size = min(9, 130 * span[0] / len(view.title))
+        sheet.text(left + span[0] / 2, height - 0.2, view.title, size, ha="center")
     x, tall = lefts[-1] + 0.12, 0.75 * row_height
-    clipped = np.nanmax(np.abs(effect), initial=0) > limit
-    quantity = "Difference" if summary.unit == "ms" else "Mean effect"
-    sheet.colorbar(
-        effects, x, middles[1], tall, f"{quantity} ({summary.unit})", clipped
-    )
-    for y, column in zip(middles[2:], columns, strict=True):
-        label = textwrap.fill(_colors.p_label(column, summary.axes), 24)
-        _mark_p(sheet.colorbar(p_values, x, y, tall, label, False))
-    if len(set(palette.values())) > 1:
-        _legend(sheet, palette, x - 0.1, middles[0])
+    for row, y in middles.items():
+        size = min(9, 115 * row_height / max(map(len, titles[row].splitlines())))
+        sheet.text(0.27, y, titles[row], size, rotation=90, ha="center", va="center")
+        if row == 0 and len(set(palette.values())) > 1:
+            _legend(sheet, palette, x - 0.1, y)
+        elif row == 1:
+            clipped = np.nanmax(np.abs(effect), initial=0) > limit
+            quantity = "Difference" if summary.unit == "ms" else "Mean effect"
+            sheet.colorbar(effects, x, y, tall, f"{quantity} ({summary.unit})", clipped)
+        elif row > 1:
+            label = textwrap.fill(_colors.p_label(columns[row - 2], summary.axes), 24)
+            _mark_p(sheet.colorbar(p_values, x, y, tall, label, False))
+    if footnote:
+        sheet.text(0.15, 0.07, "\n".join(footnote), 6.5, c="0.3")
     return sheet.figure
+
+
+def _fit_rows(spans: np.ndarray, n_rows: int, axes: Any) -> tuple[float, float]:
+    """Return the inches per mm and the height of a row, for views of ``spans`` mm."""
+    brains = np.array([spans[:, 0].sum(), spans[:, 1].max()])
+    if axes is None:
+        return _INCHES_PER_MM, brains[1] * _INCHES_PER_MM + _GAP
+    margins = np.array([_LEFT + _RIGHT + len(spans) * _GAP, _TOP + _BOTTOM])
+    size = inches(axes)
+    room = (size / min(_TEXT_ZOOM, *(size / margins / 2)) - margins) / [1, n_rows]
+    scale = float(min((room - [0, _GAP]) / brains))
+    return scale, min(room[1], max(brains[1] * scale + _GAP, _TITLE_HEIGHT))
 
 
 def _titles(summary: Summary, rows: pd.DataFrame, columns: list[str]) -> list[str]:

@@ -3,12 +3,23 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.transforms import Affine2D
 
 from .._style import PLAIN, root_figure
+
+
+def inches(axes: Any) -> np.ndarray:
+    """Return the width and the height of the user's axes."""
+    if not isinstance(axes, Axes):
+        raise TypeError(
+            "axes must be one Matplotlib Axes, within which all the views are "
+            f"arranged, but it is a {type(axes).__name__}."
+        )
+    return np.asarray(axes.get_window_extent().size) / root_figure(axes).dpi
 
 
 class Sheet:
@@ -23,14 +34,8 @@ class Sheet:
             to_fractions = Affine2D().scale(1 / size[0], 1 / size[1])
             self._inches = to_fractions + self.figure.transFigure
             return
-        if not isinstance(axes, Axes):
-            raise TypeError(
-                "axes must be one Matplotlib Axes, within which all the views are "
-                f"arranged, but it is a {type(axes).__name__}."
-            )
+        self.zoom = float(min(inches(axes) / size))
         self.figure, self._inches = root_figure(axes), axes.transData
-        room = axes.get_window_extent().size / self.figure.dpi
-        self.zoom = float(min(room / size))
         axes.set(xlim=(0, size[0]), ylim=(0, size[1]), aspect="equal")
         axes.set_axis_off()
 

@@ -67,9 +67,7 @@ def page_data(summary: Summary, scene: Scene | None) -> dict[str, Any]:
         "responseUnit": summary.unit.removesuffix(" per unit"),
         "rawName": "Raw difference" if is_contrast else "Least squares",
         "isMap": summary.band is not None,
-        "hasBand": any(
-            summary.band != (*s.freqs[[0, -1]],) for s in summary.subjects if s.bands
-        ),
+        "hasBand": summary.has_band,
         "frequencyTicks": FREQUENCY_TICKS,
         "isFactor": summary.is_factor,
         "window": summary.window,

@@ -140,7 +140,7 @@ def _power(record: Mapping[str, Any]) -> list[str]:
     if record.get("is_map"):
         own = f"each trial's mean{when}"
         if record["normalize"] == "run":
-            own = f"a random-walk model of the trials' baselines{when}"
+            own = f"a baseline{when} that was smoothed across trials"
         steps = [
             f"{wavelets}, sampled at {record['sfreq']:g} Hz and converted to decibels.",
             f"At each frequency, {own} was subtracted."
@@ -153,8 +153,9 @@ def _power(record: Mapping[str, Any]) -> list[str]:
             "Each frequency was divided by its typical baseline power. A weighted mean "
             "over frequencies, which counted all parts of the band equally, was "
             f"converted to decibels, {resampled}.",
-            f"Each trial's baseline was its mean{when}. A random-walk model of these "
-            "baselines over the run, which allowed for drift, was subtracted.",
+            f"Each trial's baseline was its mean{when}. These baselines were smoothed "
+            "across trials with a random-walk model, which follows slow drift, and the "
+            "smoothed baseline was subtracted.",
         ]
     else:
         steps = [
@@ -195,9 +196,11 @@ def _effects_from_test(summary: Summary) -> str:
     if not (n := int((summary.table["effect_from"] == "window").sum())):
         return ""
     return (
-        f" At {count(n, 'electrode')} where the test was significant but the estimated "
-        f"{'map' if summary.band else 'curve'} did not show the effect, the effect "
-        "size was taken from the unpenalised contrast instead."
+        f" At {count(n, 'electrode')} with p < {LEVEL:g} before the correction over "
+        f"electrodes, the estimated {'map' if summary.band else 'curve'} did not show "
+        "the effect. There, each of the test's filters was scaled to fit the data, and "
+        "the effect size was the mean of these fits over the window, weighted by their "
+        "evidence."
     )
 
 

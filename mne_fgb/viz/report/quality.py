@@ -66,6 +66,8 @@ def describe_quality(records: Sequence[Mapping[str, Any]]) -> str:
             )
     if n := sum(len(rows) for own in qualities for rows in own["dropped"].values()):
         sentences.append(f"We excluded {count(n, 'trial')} at all contacts.")
+    elif reject != "ignore" and not any(numbers.values()):
+        sentences.append("This screening marked no trial.")
     if n := sum(len(own["bads"]) for own in qualities):
         verb = "excluded" if reject == "auto" else "kept"
         sentences.append(f"We {verb} {count(n, 'contact')} that the screening flagged.")

@@ -136,7 +136,7 @@ function timeline(e) {
     `linear-gradient(90deg, #fff0 ${at(start)}, ${color} 0 ${at(stop)}, #fff0 0)`;
   const half = subjectOf(e).step / 2,
     ends = data.colors.effect;
-  const bars = [...e.intervals]
+  const bars = inTestedBand(e)
     .sort((a, b) => a.p - b.p)
     .map((v) =>
       band(
@@ -151,7 +151,10 @@ function timeline(e) {
   return drawn;
 }
 
-const significantIntervals = (e) => e.intervals.filter((v) => significant(v.p));
+/** Return the intervals, without the patches that lie outside a band that was tested. */
+const inTestedBand = (e) => (data.hasBand ? shownIntervals(e) : [...e.intervals]);
+
+const significantIntervals = (e) => inTestedBand(e).filter((v) => significant(v.p));
 
 /** Return the first significant interval that the window's test covers, or else any. */
 const mainInterval = (e) => e.first ?? significantIntervals(e)[0];

@@ -28,7 +28,7 @@ function listTests(e) {
           " to ",
           edge("offset"),
         ]
-      : [data.isMap ? "Patch" : "Interval", "none is significant"],
+      : [data.isMap ? "Patch" : "Interval", `none is significant${data.hasBand ? " in this band" : ""}`],
     ...(v && data.isMap ? [["Its band", `${amount(v.fmin)} to ${amount(v.fmax)} Hz`]] : []),
     ...(v && data.isFactor ? [["Its level", v.term]] : []),
   ];
@@ -57,10 +57,12 @@ function explainTests(e) {
         : "The window is not significant. What is significant lies outside it, or in the direction that was not tested.",
     );
   } else if (!inWindow && inEpoch) {
-    lines.push("The epoch is significant, but neither the window nor any one interval is.");
+    lines.push(data.hasBand
+        ? "The whole map is significant, but neither the tested band nor any patch in it is."
+        : "The epoch is significant, but neither the window nor any one interval is.");
   }
   if (isFromTest(e)) {
-    lines.push("\u2020 The estimate does not show this effect, so its size comes from the test.");
+    lines.push("\u2020 The estimate does not show this effect, so its size comes from the test: its best filters were fitted to the data.");
   }
   if (inWindow && !significant(e.p_fdr)) {
     lines.push(`It is not significant after the FDR correction for all ${electrodes.length} electrodes.`);
