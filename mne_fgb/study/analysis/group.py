@@ -85,6 +85,7 @@ def analyse_regions(
                 each, tables[0], tables[1], inference
             )
             what = "the effect" if each is group else f"the comparison ({name})"
+            what = "the difference" if "pair" in each.settings else what
             found.answers.append(describe_regions(tables[0], what))
         best = tests[0].sort_values("p", kind="stable")["region"][:_MOST_DRAWN]
         rows = {
