@@ -5,15 +5,14 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
 from benchmarks.paper_study import (
-    ALPHAS,
     CASES,
-    LAMS,
     MAIN_CASES,
     METHODS,
     SPARSE_TERM,
     Results,
     roc,
 )
+from mne_fgb.core.settings import PAPER_ALPHAS, PAPER_LAMS
 
 _STYLES = {
     "default": ("#000000", "-"),
@@ -73,13 +72,13 @@ def plot_maps(results: Results) -> Figure:
             ("summed RMSE", rmse, "RMSE × 100", Normalize(vmax=2.5 * rmse.min())),
         )
         for axes, (title, values, unit, norm) in zip(row, maps, strict=True):
-            mesh = axes.pcolormesh(LAMS, ALPHAS, values, norm=norm)
+            mesh = axes.pcolormesh(PAPER_LAMS, PAPER_ALPHAS, values, norm=norm)
             figure.colorbar(mesh, label=unit, extend="max")
             for least, marker, label in ((ebic, "o", "EBIC"), (rmse, "X", "RMSE")):
                 alpha, lam = np.unravel_index(least.argmin(), least.shape)
                 axes.plot(
-                    LAMS[lam],
-                    ALPHAS[alpha],
+                    PAPER_LAMS[lam],
+                    PAPER_ALPHAS[alpha],
                     marker,
                     markersize=8,
                     color="white",

@@ -12,14 +12,12 @@ from mne_fgb.core.noise.least_squares import LeastSquares
 from mne_fgb.core.noise.local_linear import local_linear_covariance
 from mne_fgb.core.noise.random_effects import phase_whitener
 from mne_fgb.core.noise.whiteners import Dense, phase_slices
-from mne_fgb.core.settings import PAPER_ALPHAS, PAPER_LAMS
 from mne_fgb.simulation.paper import PaperData, simulate_paper
 
 # Named arrays; in a whole run, with a leading axis of replicates.
 Record = dict[str, np.ndarray]
 Results = dict[tuple[str, str], Record]  # by case and method
 
-LAMS, ALPHAS = PAPER_LAMS, PAPER_ALPHAS
 SPARSE_TERM = 2
 
 

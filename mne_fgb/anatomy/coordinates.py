@@ -11,6 +11,7 @@ import numpy as np
 from mne.transforms import apply_trans
 
 from .._warn import warn
+from ..io.electrodes.units import evident_unit, fits_a_head, has_position, typical_size
 from ..io.spaces import TEMPLATE_SPACES, check_space, is_near_mni, known_space
 from .cortex import (
     Brain,
@@ -65,12 +66,12 @@ _SAY_SPACE = (
 def channel_positions(info: mne.Info) -> np.ndarray:
     """Return the channels' positions in millimetres, with NaN for those unknown."""
     xyz = np.array([ch["loc"][:3] for ch in info["chs"]], float).reshape(-1, 3)
-    known = np.isfinite(xyz).all(axis=1) & xyz.any(axis=1)
+    known = has_position(xyz)
     xyz[~known] = np.nan
-    size = np.median(np.abs(xyz[known]).max(axis=1)) if known.any() else 0.0
-    if size == 0 or 1e-3 < size < 0.3:
+    if not known.any() or fits_a_head(size := typical_size(xyz[known]), "m"):
         return xyz * 1e3
-    if 15 < size < 300 and moved_fiducials(info) is None:
+    is_mm = evident_unit(size) == "mm" and fits_a_head(size, "mm")
+    if is_mm and moved_fiducials(info) is None:
         warn(
             f"Positions of about {size:.0f} m are too large for a head, so they were "
             "read as mm."
@@ -177,8 +178,8 @@ def _resolve(
     if fiducials is not None or stated == "head":
         raise ValueError(
             "The positions are in MNE's head space, where set_montage moves any "
-            "montage that has fiducials, and no known subject's fiducials lead back. "
-            "Give trans (--trans), such as "
+            "montage that has fiducials, and its fiducials are not those of a known "
+            "subject. Give trans (--trans), such as "
             "mne.channels.compute_native_head_t(montage), or set the montage without "
             "its fiducials and name its space (--space)."
         )

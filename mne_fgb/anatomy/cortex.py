@@ -103,14 +103,10 @@ def find_subject(
     folders = [Path(root).expanduser() / name for name in names if root and name]
     if subject == "N27":
         folders.append(cache_dir() / subject)
-    return next(
-        (
-            folder
-            for folder in folders
-            if any((folder / part).is_dir() for part in ("surf", "mri"))
-        ),
-        None,
-    )
+    for folder in folders:
+        if (folder / "surf").is_dir() or (folder / "mri").is_dir():
+            return folder
+    return None
 
 
 def load_cortex(

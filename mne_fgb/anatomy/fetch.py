@@ -17,9 +17,8 @@ _URL = "https://github.com/dipterix/threeBrain-sample/releases/download/1.0.0/N2
 
 def cache_dir() -> Path:
     """Return the folder of subjects in which downloads are kept."""
-    return Path(
-        os.environ.get("MNE_FGB_DATA") or pooch.os_cache("mne_fgb")
-    ).expanduser()
+    folder = os.environ.get("MNE_FGB_DATA") or pooch.os_cache("mne_fgb")
+    return Path(folder).expanduser()
 
 
 def package_folder(name: str) -> Path:

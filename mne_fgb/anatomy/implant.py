@@ -100,9 +100,8 @@ def apply_table(
                 "Give the one of this session."
             )
     placed = not np.isnan(channel_positions(implant.info)).all()
-    gave_positions = (
-        len(tables) == 1 and not placed and _take_positions(implant, tables[0])
-    )
+    may_place = len(tables) == 1 and not placed
+    gave_positions = may_place and _take_positions(implant, tables[0])
     if own:
         implant.own = own
     elif any(labels is not None for labels in found):

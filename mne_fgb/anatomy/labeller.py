@@ -11,12 +11,7 @@ from mne.transforms import apply_trans
 from .._warn import record_warnings, warn
 from ..io.electrodes.labels import Label
 from ..io.spaces import TEMPLATE_SPACES, known_space
-from .coordinates import (
-    FSAVERAGE_TO_MNI152,
-    channel_positions,
-    space_of,
-    to_cortex,
-)
+from .coordinates import FSAVERAGE_TO_MNI152, channel_positions, space_of, to_cortex
 from .cortex import Brain, find_subject, surface_to_fsaverage
 from .implant import SOURCES, Implant, RegionOptions
 from .segmentation import read_segmentation, template_segmentation
@@ -51,11 +46,7 @@ class Labeller:
         self.rows = pd.DataFrame({"subject": implant.label, "ch_name": names})
         for name in COLUMNS:
             numeric = name == "distance" or name.endswith("_mm")
-            self.rows[name] = pd.Series(
-                np.nan if numeric else None,
-                self.rows.index,
-                float if numeric else object,
-            )
+            self.rows[name] = np.nan if numeric else None
 
     def run(self) -> pd.DataFrame:
         """Return a row for each channel."""
@@ -89,11 +80,8 @@ class Labeller:
     ) -> None:
         region, side = label
         if region is not None:
-            self.rows.loc[row, ["region", "source", "distance"]] = (
-                region,
-                source,
-                distance,
-            )
+            columns = ["region", "source", "distance"]
+            self.rows.loc[row, columns] = region, source, distance
         if side is not None:
             self.rows.loc[row, "hemisphere"] = side
 
@@ -156,9 +144,8 @@ class Labeller:
             self._set(int(row), label, source, round(distance, 2))
 
     def _sides_from_positions(self, xyz: np.ndarray) -> None:
-        if not (
-            unknown := self.placed & self.rows["hemisphere"].isna().to_numpy()
-        ).any():
+        unknown = self.placed & self.rows["hemisphere"].isna().to_numpy()
+        if not unknown.any():
             return
         try:
             with record_warnings():
@@ -187,9 +174,6 @@ class Labeller:
             if chosen.any():
                 names = rows["ch_name"][chosen].tolist()
                 listed = ", ".join(names[:8]) + ", ..." * (len(names) > 8)
-                who = (
-                    "The electrodes have"
-                    if chosen.all()
-                    else f"{listed} ha{'s' if len(names) == 1 else 've'}"
-                )
+                who = f"{listed} {'has' if len(names) == 1 else 'have'}"
+                who = "The electrodes have" if chosen.all() else who
                 problems.append(ValueError(f"{who} {reason}."))

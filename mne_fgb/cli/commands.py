@@ -50,9 +50,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings(), mne.use_log_level(verbose), started_by(line):
             warnings.simplefilter("always", RuntimeWarning)
             warnings.showwarning = _show_warning
-            status = {"run": _run, "inspect": _inspect, "demo": _demo}[name](
-                flags, words
-            )
+            if name == "inspect":
+                status = _inspect(flags, words)
+            else:
+                status = _run(flags) if name == "run" else _demo(flags)
         sys.stdout.flush()
         return status
     except BrokenPipeError:  # The reader, such as head, has seen enough.
@@ -82,7 +83,7 @@ def _show_warning(message: Warning | str, *args: Any, **kwargs: Any) -> None:
     print(f"Warning: {message}", file=sys.stderr)
 
 
-def _demo(flags: dict[str, Any], words: list[str]) -> int:
+def _demo(flags: dict[str, Any]) -> int:
     from ..study.demo import compare, run_demo
 
     print("This demo uses simulated recordings: no patient's data is involved.")
@@ -103,7 +104,7 @@ def _plan(flags: dict[str, Any]) -> Plan:
     return read_study_file(flags["input"][0]).with_flags(others)
 
 
-def _run(flags: dict[str, Any], words: list[str]) -> int:
+def _run(flags: dict[str, Any]) -> int:
     import mne
 
     from ..study.run import run_study

@@ -22,7 +22,7 @@ def number_or_auto(text: str) -> float | str:
 
 
 def path(text: str) -> str:
-    """Mark an option as a file or a folder, which a study file gives from its own."""
+    """Mark an option as a file or a folder, relative to the study file if any."""
     return text
 
 
@@ -90,6 +90,10 @@ class Option:
     def flag(self) -> str:
         """Its flag. A switch that is on by default has one that turns it off."""
         return f"--{'no-' * (self.const is False)}{self.key.replace('_', '-')}"
+
+    def is_path(self, value: Any) -> bool:
+        """Return whether this value of the option names files or a folder."""
+        return self.kind is path and (self.key, value) != ("trans", "fsaverage")
 
     def add_to(self, group: Any, *aliases: str) -> None:
         """Add the flag to a parser."""

@@ -85,8 +85,7 @@ SECTIONS = {
         _O("tmax", "preprocessing", "the end of each trial (default: 2, or that of "
            "the epochs)", "T", float),
         _O("baseline", "preprocessing", "the baseline's times; 'none' is an end of the "
-           "trial (default: none "
-           "-0.3)", "START STOP", time_or_none, 2),
+           "trial (default: none -0.3)", "START STOP", time_or_none, 2),
         _O("no_baseline", "command", "subtract no baseline", kind=bool),
         _O("normalize", "preprocessing", "'run' shares one baseline among the trials, "
            "and is more precise (default: trial, which subtracts each trial's own)",
@@ -110,8 +109,7 @@ SECTIONS = {
         _O("sfreq", "preprocessing", "the sampling rate of the power (default: "
            "100)", "HZ", float),
         _O("line_freq", "preprocessing", "the frequency of the line noise (default: as "
-           "recorded, "
-           "or detected)", "HZ", float),
+           "recorded, or detected)", "HZ", float),
         _O("notch", "preprocessing", "leave line noise in", kind=bool, const=False),
         _O("reference", "preprocessing", "auto (the default: the average, unless the "
            "data are bipolar), average, average_per_type, average_per_shaft, bipolar, "
@@ -213,14 +211,8 @@ ASKING = ("contrast", "formula", "response")
 _OF_FORMULA = ("term", "factors", "compare", "at")
 # These say how one run is carried out, and do not change its results.
 RUNNING = ("n_jobs", "overwrite", "verbose", "scheduler")
-BY_SUBJECT = [
-    *(
-        key
-        for key, own in OPTIONS.items()
-        if own.target in ("reading", "preprocessing")
-    ),
-    *("input", "regions", "space", "trans"),
-]
+BY_SUBJECT = [k for k, o in OPTIONS.items() if o.target in ("reading", "preprocessing")]
+BY_SUBJECT += ["input", "regions", "space", "trans"]
 
 
 def overridden(values: Mapping[str, Any], more: Mapping[str, Any]) -> dict[str, Any]:
@@ -247,10 +239,8 @@ def study_arguments(values: Mapping[str, Any]) -> dict[str, Any]:
     if len(power.get("reference", ())) == 1:
         from ..preprocessing.contacts.reference import SCHEMES
 
-        if (word := power["reference"][0].lower().replace("-", "_")) in (
-            *SCHEMES,
-            "none",
-        ):
+        word = power["reference"][0].lower().replace("-", "_")
+        if word in (*SCHEMES, "none"):
             power["reference"] = None if word == "none" else word
     if "groups" in regions:
         regions["groups"], *chosen = regions["groups"]

@@ -8,7 +8,6 @@ from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Any
 
-from .option import path as is_path
 from .options import ASKING, BY_SUBJECT, OPTIONS, RUNNING
 from .plan import Plan, Values
 
@@ -79,7 +78,7 @@ def _parse(text: str, fname: str) -> dict[str, Any]:
     raise ValueError(f"{fname} is not valid TOML: {errors[-1]}.\n  {line}\n{advice}")
 
 
-def nearest(word: str, known: Iterable[str]) -> str:
+def _suggest(word: str, known: Iterable[str]) -> str:
     """Return a sentence that names the nearest of the ``known`` words."""
     word, known = word.lower().replace("-", "_"), list(known)
     found = difflib.get_close_matches(word, known, 1, 0.5)
@@ -110,17 +109,10 @@ class _Reader:
             try:
                 values[key] = self._located(key, OPTIONS[key].from_file(value))
             except ValueError:
-                hint = (
-                    nearest(value, OPTIONS[key].choices)
-                    if isinstance(value, str)
-                    else ""
-                )
-                self._fault(
-                    table,
-                    key,
-                    f"{key} must be {OPTIONS[key].expected}, but it is "
-                    f"{value!r}.{hint}",
-                )
+                option = OPTIONS[key]
+                hint = _suggest(value, option.choices) if isinstance(value, str) else ""
+                message = f"{key} must be {option.expected}, but it is {value!r}."
+                self._fault(table, key, message + hint)
         return values
 
     def check_question(self, name: str, values: Values, plan: Plan) -> None:
@@ -151,11 +143,11 @@ class _Reader:
             return "each question needs a table of its own, such as [questions.main]."
         if isinstance(value, dict) and not table and self._is_heading(key):
             return (
-                f"there is no table [{key}].{nearest(key, _TABLES)} The tables are "
+                f"there is no table [{key}].{_suggest(key, _TABLES)} The tables are "
                 "[questions.NAME] and [subject.NAME]. Shared settings stand above "
                 "them, without a heading."
             )
-        hint = nearest(
+        hint = _suggest(
             _OTHER_NAMES.get(key, key), [*allowed, *(() if table else _TABLES)]
         )
         return f"there is no key {key!r}.{hint or ' See mne-fgb run --help.'}"
@@ -164,7 +156,7 @@ class _Reader:
         return any(line.lstrip().startswith(f"[{key}") for line in self._lines)
 
     def _located(self, key: str, value: Any) -> Any:
-        if OPTIONS[key].kind is not is_path or (key, value) == ("trans", "fsaverage"):
+        if not OPTIONS[key].is_path(value):
             return value
         if isinstance(value, list):
             return [self._located(key, each) for each in value]

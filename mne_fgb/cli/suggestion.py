@@ -59,15 +59,11 @@ def write_advice(file: Path, plan: Plan, found: Sequence[Inspection]) -> None:
         replace(plan, settings=settings, questions=questions), file.parent, remarks
     )
     key, *conditions = _example_question(found)
+    asked = conditions if key == "contrast" else conditions[0]
     examples = Plan(
-        {},
-        {found[0].source.subject: {"bads": ["NAME"]}},
-        {
-            "example": {
-                key: conditions if key == "contrast" else conditions[0],
-                "window": [0, 0.5],
-            }
-        },
+        settings={},
+        subjects={found[0].source.subject: {"bads": ["NAME"]}},
+        questions={"example": {key: asked, "window": [0, 0.5]}},
     )
     text += "\n" + comment(
         "A table of a subject holds its own settings, such as bad channels, a log or "
@@ -87,16 +83,14 @@ def _describe(found: Sequence[Inspection]) -> str:
     for each in found[:_MOST_SUBJECTS]:
         if summary := each.summary:
             counts = [f"{name} ({n})" for name, n in summary["conditions"].items()]
+            reference = f" Reference: {each.reference}." if each.reference else ""
             texts.append(
                 f"{each.source.subject}: {count(len(summary['contacts']), 'contact')} "
                 f"at {summary['sfreq']:g} Hz. Trials: {short_list(counts, 12)}."
-                + f" Reference: {each.reference}."
-                * bool(each.reference)
+                + reference
             )
-    n_more = len(found) - _MOST_SUBJECTS
-    texts += [f"'mne-fgb inspect' describes {count(n_more, 'more subject')}."] * (
-        n_more > 0
-    )
+    if (n_more := len(found) - _MOST_SUBJECTS) > 0:
+        texts.append(f"'mne-fgb inspect' describes {count(n_more, 'more subject')}.")
     notes: dict[tuple[str, str], list[str]] = {}
     for heading, kind in (("Correct this first", "errors"), ("Caution", "cautions")):
         for each in found:
@@ -114,9 +108,8 @@ def _advice(plan: Plan, found: Sequence[Inspection]) -> Values:
     """Return the settings that suit the data, among those that were not given."""
     opened, given = [each for each in found if each.summary is not None], plan.settings
     advice: Values = {}
-    if not given.keys() & {"normalize", "no_baseline"} and all(
-        f.is_voltage for f in opened
-    ):
+    is_voltage = all(each.is_voltage for each in opened)
+    if is_voltage and not given.keys() & {"normalize", "no_baseline"}:
         advice["normalize"] = "run"
     overlap = [name for each in opened for name in each.overlap]
     if overlap and not given.get("time_frequency"):

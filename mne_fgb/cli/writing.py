@@ -11,7 +11,6 @@ from typing import Any
 import tomlkit
 
 from .._files import SUPERSEDED, atomic_write
-from .option import path as is_path
 from .options import OPTIONS, RUNNING
 from .plan import Plan, Values
 
@@ -50,7 +49,7 @@ def _as_written(key: str, value: Any, folder: Path) -> Any:
         return False
     if key == "reference" and len(value) == 1:
         return value[0]
-    if OPTIONS[key].kind is not is_path or (key, value) == ("trans", "fsaverage"):
+    if not OPTIONS[key].is_path(value):
         return value
     if isinstance(value, list):
         paths = [_as_written(key, each, folder) for each in value]
@@ -100,6 +99,5 @@ def write_repeat(plan: Plan, out: Path, running: Sequence[str]) -> None:
 
 def _stamp(body: str) -> str:
     """Return the line by which an unedited file is known."""
-    return (
-        f"# Checksum: {hashlib.sha256(body.encode(errors='replace')).hexdigest()[:12]}"
-    )
+    digest = hashlib.sha256(body.encode(errors="replace")).hexdigest()
+    return f"# Checksum: {digest[:12]}"

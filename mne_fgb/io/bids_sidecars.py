@@ -19,13 +19,8 @@ from .facts import RecordingFacts
 from .formats.segments import GAP
 from .tables import read_table
 
-_TYPES = {
-    **{
-        kind: kind
-        for kind in ("ecog", "seeg", "dbs", "eeg", "ecg", "emg", "eog", "resp")
-    },
-    **{"trig": "stim", "veog": "eog", "heog": "eog", "ekg": "ecg"},
-}
+_TYPES = {k: k for k in ("ecog", "seeg", "dbs", "eeg", "ecg", "emg", "eog", "resp")}
+_TYPES |= {"trig": "stim", "veog": "eog", "heog": "eog", "ekg": "ecg"}
 _COLUMNS = ("type", "status", "group", "reference")
 _NUMBERS = ("low_cutoff", "high_cutoff", "sampling_frequency")
 _MISSING = ("", "n/a", "na", "nan", "none", "null", "unknown", "-")
@@ -36,7 +31,7 @@ _DRIFT = 0.02
 def apply_sidecars(
     inst: mne.io.BaseRaw | mne.BaseEpochs, path: Path, facts: RecordingFacts
 ) -> None:
-    """Set the types, bad channels, mains and subject of ``inst``; add to ``facts``."""
+    """Set the types, bad channels, line frequency and subject; add to ``facts``."""
     fields = _read_fields(path)
     if (line_freq := _number(fields.get("PowerLineFrequency"))) >= 10:
         inst.info["line_freq"] = line_freq

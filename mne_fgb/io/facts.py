@@ -1,13 +1,12 @@
 """What a recording's files say that MNE's ``Info`` has no field for."""
 
-import json
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields
 from math import isfinite
 from typing import Any
 
-from .notes import read_note
+from .notes import read_note, write_note
 
 _MARK = "mne_fgb recording: "
 
@@ -58,9 +57,8 @@ class RecordingFacts:
     def rename(self, names: Mapping[str, str]) -> None:
         """Follow a renaming of channels."""
         for key in ("groups", "bands", "rates", "sensors", "numbers", "places"):
-            setattr(
-                self, key, {names.get(n, n): v for n, v in getattr(self, key).items()}
-            )
+            renamed = {names.get(n, n): v for n, v in getattr(self, key).items()}
+            setattr(self, key, renamed)
         self.bipolar = [names.get(name, name) for name in self.bipolar]
 
     def note_numbers(self, info: Any) -> None:
@@ -116,9 +114,6 @@ def read_facts(info: Any) -> RecordingFacts | None:
 
 def write_facts(info: Any, facts: RecordingFacts | None) -> None:
     """Keep ``facts`` on a line of ``info["description"]``; None removes them."""
-    lines = (info["description"] or "").splitlines()
-    lines = [line for line in lines if not line.startswith(_MARK)]
-    if facts is not None:
-        stated = {key: value for key, value in asdict(facts).items() if value}
-        lines.append(_MARK + json.dumps(stated))
-    info["description"] = "\n".join(lines) or None
+    given = {} if facts is None else asdict(facts)
+    stated = {key: value for key, value in given.items() if value}
+    write_note(info, _MARK, None if facts is None else stated)

@@ -15,9 +15,10 @@ def read_note(info: Mapping[str, Any], mark: str) -> dict[str, Any] | None:
     return note if isinstance(note, dict) else None
 
 
-def write_note(info: Any, mark: str, note: Mapping[str, Any]) -> None:
-    """Put ``note`` after the user's own text, in place of any with the same mark."""
+def write_note(info: Any, mark: str, note: Mapping[str, Any] | None) -> None:
+    """Replace the note after ``mark``, keeping the user's text. None removes it."""
     lines = (info["description"] or "").splitlines()
     kept = [line.partition(mark)[0] for line in lines if not line.startswith(mark)]
-    line = mark + json.dumps(note, separators=(",", ":"))
-    info["description"] = "\n".join([*kept, line])
+    if note is not None:
+        kept.append(mark + json.dumps(note, separators=(",", ":")))
+    info["description"] = "\n".join(kept) or None

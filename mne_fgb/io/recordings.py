@@ -146,9 +146,8 @@ def _open(path: Path, stream: str | None = None) -> tuple[Recording, RecordingFa
             "other arrays as an mne.io.RawArray or mne.EpochsArray first."
         ) from error
     # Most channels have no filter to speak of.
-    if all(
-        low < 1 and high >= inst.info["sfreq"] / 2 for low, high in facts.bands.values()
-    ):
+    nyquist = inst.info["sfreq"] / 2
+    if all(low < 1 and high >= nyquist for low, high in facts.bands.values()):
         facts.bands = {}
     return inst, facts
 
@@ -220,11 +219,9 @@ def _warn_of_unmarked_bads(
     """Name the user's contacts that the file calls bad, or something else."""
     stated = dict(zip(opened.ch_names, opened.get_channel_types(), strict=True))
     others = {n for n, kind in stated.items() if kind not in (*CH_TYPES, "eeg")}
-    doubted = {
-        *opened.info["bads"],
-        *facts.sensors,
-        *(others if bids.in_bids(path) else ()),
-    }
+    doubted = {*opened.info["bads"], *facts.sensors}
+    if bids.in_bids(path):
+        doubted |= others
     doubted -= {*inst.info["bads"], *named_sensors(inst.ch_names)[0]}
     kinds = zip(inst.ch_names, inst.get_channel_types(), strict=True)
     if names := [name for name, kind in kinds if kind in CH_TYPES and name in doubted]:

@@ -10,7 +10,7 @@ from ..io.electrodes import with_bids_positions
 from ..io.events import EventOptions, retype_trigger
 from ..io.events.options import EVENT_OPTIONS
 from ..io.recordings import with_facts
-from .contacts.choice import choose_channels
+from .contacts.choice import choose_contacts
 from .options import check_options
 from .output import make_epochs
 from .pipeline import compute_stages
@@ -34,7 +34,7 @@ def compute(kind: str, inst: Any, **given: Any) -> Any:
     inst = with_bids_positions(retype_trigger(inst, how.stim_channel))
     with mne.use_log_level(verbose), keep_cautions() as cautions:
         inst, facts = with_facts(inst)
-        channels = choose_channels(
+        channels = choose_contacts(
             inst.info, facts, *take("reference", "picks", "contacts", "shafts")
         )
         wavelets = choose_wavelets(kind, inst.info, *take("band", "freqs", "n_cycles"))
@@ -43,8 +43,8 @@ def compute(kind: str, inst: Any, **given: Any) -> Any:
             check_options(inst.info, wavelets, **given), coarse=kind == "cells"
         )
         source = find_source(inst, events, event_id, metadata, how, given["lock"])
-        outcome = compute_stages(source, channels, options, how, n_jobs)
-        return make_epochs(outcome, source, options, cautions)
+        computed = compute_stages(source, channels, options, how, n_jobs)
+        return make_epochs(computed, source, options, cautions)
 
 
 def choose_wavelets(

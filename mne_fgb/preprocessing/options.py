@@ -7,7 +7,7 @@ import mne
 
 from .artifacts.screening import check_reject
 from .power.wavelets import Wavelets
-from .trials.windows import Interval, Timing, check_baseline, check_cycles
+from .trials.windows import Interval, PowerTiming, check_baseline, check_cycles
 
 NORMALIZE = ("trial", "run")
 
@@ -19,7 +19,7 @@ class PowerOptions:
     A ``coarse`` map has only the cells that a fit uses.
     """
 
-    timing: Timing
+    timing: PowerTiming
     normalize: str
     line_freq: float | None
     notch: bool
@@ -65,7 +65,7 @@ def check_options(
             "lock must be a column or a mark by its name, such as 'rt' or '9', got "
             f"{type(lock).__name__}. Latencies belong in a column of the metadata."
         )
-    timing = Timing(tmin, tmax, baseline, baseline_epochs, lock, wavelets, sfreq)
+    timing = PowerTiming(tmin, tmax, baseline, baseline_epochs, lock, wavelets, sfreq)
     return PowerOptions(timing, normalize, line_freq, notch, check_reject(reject))
 
 

@@ -14,22 +14,25 @@ from ..io.electrodes.labels import find_regions
 from ..io.facts import write_facts
 from .contacts.reference import Reference
 from .options import PowerOptions
-from .pipeline import Outcome
+from .pipeline import Computed
 from .record import write_record
 from .recording_summary import count_conditions, summarise
 from .trial_log import TrialLog, write_log
-from .trials.source import Source
+from .trials.source import TrialSource
 
 
 def make_epochs(
-    outcome: Outcome, source: Source, options: PowerOptions, cautions: Sequence[str]
+    computed: Computed,
+    source: TrialSource,
+    options: PowerOptions,
+    cautions: Sequence[str],
 ) -> Any:
     """Return the power as Epochs or EpochsTFR, with its record and its log."""
-    cut, reference, levels = outcome.cut, outcome.reference, outcome.power.levels
-    epochs = _wrap(outcome, _record(outcome, source, options, cautions))
+    cut, reference, levels = computed.cut, computed.reference, computed.power.levels
+    epochs = _wrap(computed, _record(computed, source, options, cautions))
     write_facts(epochs.info, None)
     is_map = not options.timing.wavelets.pooled
-    contacts = outcome.channels.contacts
+    contacts = computed.channels.contacts
     types = {name: contacts[own[0]] for name, own in reference.channels.items()}
     epochs.set_channel_types(types, on_unit_change="ignore", verbose="error")
     # Anonymising erases the record, but not MNE's own note of the baseline.
@@ -37,16 +40,16 @@ def make_epochs(
         epochs.baseline = tuple(cut.baseline_limits)
     onsets, zeros = cut.onsets[cut.trials.kept], cut.zeros[cut.trials.kept]
     origins = source.origins(len(onsets))
-    table = (
-        None
-        if levels is None or is_map
-        else pd.DataFrame(levels, columns=epochs.ch_names)
-    )
+    table = None
+    if levels is not None and not is_map:
+        table = pd.DataFrame(levels, columns=epochs.ch_names)
     write_log(epochs, TrialLog(source.timeline, onsets, origins, zeros, table))
     if is_map:
         times = cut.trials.times
         times = times[coarse_samples(times)] if options.coarse else times
-        return as_maps(epochs, outcome.power.data, times, options.timing.wavelets.freqs)
+        return as_maps(
+            epochs, computed.power.data, times, options.timing.wavelets.freqs
+        )
     return epochs
 
 
@@ -58,11 +61,14 @@ def as_maps(epochs: Any, data: np.ndarray, times: np.ndarray, freqs: np.ndarray)
 
 
 def _record(
-    outcome: Outcome, source: Source, options: PowerOptions, cautions: Sequence[str]
+    computed: Computed,
+    source: TrialSource,
+    options: PowerOptions,
+    cautions: Sequence[str],
 ) -> dict[str, Any]:
     """Return what ``read_record`` describes, but for the number of dropped trials."""
-    inst, cut, channels = source.inst, outcome.cut, outcome.channels
-    wavelets, line_freq = options.timing.wavelets, outcome.line_freq
+    inst, cut, channels = source.inst, computed.cut, computed.channels
+    wavelets, line_freq = options.timing.wavelets, computed.line_freq
     space, counts = find_space(inst, channels.facts.space), count_conditions(cut.trials)
     alignment = source.found and source.found.alignment
     return {
@@ -75,25 +81,25 @@ def _record(
         "input_sfreq": float(inst.info["sfreq"]),
         "line_freq": None if line_freq is None else float(line_freq),
         "notch": wavelets.harmonics(line_freq, inst.info["sfreq"]),
-        "reference": outcome.reference.description,
+        "reference": computed.reference.description,
         "baseline": cut.baseline_limits,
         "separate_baseline": options.timing.baseline_epochs is not None,
         "lock": options.timing.lock,
         "normalize": options.normalize,
         "excluded": dict(channels.excluded),
-        "quality": outcome.quality,
+        "quality": computed.quality,
         "space": space,
-        "regions": find_regions(inst, list(outcome.reference.channels)),
+        "regions": find_regions(inst, list(computed.reference.channels)),
         "recording": summarise(inst, channels, counts, line_freq, space, cautions)
         | {"alignments": [alignment] if alignment else []},
     }
 
 
-def _wrap(outcome: Outcome, record: Mapping[str, Any]) -> mne.EpochsArray:
-    trials = outcome.cut.trials
-    metadata = outcome.cut.metadata
-    reference = outcome.reference
-    source, kept, data = trials.epochs, trials.kept, outcome.power.data
+def _wrap(computed: Computed, record: Mapping[str, Any]) -> mne.EpochsArray:
+    trials = computed.cut.trials
+    metadata = computed.cut.metadata
+    reference = computed.reference
+    source, kept, data = trials.epochs, trials.kept, computed.power.data
     drop_log = list(source.drop_log)
     for trial, reason in trials.dropped.items():
         drop_log[source.selection[trial]] += (reason,)

@@ -8,7 +8,7 @@ import numpy as np
 from mne.utils import logger
 
 from ..io.events import EventOptions
-from .artifacts.rejection import reject_trials
+from .artifacts.rejection import Rejection
 from .artifacts.screening import screen_cut
 from .contacts.choice import Channels, channels_to_read
 from .contacts.planning import plan_reference, without_cancelled
@@ -16,19 +16,19 @@ from .contacts.reference import Reference
 from .contacts.signal_checks import judge_by_signal
 from .contacts.survey import survey_trials
 from .options import PowerOptions
-from .power.memory import check_size
+from .power.memory import check_memory
 from .power.normalize import Power, subtract_baselines
 from .power.spectrum_checks import check_spectrum
 from .power.transform import transform_cut
 from .power.wavelets import describe_band
 from .trials.crowding import warn_of_crowded_baselines
 from .trials.plan import Cut, cut_trials
-from .trials.source import Source
+from .trials.source import TrialSource
 from .trials.windows import warn_of_short_baseline
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Computed:
     """The ``power`` of a recording, with what each stage decided on the way to it."""
 
     power: Power
@@ -40,24 +40,18 @@ class Outcome:
 
 
 def compute_stages(
-    source: Source,
+    source: TrialSource,
     channels: Channels,
     options: PowerOptions,
     event_options: EventOptions,
     n_jobs: int | None,
-) -> Outcome:
+) -> Computed:
     """Return the power of a source's trials, in dB from baseline."""
     timing, band = options.timing, options.timing.wavelets.band
     is_raw = isinstance(source.inst, mne.io.BaseRaw)
     limits = timing.limits(None if is_raw else source.inst.times, source.latencies)
-    check_size(
-        int(source.chosen.sum()),
-        channels,
-        limits,
-        timing,
-        source.inst.info,
-        options.coarse,
-    )
+    n_trials = int(source.chosen.sum())
+    check_memory(n_trials, channels, limits, timing, source.inst.info, options.coarse)
     cut = cut_trials(source, limits, timing, event_options)
     warn_of_crowded_baselines(source, cut, timing)
     warn_of_short_baseline(cut.baseline_limits, timing)
@@ -68,7 +62,8 @@ def compute_stages(
     channels = judge_by_signal(channels, survey)
     channels, suspects = screening.judge(channels, cut, options.reject)
     channels, reference = plan_reference(channels)
-    cut, rejection = reject_trials(cut, screening, reference, options.reject)
+    rejection = Rejection(cut.trials.kept, screening, reference, options.reject)
+    cut = cut.without(rejection.dropped)
     line_freq = check_spectrum(
         cut.trials, channels, survey, band, options.line_freq, options.notch
     )
@@ -79,16 +74,8 @@ def compute_stages(
         f"Computing {name} of {len(kept)} trials x {len(reference.channels)} channels, "
         f"{times[0]:g} to {times[-1]:g} s; reference: {reference.description}"
     )
-    pooled = options.normalize == "run" and timing.wavelets.pooled
     parts, cancelled, spectrum = transform_cut(
-        cut,
-        rejection.missing,
-        reference,
-        timing,
-        line_freq,
-        pooled,
-        options.coarse,
-        n_jobs,
+        cut, rejection.missing, reference, options, line_freq, n_jobs
     )
     channels, reference = without_cancelled(channels, reference, cancelled)
     if np.any(cancelled):
@@ -99,4 +86,4 @@ def compute_stages(
     power = subtract_baselines(data, baselines, cut.onsets[kept], options.normalize)
     quality = rejection.report(cut, list(reference.channels), suspects)
     quality["spectrum"] = spectrum
-    return Outcome(power, cut, channels, reference, line_freq, quality)
+    return Computed(power, cut, channels, reference, line_freq, quality)

@@ -84,7 +84,7 @@ def join_summaries(parts: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
 
 
 def describe_summary(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
-    """Return the facts, but for the cautions, as headings with their text."""
+    """Return the facts, except the cautions, as headings with their text."""
     kinds = Counter(summary["contacts"].values())
     by_reason = defaultdict(list)
     for name, reason in summary["other_channels"].items():
@@ -104,7 +104,8 @@ def describe_summary(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
             f"{summary['n_positions']} of {kinds.total()} contacts, in "
             f"{summary['space'] or 'an undeclared'} space"
         )
-    mains = summary["line_freq"]
+    line_freq = summary["line_freq"]
+    line = f"{line_freq:g} Hz" if line_freq else "unknown, or not removed"
     rows = {
         "Contacts": ", ".join(f"{n} {TYPE_NAMES[kind]}" for kind, n in kinds.items()),
         "Other channels": "; ".join(
@@ -113,7 +114,7 @@ def describe_summary(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
         "Shafts and grids": ", ".join(shafts),
         "Conditions": ", ".join(f"{c} ({n})" for c, n in summary["conditions"].items()),
         "Sampling": time,
-        "Line frequency": f"{mains:g} Hz" if mains else "unknown, or not removed",
+        "Line frequency": line,
         "Positions": positions,
     }
     return [(heading, text or "none") for heading, text in rows.items()] + [

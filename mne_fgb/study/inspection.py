@@ -19,7 +19,7 @@ from ..model.formula import formula_design
 from ..model.overlap import NEIGHBORS, named_latencies
 from ..model.timing import trial_timing
 from ..preprocessing.contacts.channel_types import intracranial_types
-from ..preprocessing.contacts.choice import choose_channels
+from ..preprocessing.contacts.choice import choose_contacts
 from ..preprocessing.record import read_record
 from ..preprocessing.recording_summary import (
     describe_summary,
@@ -264,5 +264,5 @@ def _header(inst: Any, analysis: Analysis, counts: Mapping[str, int]) -> dict[st
     if is_high_gamma(inst, analysis):
         # Power from elsewhere is fitted at every channel of an intracranial type.
         given["contacts"] = list(intracranial_types(inst.info))
-    channels = choose_channels(inst.info, facts, None, None, **given)
+    channels = choose_contacts(inst.info, facts, None, None, **given)
     return summarise(inst, channels, counts, inst.info["line_freq"], facts.space, [])

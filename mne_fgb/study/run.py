@@ -56,10 +56,9 @@ def run_study(
 
     Each subject's result is written as it finishes. A rerun recomputes only subjects
     whose inputs or settings changed, and returns at once if nothing did. One that
-    fails is reported, with a warning, and the others finish.
-
-    Within ``joblib.parallel_config(backend="dask")``, subjects are
-    spread over the cluster, whose workers must see the same files.
+    fails is reported, with a warning, and the others finish. Within
+    ``joblib.parallel_config(backend="dask")``, subjects are spread over the cluster,
+    whose workers must see the same files.
 
     Parameters
     ----------
@@ -253,21 +252,18 @@ def run_study(
     )
 
     with mne.use_log_level(verbose):
-        shared = (
-            folder.archive,
-            n_jobs or 1,
-            logger.getEffectiveLevel(),
-            uses_workers(),
-            labelling,
-            None if power_folder is None else absolute(power_folder),
-        )
         jobs = [
             Job(
-                item,
-                analysis.for_subject(item.subject, own.get(item.subject)),
-                test,
-                folder.path,
-                *shared,
+                source=item,
+                analysis=analysis.for_subject(item.subject, own.get(item.subject)),
+                test=test,
+                folder=folder.path,
+                archive=folder.archive,
+                n_jobs=n_jobs or 1,
+                log_level=logger.getEffectiveLevel(),
+                in_worker=uses_workers(),
+                regions=labelling,
+                power_folder=None if power_folder is None else absolute(power_folder),
             )
             for item in sources
         ]

@@ -6,10 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ._style import LEVEL
-from ._summary import Summary, clearest_first
+from ._summary import KEYS, Summary, clearest_first
 from ._words import count, minus
-
-_KEYS = ["subject", "ch_name"]
 
 
 def tested_intervals(summary: Summary) -> pd.DataFrame:
@@ -23,7 +21,7 @@ def tested_intervals(summary: Summary) -> pd.DataFrame:
 
 
 def describe_answer(summary: Summary) -> str:
-    """Say what survives the FDR, and when; then the further answers."""
+    """Say where and when the effect is significant, then give further answers."""
     return " ".join([_describe_electrodes(summary), *summary.more])
 
 
@@ -44,13 +42,16 @@ def _describe_electrodes(summary: Summary) -> str:
     window = f"in the window {summary.when}"
     if found.empty:
         n = int((table["p"] < LEVEL).sum())
-        return (
+        text = (
             f"The data do not show that {claim} {window}: of {total}, none has FDR "
             f"p < {LEVEL:g}."
-        ) + (
-            f" Before that correction {n} had p < {LEVEL:g}, where chance would give "
-            f"{LEVEL * len(table):.1f}."
-        ) * bool(n)
+        )
+        if n:
+            text += (
+                f" Before that correction {n} had p < {LEVEL:g}, where chance would "
+                f"give {LEVEL * len(table):.1f}."
+            )
+        return text
     where = f"{len(found)} of {total}"
     if n_subjects > 1:
         where += f", in {found['subject'].nunique()} of {n_subjects} subjects"
@@ -60,17 +61,16 @@ def _describe_electrodes(summary: Summary) -> str:
 
 def _timing(summary: Summary, found: pd.DataFrame) -> str:
     """Describe the electrodes' intervals, so that each electrode is counted once."""
-    rows = tested_intervals(summary).merge(found[_KEYS], on=_KEYS)
-    n_mixed = (
-        np.sign(rows["peak"]).groupby([*map(rows.get, _KEYS)]).nunique() > 1
-    ).sum()
+    rows = tested_intervals(summary).merge(found[KEYS], on=KEYS)
+    rows = rows.assign(sign=np.sign(rows["peak"]))
+    n_mixed = (rows.groupby(KEYS)["sign"].nunique() > 1).sum()
     if summary.band:  # Patches may lie far apart, so only the clearest is described.
-        rows = clearest_first(rows).drop_duplicates(_KEYS)
-    n_timed = len(rows.drop_duplicates(_KEYS))
+        rows = clearest_first(rows).drop_duplicates(KEYS)
+    n_timed = len(rows.drop_duplicates(KEYS))
     if not n_timed:
         subject = "It has no" if len(found) == 1 else "None of them has a"
         return f"{subject} significant interval there, so the timing is unknown."
-    sides = rows.assign(sign=np.sign(rows["peak"])).groupby(_KEYS)["sign"]
+    sides = rows.groupby(KEYS)["sign"]
     rows = rows.assign(side=(sides.transform("min") + sides.transform("max")) / 2)
     clauses = sorted(
         (_clause(summary, own, side, len(found)) for side, own in rows.groupby("side")),
@@ -105,7 +105,7 @@ def _clause(
     summary: Summary, rows: pd.DataFrame, side: float, n_found: int
 ) -> tuple[int, str]:
     """Count and describe the electrodes of one ``side``, which is 0 for both signs."""
-    spans = rows.groupby(_KEYS).agg({"onset": "min", "offset": "max"})
+    spans = rows.groupby(KEYS).agg({"onset": "min", "offset": "max"})
     many = len(summary.subjects) > 1
     names = [f"{subject} " * many + name for subject, name in spans.index]
     n = len(names)

@@ -19,8 +19,9 @@ from ..model.hypotheses import expand_term, term_label
 from ..model.options import band_rows
 from ..model.tables import fdr
 from ._words import minus
-from .curves.maps import Estimate
+from .curves.maps import EstimatedMap
 
+KEYS = ["subject", "ch_name"]  # the columns that identify an electrode
 _TIME_TOLERANCE = 0.02  # seconds: epochs at different rates end up to a sample apart
 
 
@@ -122,8 +123,7 @@ class Summary:
     @property
     def ranked(self) -> pd.DataFrame:
         """The table by p, and where that ties at its least value, by effect."""
-        table = self.table
-        return table.iloc[np.lexsort((-table["effect"].abs(), table["p"]))]
+        return clearest_first(self.table, "effect")
 
 
 def electrode_curves(
@@ -144,22 +144,18 @@ def electrode_curves(
     )
     trials, Y = (curves @ grid.interpolation for curves in means)
     fit = LeastSquares(Y, own.X)
-    return (
-        trials,
-        fit.coef[column],
-        confidence_band(fit, column, item.coef[channel], 0.95, True),
-    )
+    band = confidence_band(fit, column, item.coef[channel], 0.95, True)
+    return trials, fit.coef[column], band
 
 
-def electrode_map(result: Any, item: SubjectSummary, channel: int) -> Estimate:
+def electrode_map(result: Any, item: SubjectSummary, channel: int) -> EstimatedMap:
     """Return an electrode's estimated map."""
     grid, term, table = result._fitted.grid, item.terms[channel], item.patches
     coef = result._fitted.coef[result.terms.index(term), channel]
-    own = table[
-        (table["term"] == term) & (table["ch_name"] == result.ch_names[channel])
-    ]
+    name = result.ch_names[channel]
+    own = table[(table["term"] == term) & (table["ch_name"] == name)]
     patches = grid.unflatten(grid.patches(coef))
-    return Estimate(grid.times, grid.freqs, grid.unflatten(coef), patches, own)
+    return EstimatedMap(grid.times, grid.freqs, grid.unflatten(coef), patches, own)
 
 
 def significant_times(subject: SubjectSummary, intervals: pd.DataFrame) -> np.ndarray:
@@ -177,9 +173,9 @@ def significant_times(subject: SubjectSummary, intervals: pd.DataFrame) -> np.nd
     return found
 
 
-def clearest_first(patches: pd.DataFrame) -> pd.DataFrame:
-    """Sort patches by p, and where that ties at its least value, by their peaks."""
-    return patches.iloc[np.lexsort((-patches["peak"].abs(), patches["p"]))]
+def clearest_first(rows: pd.DataFrame, size: str = "peak") -> pd.DataFrame:
+    """Sort rows by p, and where that ties at its least value, by a column of sizes."""
+    return rows.iloc[np.lexsort((-rows[size].abs(), rows["p"]))]
 
 
 def _main_bands(result: Any, patches: pd.DataFrame, band: Any) -> list[slice]:
@@ -246,12 +242,10 @@ def summarize(
         patches, bands = None, []
         if result.freqs is not None:
             limits.append(result.freqs[band_rows(result.freqs, band)][[0, -1]])
-            known = isinstance(intervals, pd.DataFrame)
-            patches = (
-                intervals[intervals["subject"].astype(str) == label]
-                if known
-                else result.intervals(term)
-            )
+            if isinstance(intervals, pd.DataFrame):
+                patches = intervals[intervals["subject"].astype(str) == label]
+            else:
+                patches = result.intervals(term)
             bands = _main_bands(result, patches, band)
             curves = np.stack(
                 [curves[:, i, rows].mean(axis=1) for i, rows in enumerate(bands)],

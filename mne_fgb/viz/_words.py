@@ -18,7 +18,7 @@ def short_list(names: Sequence[str], limit: int = 20) -> str:
     return ", ".join(names[:limit]) + rest
 
 
-def listing(words: Sequence[str]) -> str:
+def join_words(words: Sequence[str]) -> str:
     """Join words as a sentence does, with "and" before the last."""
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
@@ -71,7 +71,7 @@ def merge_accounts(texts: Mapping[str, str]) -> str:
         ranges = [*map(span, zip(*owners.values(), strict=True)), ""]
         sentence = "".join(a + b for a, b in zip(form, ranges, strict=True))
         if len(owners) < len(texts):
-            whose = f"participant{'s' * (len(owners) > 1)} {listing([*owners])}"
+            whose = f"participant{'s' * (len(owners) > 1)} {join_words([*owners])}"
             sentence = f"For {whose}, {sentence[0].lower()}{sentence[1:]}"
         sentences.append(sentence)
     return " ".join(sentences)

@@ -1,7 +1,7 @@
 """Many electrodes in one figure: their curves, and their onsets."""
 
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -18,6 +18,8 @@ from . import _colors
 from ._answer import tested_intervals
 from ._style import LEVEL, PLAIN, list_axes, p_value, root_figure
 from ._summary import (
+    KEYS,
+    SubjectSummary,
     Summary,
     electrode_curves,
     electrode_map,
@@ -27,7 +29,6 @@ from ._summary import (
 from ._words import count, short_list
 from .curves.maps import draw_estimates
 
-_KEYS = ["subject", "ch_name"]
 _MOST_CURVES, _MOST_MAPS = 24, 12  # that are chosen by default, which fill one page
 _MOST_NAMED = 80  # rows of onsets, beyond which their names would not be legible
 _INK, _BAND, _WINDOW, _RAW = "#14285a", "#c9d7e8", "#f6efd9", "0.5"
@@ -191,18 +192,23 @@ def _clearest(summary: Summary, most: int) -> tuple[pd.DataFrame, str]:
     return rows, f"{summary.title}\n{title}"
 
 
+def _electrodes(
+    summary: Summary, rows: pd.DataFrame
+) -> Iterator[tuple[SubjectSummary, Any, Any, int]]:
+    """Yield each row's subject, its result, the row and its channel's number."""
+    for item in summary.subjects:
+        if len(own := rows[rows["subject"] == item.label]):
+            result = load_result(item.source)
+            for row in own.itertuples():
+                yield item, result, row, result.ch_names.index(row.ch_name)
+
+
 def draw_maps(summary: Summary) -> Figure:
     """Draw the estimated maps of the clearest electrodes, on one scale."""
     (rows, title), maps = _clearest(summary, _MOST_MAPS), {}
-    for item in summary.subjects:
-        if (own := rows[rows["subject"] == item.label]).empty:
-            continue
-        result = load_result(item.source)
-        for row in own.itertuples():
-            i = result.ch_names.index(row.ch_name)
-            name = row.name + f", {item.terms[i]}" * summary.is_factor
-            name += f"\nFDR p = {p_value(row.p_fdr)}"
-            maps[name] = electrode_map(result, item, i)
+    for item, result, row, i in _electrodes(summary, rows):
+        name = row.name + f", {item.terms[i]}" * summary.is_factor
+        maps[f"{name}\nFDR p = {p_value(row.p_fdr)}"] = electrode_map(result, item, i)
     label = f"{summary.effect} ({summary.unit})"
     (start, stop), (low, high) = summary.window, summary.band or (0, 0)
     is_part = summary.has_band or not summary.is_whole_epoch
@@ -233,30 +239,22 @@ def draw_curves(
             ax.set_xlabel(summary.time_label, **PLAIN)
             ax.set_ylabel(_effect_label(summary, 30), **PLAIN)
     by_row, limits = dict(zip(rows.index, panels, strict=True)), [0.0]
-    for item in summary.subjects:
-        if (own := rows[rows["subject"] == item.label]).empty:
-            continue
-        result = load_result(item.source)
-        thick = significant_times(item, summary.intervals)
-        for row in own.itertuples():
-            ax, i = by_row[row.Index], result.ch_names.index(row.ch_name)
-            _, raw, band = electrode_curves(result, item, i)
-            limits += [min(band[0].min(), raw.min()), max(band[1].max(), raw.max())]
-            if not summary.is_whole_epoch:
-                ax.axvspan(*summary.window, color=_WINDOW, lw=0)
-            ax.fill_between(item.times, *band, color=_BAND, lw=0)
-            ax.plot(item.times, raw, color=_RAW, lw=0.4)
-            ax.plot(item.times, item.coef[i], color=_INK, lw=0.6)
-            ax.plot(
-                item.times, np.where(thick[i], item.coef[i], np.nan), c=_INK, lw=1.8
-            )
-            name = row.name + f", {item.terms[i]}" * summary.is_factor
-            if item.bands:
-                name += ", {:.0f}-{:.0f} Hz".format(*item.freqs[item.bands[i]][[0, -1]])
-            ax.set_title(
-                f"{name}\nFDR p = {p_value(row.p_fdr)}", size=7, pad=2, **PLAIN
-            )
-            ax.spines[["top", "right"]].set_visible(False)
+    thick = {s.label: significant_times(s, summary.intervals) for s in summary.subjects}
+    for item, result, row, i in _electrodes(summary, rows):
+        ax, times, coef = by_row[row.Index], item.times, item.coef[i]
+        _, raw, band = electrode_curves(result, item, i)
+        limits += [min(band[0].min(), raw.min()), max(band[1].max(), raw.max())]
+        if not summary.is_whole_epoch:
+            ax.axvspan(*summary.window, color=_WINDOW, lw=0)
+        ax.fill_between(times, *band, color=_BAND, lw=0)
+        ax.plot(times, raw, color=_RAW, lw=0.4)
+        ax.plot(times, coef, color=_INK, lw=0.6)
+        ax.plot(times, np.where(thick[item.label][i], coef, np.nan), c=_INK, lw=1.8)
+        name = row.name + f", {item.terms[i]}" * summary.is_factor
+        if item.bands:
+            name += ", {:.0f}-{:.0f} Hz".format(*item.freqs[item.bands[i]][[0, -1]])
+        ax.set_title(f"{name}\nFDR p = {p_value(row.p_fdr)}", size=7, pad=2, **PLAIN)
+        ax.spines[["top", "right"]].set_visible(False)
     times = np.concatenate([item.times for item in summary.subjects])
     for ax in panels:
         ax.set(xlim=(times.min(), times.max()), ylim=(min(limits), max(limits)))
@@ -307,9 +305,9 @@ def _wrap(title: str) -> str:
 
 def first_onsets(summary: Summary, picks: Any = None) -> pd.DataFrame:
     """Return each electrode's first tested interval, in order of onset."""
-    names = _choose(summary, picks)[[*_KEYS, "name"]]
-    rows = tested_intervals(summary).merge(names, on=_KEYS)
-    return rows.sort_values("onset", kind="stable").drop_duplicates(_KEYS)
+    names = _choose(summary, picks)[[*KEYS, "name"]]
+    rows = tested_intervals(summary).merge(names, on=KEYS)
+    return rows.sort_values("onset", kind="stable").drop_duplicates(KEYS)
 
 
 def draw_onsets(

@@ -7,9 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from benchmarks import paper
 from benchmarks.paper_study import (
-    ALPHAS,
     CASES,
-    LAMS,
     rmse_at_choice,
     roc,
     run_replicate,
@@ -17,6 +15,7 @@ from benchmarks.paper_study import (
 )
 from benchmarks.paper_tables import make_tables
 from mne_fgb import group_bridge
+from mne_fgb.core.settings import PAPER_ALPHAS, PAPER_LAMS
 
 DATA = CASES["n100"].simulate(0)
 TRUTH = DATA.coef[2]
@@ -57,7 +56,12 @@ def test_roc_counts_points_beyond_each_threshold():
 
 def test_error_map_holds_the_recipes_own_error():
     fit = group_bridge(
-        *DATA[:3], DATA.phases, 30, lam=LAMS, alpha=ALPHAS, covariance="local_linear"
+        *DATA[:3],
+        DATA.phases,
+        30,
+        lam=PAPER_LAMS,
+        alpha=PAPER_ALPHAS,
+        covariance="local_linear",
     )
     stacked = {k: v[None] for k, v in run_replicate("n100", "recipe", 0).items()}
     summed = np.sqrt(np.mean((fit.coef - DATA.coef) ** 2, axis=1)).sum()

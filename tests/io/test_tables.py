@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mne_fgb.io.tables import read_table, safe_filename, write_table
+from mne_fgb.io.tables import read_cells, read_table
+from mne_fgb.io.writing import safe_filename, write_table
 
 CLEAN = "name,x,rt\n007,-67.49,0.512\nNA,1234.125,n/a\nLé3,8,0.75\n"
 CONTINENTAL = CLEAN.replace(",", ";").replace(".", ",")
@@ -13,13 +14,10 @@ CONTINENTAL = CLEAN.replace(",", ";").replace(".", ",")
 def read(tmp_path, content, **options):
     path = tmp_path / "table.csv"
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    return read_table(
-        path,
-        required=["name", "x"],
-        aliases={"name": ["label"]},
-        numeric=["x"],
-        **options,
+    cells = read_cells(
+        path, required=["name", "x"], aliases={"name": ["label"]}, **options
     )
+    return cells.table(numeric=["x"], text=["name"])
 
 
 def assert_clean(table):

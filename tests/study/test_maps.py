@@ -75,5 +75,5 @@ def test_spectrograms_beside_a_named_band(tmp_path):
     assert_allclose(gamma.mean(axis=(2, 3)), [[8, 0], [0, 0]], atol=2)
     assert page_data(tmp_path)["subjects"][0]["maps"]["names"] == ["b", "a"]
     page = (tmp_path / "report.html").read_text("utf-8")
-    assert "Beta power (13 to 29 Hz) was estimated" in page
+    assert "Beta power (13 to 30 Hz) was estimated" in page
     assert not re.search("high.gamma", page.partition('<script id="data"')[0], re.I)

@@ -1,7 +1,7 @@
 """Where contacts are, from tables and BIDS sidecars.
 
 ``table`` reads positions and ``labels`` regions, ``sidecar`` finds a recording's table,
-and ``names`` matches its rows to channels.
+``units`` tells metres from millimetres, and ``names`` matches rows to channels.
 """
 
 from .names import set_positions

@@ -17,7 +17,6 @@ from ..tables import Cells, heading_key, is_summary, read_cells
 from .names import match_names
 from .programs import LPS_TO_RAS, read_program_file
 
-METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3}
 NAME_HEADINGS = (
     *("ch_name", "channel_name", "electrode_name", "contact_name", "label"),
     *("channel", "contact", "electrode"),

@@ -117,12 +117,8 @@ def bids_labels(
     """Return the labels in the ``electrodes.tsv`` files of BIDS recordings."""
     labels: dict[str, Label] = {}
     errors = []
-    tables = [
-        t
-        for p in recordings
-        if bids.in_bids(p)
-        for t in find_sidecars(p, "electrodes.tsv")
-    ]
+    in_bids = filter(bids.in_bids, recordings)
+    tables = [t for path in in_bids for t in find_sidecars(path, "electrodes.tsv")]
     for table in dict.fromkeys(tables):
         try:
             # The table's faults were named when its positions were read.

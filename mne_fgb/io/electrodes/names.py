@@ -10,6 +10,7 @@ import mne
 import numpy as np
 
 from ..channel_names import bare_names, bipolar_names, split_name
+from .units import has_position
 
 _POSITIONED = ("ecog", "seeg", "dbs", "eeg")
 _DASH = r"\s*[-\u2013_/]\s*"
@@ -67,13 +68,9 @@ def contact_names(info: mne.Info) -> list[str]:
 
 
 def known_positions(info: mne.Info) -> dict[str, np.ndarray]:
-    """Return the positions that the contacts have; MNE marks none by NaN or zeros."""
+    """Return the positions that the contacts have."""
     own = {ch["ch_name"]: ch["loc"][:3].copy() for ch in info["chs"]}
-    return {
-        name: own[name]
-        for name in contact_names(info)
-        if np.isfinite(own[name]).all() and own[name].any()
-    }
+    return {name: own[name] for name in contact_names(info) if has_position(own[name])}
 
 
 def set_positions(

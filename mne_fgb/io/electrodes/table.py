@@ -11,8 +11,9 @@ from mne.utils import logger
 
 from ..._warn import warn
 from ..spaces import known_space, mne_frame
-from .columns import METRES, choose_set, coordinate_sets, read_electrode_cells, sides
+from .columns import choose_set, coordinate_sets, read_electrode_cells, sides
 from .coordsystem import read_coordsystem
+from .units import METRES, evident_unit, fits_a_head, typical_size
 
 _CLEARLY_LATERAL = 0.015  # metres from the midline
 
@@ -105,8 +106,8 @@ def read_positions(
             f"The headings of {path} and units (--units) do not agree: "
             f"{sorted(stated)} and {units}. Use one unit throughout."
         )
-    if cells.find("defined"):  # 3D Slicer lists points that are yet to be placed
-        table = table[cells.columns[cells.find("defined")[0]] != "0"]
+    if defined := cells.find("defined"):  # 3D Slicer also lists unplaced points.
+        table = table[cells.columns[defined[0]] != "0"]
     positions: dict[str, np.ndarray] = {}
     rows = zip(table.index, table["name"], table[[*"xyz"]].to_numpy(), strict=True)
     for line, name, xyz in rows:
@@ -154,14 +155,13 @@ def _scale(
     path: Path, xyz: np.ndarray, units: str | None, sidecar: dict[str, str]
 ) -> float:
     """Return the factor to metres, checked against the size of a head."""
-    # The median keeps one mistyped row from deciding for the others.
-    size = float(np.median(np.abs(xyz).max(axis=1)))
-    evident = "m" if size < 0.3 else "mm" if size > 15 else None
+    size = typical_size(xyz)
+    evident = evident_unit(size)
     declared = units or sidecar.get("iEEGCoordinateUnits", "").lower()
     if declared == "pixels":
         raise ValueError(f"{path} holds pixels of a photograph, not positions in 3D.")
     if declared in METRES:
-        if 1e-3 < size * METRES[declared] < 0.3:
+        if fits_a_head(size, declared):
             return METRES[declared]
         problem = (
             f"Coordinates of about {size:.3g} {declared} in {path} do not have the "

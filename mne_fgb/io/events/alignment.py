@@ -49,11 +49,8 @@ def align(
     Other trials are left out. Raises ``NoMatch`` or ``Ambiguous`` with the remedy.
     """
     if "block" not in marks.rows:
-        marks = replace(marks, rows=marks.rows.assign(block=0))
-    order = marks.rows.sort_values(["block", "onset"], kind="stable").index
-    marks = replace(
-        marks, rows=marks.rows.loc[order], metadata=marks.metadata.loc[order]
-    )
+        marks = marks.assign(block=0)
+    marks = marks.sorted_by("block", "onset")
     is_trial = (classify(marks, wanted, options, quietly=True) == TRIAL).to_numpy()
     names = _likeliest_codes(marks, pulses, wanted)
     timeless = marks.rows["block"].isna().all()
@@ -81,7 +78,8 @@ def align(
     rows = marks.rows.assign(onset=times, duration=marks.rows["duration"] * match.scale)
     # A bad stretch is better placed roughly than lost.
     kept = np.where(is_trial, match.placed & inside, np.isfinite(times))
-    first = np.flatnonzero(paired)[0]
+    first, unpaired = np.flatnonzero(paired)[0], kept & is_trial & ~paired
+    other_pulses = np.delete(pulses.times, match.pulses[paired])
     alignment = {
         "log": Path(marks.source).name,  # Folders are often named after the patient.
         "pulses": pulses.source,
@@ -90,16 +88,12 @@ def align(
         "residuals": [
             None if timeless else round(r, 5) for r in residuals[paired].tolist()
         ],
-        "unpaired_pulses": np.delete(pulses.times, match.pulses[paired])
-        .round(3)
-        .tolist(),
-        "unpaired_rows": times[kept & is_trial & ~paired].round(3).tolist(),
+        "unpaired_pulses": other_pulses.round(3).tolist(),
+        "unpaired_rows": times[unpaired].round(3).tolist(),
         "left_out": rows.index[is_trial & ~kept & (inside | np.isnan(times))].tolist(),
         "n_rows": int(is_trial.sum()),
         # A log may list kinds of event for which no pulse is sent.
-        "n_missing": int(
-            np.sum((kept & is_trial & ~paired)[np.isin(names, names[paired])])
-        ),
+        "n_missing": int(np.sum(unpaired[np.isin(names, names[paired])])),
         "offset": float(match.clock[first] - marks.rows["onset"].iloc[first]),
         "scale": float(match.scale),
         "n_stretches": match.n_stretches,

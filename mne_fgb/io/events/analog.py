@@ -31,7 +31,7 @@ _SAME_SHAPE = 0.04  # the mean difference between two edges of height 1, without
 
 
 @dataclass(frozen=True)
-class Pulses:
+class AnalogPulses:
     """The samples at which pulses start and stop, their heights and their levels.
 
     A pulse whose end is not seen stops at -1.
@@ -42,9 +42,9 @@ class Pulses:
     heights: np.ndarray
     levels: np.ndarray
 
-    def take(self, chosen: np.ndarray) -> "Pulses":
+    def take(self, chosen: np.ndarray) -> "AnalogPulses":
         """Return some of the pulses."""
-        return Pulses(*(values[chosen] for values in vars(self).values()))
+        return AnalogPulses(*(values[chosen] for values in vars(self).values()))
 
     @property
     def widths(self) -> np.ndarray:
@@ -62,7 +62,7 @@ class Pulses:
         return volts[groups] if usable else groups + 1
 
 
-def threshold_pulses(signal: np.ndarray, threshold: float, gap: int) -> Pulses:
+def threshold_pulses(signal: np.ndarray, threshold: float, gap: int) -> AnalogPulses:
     """Return the pulses that cross a level, joining those ``gap`` samples apart."""
     rest = _resting_voltage(signal)
     swing = (1 if threshold >= rest else -1) * (signal - rest)
@@ -73,7 +73,9 @@ def threshold_pulses(signal: np.ndarray, threshold: float, gap: int) -> Pulses:
     tops = [span[swing[span] > level] for span in spans if len(span) and span[0] > 0]
     edges = np.array([(t[0], t[-1] + 1) for t in tops if len(t)], int).reshape(-1, 2)
     edges[edges == len(signal)] = -1
-    return Pulses(edges[:, 0], edges[:, 1], np.ones(len(edges)), np.ones(len(edges)))
+    return AnalogPulses(
+        edges[:, 0], edges[:, 1], np.ones(len(edges)), np.ones(len(edges))
+    )
 
 
 def _resting_voltage(signal: np.ndarray) -> float:
@@ -94,13 +96,15 @@ class _Edges:
     most clearly. ``score`` says how clearly.
     """
 
-    rises: Pulses
+    rises: AnalogPulses
     main: np.ndarray
     alike: np.ndarray
     score: float
 
 
-def find_pulses(signal: np.ndarray, sfreq: float, gap: int, channel: str) -> Pulses:
+def find_pulses(
+    signal: np.ndarray, sfreq: float, gap: int, channel: str
+) -> AnalogPulses:
     """Return a line's pulses without its spikes, joining those ``gap`` apart."""
     # Line noise cancels over one of these lags.
     steps = (
@@ -141,9 +145,9 @@ def _samples(seconds: npt.ArrayLike, sfreq: float) -> np.ndarray:
 
 def _rising_pulses(
     signal: np.ndarray, sfreq: float, gap: int, noise: float
-) -> tuple[Pulses, float, int]:
+) -> tuple[AnalogPulses, float, int]:
     """Return the pulses that go up, their edges' score and the number of spikes."""
-    best, most = (Pulses(*np.zeros((4, 0), int)), 0.0), -1.0
+    best, most = (AnalogPulses(*np.zeros((4, 0), int)), 0.0), -1.0
     n_tall = []
     for width in _SPIKE_WIDTHS:
         size = round(width * sfreq) + 1
@@ -208,7 +212,7 @@ def _find_edges(signal: np.ndarray, sfreq: float, noise: float) -> _Edges:
         <= (bases + np.minimum(heights, 1.5 * up[peaks]) / 2)[:, None]
     )
     starts = peaks + 1 - below.argmax(axis=1)
-    rises = Pulses(starts, 0 * starts - 1, heights, bases + heights)
+    rises = AnalogPulses(starts, 0 * starts - 1, heights, bases + heights)
 
     def scaled(offsets: np.ndarray) -> np.ndarray:
         return (around(starts, offsets) - bases[:, None]) / heights[:, None]
@@ -237,7 +241,7 @@ def _find_edges(signal: np.ndarray, sfreq: float, noise: float) -> _Edges:
     return _Edges(rises, main & alike, alike, float(same[top] * heights[top] ** 0.2))
 
 
-def _with_ends(up: _Edges, down: _Edges, sfreq: float) -> Pulses:
+def _with_ends(up: _Edges, down: _Edges, sfreq: float) -> AnalogPulses:
     """End each rise at the first fall that undoes it, before the next such rise."""
     rises, falls = up.rises, down.rises
     stops, reach = rises.stops.copy(), _SPIKE * sfreq * np.c_[[-1, 1]]
@@ -260,7 +264,7 @@ def _with_ends(up: _Edges, down: _Edges, sfreq: float) -> Pulses:
     return replace(rises, stops=stops).take(up.alike)
 
 
-def _are_triggers(pulses: Pulses, main: np.ndarray) -> np.ndarray:
+def _are_triggers(pulses: AnalogPulses, main: np.ndarray) -> np.ndarray:
     """Mark the pulses that last about as long as the ``main`` ones, and other codes."""
     starts, widths, heights = pulses.starts, pulses.widths, pulses.heights
     ended = widths[main & (pulses.stops >= 0)]

@@ -3,6 +3,7 @@
 import copy
 import re
 from collections.abc import Mapping, Sequence
+from itertools import compress
 from pathlib import Path
 
 import mne
@@ -55,8 +56,7 @@ def rename_trials(marks: Marks, wanted: Wanted, options: EventOptions) -> Marks:
         elif found and count_wanted(choices[found[0]], wanted) == len(wanted):
             logger.info(f"Taking the conditions from the annotations' {found[0]}")
             names = choices[found[0]]
-    renamed = Marks(marks.rows.assign(name=names), extras, marks.source, False)
-    return renamed.take(names.notna())
+    return marks.assign(name=names).take(names.notna())
 
 
 def names_in_metadata(metadata: pd.DataFrame, columns: Sequence[str]) -> pd.Series:
@@ -124,17 +124,12 @@ def with_stretches(
     ]
     keys = ["onset", "duration", "name", "channels"]
     known = set(own[~remove][keys].round(6).itertuples(index=False))
-    new = new[
-        np.array([r not in known for r in new[keys].round(6).itertuples(False)], bool)
-    ]
+    is_new = [row not in known for row in new[keys].round(6).itertuples(index=False)]
+    new = new[np.array(is_new, bool)]
     if new.empty and not remove.any():
         return raw
     rows = pd.concat([own[~remove], new])
-    extras = [
-        dict(e)
-        for e, gone in zip(raw.annotations.extras, remove, strict=True)
-        if not gone
-    ]
+    extras = [*map(dict, compress(raw.annotations.extras, ~remove))]
     annotations = mne.Annotations(
         *(rows[key].tolist() for key in keys[:3]),
         ch_names=rows["channels"].tolist(),

@@ -11,10 +11,7 @@ import pandas as pd
 from ..._warn import warn
 from ..breaks import is_bad
 from .alignment import Alignment
-from .annotations import (
-    annotation_marks,
-    with_stretches,
-)
+from .annotations import annotation_marks, with_stretches
 from .conditions import (
     Wanted,
     apply_mapping,
@@ -22,11 +19,7 @@ from .conditions import (
     select_conditions,
     without_conditions,
 )
-from .marks import (
-    BAD,
-    TRIAL,
-    classify,
-)
+from .marks import BAD, TRIAL, classify
 from .options import EVENT_OPTIONS, EventOptions
 from .placing import check_events_in
 from .timeline import Timeline
@@ -198,8 +191,8 @@ def resolve_events(
         numbers = wanted.values() if isinstance(wanted, Mapping) else wanted or codes
         used = np.isin(table[:, 2], [codes.get(str(n), -1) for n in numbers])
         chosen = samples.isin(events[used, 0]) & (kinds != BAD)
-        words = chosen & own.rows["name"].str.lower().str.startswith("bad")
-        raw = with_stretches(raw, own, kinds.mask(chosen, TRIAL), words.to_numpy(bool))
+        words = chosen.to_numpy() & is_bad(raw.annotations)
+        raw = with_stretches(raw, own, kinds.mask(chosen, TRIAL), words)
     if not isinstance(metadata, pd.DataFrame | None):
         raise TypeError(f"metadata must be a DataFrame, got {type(metadata).__name__}.")
     if metadata is not None and len(metadata) != len(table):

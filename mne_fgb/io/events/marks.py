@@ -3,7 +3,8 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -79,7 +80,16 @@ class Marks:
     def take(self, chosen: pd.Series | np.ndarray) -> "Marks":
         """Return the marks where ``chosen`` is true."""
         mask = np.asarray(chosen, bool)
-        return Marks(self.rows[mask], self.metadata[mask], self.source, self.is_table)
+        return replace(self, rows=self.rows[mask], metadata=self.metadata[mask])
+
+    def assign(self, **columns: Any) -> "Marks":
+        """Return the marks with these columns in their rows."""
+        return replace(self, rows=self.rows.assign(**columns))
+
+    def sorted_by(self, *columns: str) -> "Marks":
+        """Return the marks in the order of some columns of their rows."""
+        rows = self.rows.sort_values(list(columns), kind="stable")
+        return replace(self, rows=rows, metadata=self.metadata.loc[rows.index])
 
 
 def listing(names: Iterable[object]) -> str:
@@ -116,19 +126,20 @@ def classify(
             kind, sure = TRIAL, False  # the mark need not cover it, so the user decides
         elif word.lower() in _WORDS:
             kind, sure = _WORDS[word.lower()], bool(wanted)
+        elif _CUT.fullmatch(word):
+            kind = CUT
         else:
-            kind = (
-                CUT
-                if _CUT.fullmatch(word)
-                else NOTE
-                if _NOTE.fullmatch(word)
-                else TRIAL
-            )
+            kind = NOTE if _NOTE.fullmatch(word) else TRIAL
         kinds[name] = kind if word else NOTE
         doubtful += [] if sure else [name]
     if not quietly:
         _report(marks.source, kinds, doubtful)
     return rows["name"].map(kinds)
+
+
+def trial_marks(marks: Marks, wanted: Wanted, options: EventOptions) -> Marks:
+    """Return the marks that are trials, without saying which were guessed."""
+    return marks.take(classify(marks, wanted, options, quietly=True) == TRIAL)
 
 
 def _bad_or_trial(

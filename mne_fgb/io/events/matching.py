@@ -298,9 +298,8 @@ def _grow(log: Series, pulses: Series, row: int, pulse: int) -> _Chain:
         rows = np.arange(first, min(len(x), chain.rows[-1] + reach + 1))
         index, lags = nearest(y, chain.offset + chain.slope * x[rows])
         # The jitter is judged where the line was fitted, or else around the seed.
-        inner = (rows >= chain.rows[0] - _NEIGHBOURS) & (
-            rows <= chain.rows[-1] + _NEIGHBOURS
-        )
+        low, high = chain.rows[0] - _NEIGHBOURS, chain.rows[-1] + _NEIGHBOURS
+        inner = (rows >= low) & (rows <= high)
         likelihoods = np.log(0.3 + np.exp(_gains(lags[inner], jitters[:, None], rate)))
         jitter = jitters[np.argmax(likelihoods.sum(axis=1))]
         near = np.flatnonzero(np.abs(lags) < 3.5 * jitter)
@@ -399,18 +398,17 @@ def _pair_up(
     index, lags = nearest(y, clock)
     paired = placed & (np.abs(lags) < limit)
     # Delayed pulses count if there are too many of them to be stray ones.
-    late = _beside_spare_pulses(clock, placed, paired, pulses, _LONGEST_LAG)
+    late = _beside_unpaired_pulses(clock, placed, paired, pulses, _LONGEST_LAG)
     paired, limit = paired | late, np.where(late, _LONGEST_LAG, limit)
     # A row that is further from its pulse is not on the fitted clock.
     reach = max(_LONGEST_LAG, 0.25 / max(log.rate, pulses.rate))
-    placed &= ~_beside_spare_pulses(clock, placed, paired, pulses, reach)
+    placed &= ~_beside_unpaired_pulses(clock, placed, paired, pulses, reach)
     # Rows and pulses that are both left over at an end may follow a jump of the clock.
     for sign in (1, -1) if paired.any() else ():
         end = np.max(sign * clock[paired]) + _LONGEST_LAG
         beyond = placed & (sign * clock > end)
-        over = (sign * y > end) & (
-            sign * y < np.max(sign * clock[placed]) + 1 / log.rate
-        )
+        last = np.max(sign * clock[placed]) + 1 / log.rate
+        over = (sign * y > end) & (sign * y < last)
         placed &= ~beyond | (min(beyond.sum(), over.sum()) < _ENDS)
     paired &= np.searchsorted(y, clock + limit) - np.searchsorted(y, clock - limit) == 1
     paired &= np.bincount(index[paired], minlength=len(y))[index] == 1
@@ -421,26 +419,23 @@ def _pair_up(
     return Match(np.where(paired, index, -1), clock, placed, scale * slope, len(chains))
 
 
-def _beside_spare_pulses(
+def _beside_unpaired_pulses(
     clock: np.ndarray,
     placed: np.ndarray,
     paired: np.ndarray,
     pulses: Series,
     reach: float,
 ) -> np.ndarray:
-    """Mark the lone rows that have a lone pulse in reach, if chance gives far fewer."""
-    spare = np.delete(pulses.times, nearest(pulses.times, clock[paired])[0])
-    if not len(spare):
+    """Mark the unpaired rows near an unpaired pulse, if chance gives far fewer."""
+    unpaired = np.delete(pulses.times, nearest(pulses.times, clock[paired])[0])
+    if not len(unpaired):
         return np.zeros(len(clock), bool)
-    near, lone = np.abs(nearest(spare, clock)[1]) < reach, placed & ~paired
+    near, lone = np.abs(nearest(unpaired, clock)[1]) < reach, placed & ~paired
     # Responses keep close to their trials, which the paired rows show.
-    chance = 2 * reach * pulses.rate * len(spare) / len(pulses)
+    chance = 2 * reach * pulses.rate * len(unpaired) / len(pulses)
     chance = min(1, max(chance, np.sum(near & paired) / max(1, paired.sum())))
-    return (
-        near
-        & lone
-        & (stats.binom.sf(np.sum(near & lone) - 1, lone.sum(), chance) < 1e-4)
-    )
+    p = stats.binom.sf(np.sum(near & lone) - 1, lone.sum(), chance)
+    return near & lone & (p < 1e-4)
 
 
 def _trusted_spans(

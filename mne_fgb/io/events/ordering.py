@@ -20,13 +20,8 @@ def learn_codes(names: np.ndarray, codes: np.ndarray) -> np.ndarray | None:
             zip(names[max(shift, 0) :], codes[max(-shift, 0) :][:size], strict=False)
         )
         mapping = dict(pairs)
-        if (
-            1
-            < len(pairs)
-            == len(mapping)
-            == len(set(mapping.values()))
-            < len(names) / 3
-        ):
+        is_one_to_one = len(pairs) == len(mapping) == len(set(mapping.values()))
+        if is_one_to_one and 1 < len(pairs) < len(names) / 3:
             return np.array([mapping.get(name, -1) for name in names])
     return None
 

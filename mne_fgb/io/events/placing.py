@@ -18,7 +18,7 @@ from .alignment import Alignment, Pulses, align, contradicting_codes, report_ali
 from .annotations import annotation_marks, is_annotation_file, read_annotation_file
 from .blocks import NeedsPulses, is_block_column
 from .conditions import Wanted
-from .marks import REPEATED, TRIAL, Marks, classify, listing
+from .marks import REPEATED, Marks, listing, trial_marks
 from .matching import Ambiguous, NoMatch
 from .options import EventOptions, option
 from .table import read_marks
@@ -114,9 +114,8 @@ def _timed_or_one_run(
             )
         logger.info(f"{marks.source}: taking the onsets from {(best or rising)[0]}")
         return choices[(best or rising)[0]]
-    if (runs := [n for n in table if is_block_column(str(n))]) and not fitting(
-        {"": marks}
-    ):
+    runs = [n for n in table if is_block_column(str(n))]
+    if runs and not fitting({"": marks}):
         labels = table[runs].astype(str).agg(",".join, axis=1)
         choices = {label: marks.take(labels == label) for label in labels.unique()}
         if len(found := fitting(choices)) == 1:
@@ -128,7 +127,7 @@ def _timed_or_one_run(
 def _check_codes(
     marks: Marks, sources: list[Pulses], wanted: Wanted, options: EventOptions
 ) -> None:
-    trials = marks.take(classify(marks, wanted, options, quietly=True) == TRIAL)
+    trials = trial_marks(marks, wanted, options)
     for pulses in sources[: len(trials.rows) >= _FEWEST]:
         if doubt := contradicting_codes(trials, pulses):
             warn(doubt)
@@ -223,7 +222,7 @@ def _find_pulses(
         found.append(Pulses(times, events[:, 2], source, raw.duration))
     if annotations and options.stim_channel is None:
         own = annotation_marks(annotations, raw.first_time, "")
-        rows = own.rows[classify(own, (), options, quietly=True) == TRIAL]
+        rows = trial_marks(own, (), options).rows
         rows = rows[rows["onset"].between(0, raw.duration)]
         if len(rows) > 1:
             times, names = rows["onset"].to_numpy(), rows["name"].to_numpy()
@@ -269,7 +268,7 @@ def _reconcile(
     if sources and _is_asked(options):
         return _align_to_any(marks, sources, wanted, options), True
     kept, shift = (marks, None, options), options.event_shift or 0
-    trials = marks.take(classify(marks, wanted, options, quietly=True) == TRIAL)
+    trials = trial_marks(marks, wanted, options)
     onsets = np.sort(trials.rows["onset"].to_numpy(float))
     if options.align == "never" or not len(onsets):
         return kept, options.align == "never"
@@ -283,9 +282,8 @@ def _reconcile(
             moved, alignment = align(trials, pulses, wanted, options)
         except (NoMatch, Ambiguous) as error:
             same_spacing = isinstance(error, Ambiguous)
-            if (
-                same_spacing and _overhang(onsets, pulses.times)
-            ) or _mark_the_same_events(trials, pulses, same_spacing):
+            is_shifted = same_spacing and _overhang(onsets, pulses.times)
+            if is_shifted or _mark_the_same_events(trials, pulses, same_spacing):
                 doubts.append(
                     f"The events do not lie on the recording's marks. {error}"
                 )
@@ -343,10 +341,8 @@ def _ends_agree(onsets: np.ndarray, pulses: np.ndarray) -> bool:
     for end in (slice(REPEATED), slice(-REPEATED, None)):
         if min(len(onsets), len(pulses)) >= _FEWEST:
             lags = nearest(pulses, onsets[end])[1], nearest(onsets, pulses[end])[1]
-            if (
-                np.abs(lags).min() > _DELAY
-                and np.ptp(onsets[end] - pulses[end]) < _DRIFT
-            ):
+            is_steady = np.ptp(onsets[end] - pulses[end]) < _DRIFT
+            if is_steady and np.abs(lags).min() > _DELAY:
                 return False
     return True
 
@@ -374,9 +370,9 @@ def _doubts_on_units(onsets: np.ndarray, raw: mne.io.BaseRaw, source: str) -> li
     share = onsets[-1] / raw.duration
     gap = np.median(np.diff(np.unique(onsets)) if np.ptp(onsets) else 0)
     factors = [k for k in (2, 4, 8, 60, 1000) if 0.85 < k * share <= 1]
-    if not (factors and onsets[0] < onsets[-1] / 10) and not (
-        gap < 0.1 and share < 0.2
-    ):
+    is_scaled = factors and onsets[0] < onsets[-1] / 10
+    is_crowded = gap < 0.1 and share < 0.2
+    if not (is_scaled or is_crowded):
         return []
     return [
         f"{source}: all events lie in the first {onsets[-1]:.3g} s of a recording of "

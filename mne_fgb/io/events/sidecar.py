@@ -60,10 +60,8 @@ def find_tables(
     raw: mne.io.BaseRaw, files: list[Path]
 ) -> list[tuple[Path, Path, float]]:
     """List each joined recording with its ``events.tsv`` and the time of its start."""
-    annotations = raw.annotations
-    joins = (
-        annotations.onset[annotations.description == "EDGE boundary"] - raw.first_time
-    )
+    is_join = raw.annotations.description == "EDGE boundary"
+    joins = raw.annotations.onset[is_join] - raw.first_time
     starts = [0.0, *joins] if len(joins) == len(files) - 1 else [0.0]
     try:
         tables = [bids.events_file(path) for path in files[: len(starts)]]
@@ -120,9 +118,7 @@ def sidecar_marks(
     parts, labels = [], []
     for path, table, start in tables:
         marks, cells, _ = read_marks(table, raw, wanted, options, path)
-        parts.append(
-            replace(marks, rows=marks.rows.assign(onset=marks.rows["onset"] + start))
-        )
+        parts.append(marks.assign(onset=marks.rows["onset"] + start))
         labels.append(_labels(cells).assign(start=start))
     listed = _join(parts)
     known = pd.concat(labels, keys=range(len(labels)))

@@ -64,8 +64,6 @@ def read_marks(
     if len(used) == 1 and "trial_type" not in table and not options.condition_column:
         standard = heading_key(used[0]) in map(heading_key, _CONDITIONS)
         table = table.rename(columns={used[0]: "trial_type"} if standard else {})
-    table.attrs.clear()
-
     timed = table["onset"].dropna()
     blocks = pd.Series(np.nan if timeless else 0, timed.index)
     try:
@@ -150,9 +148,8 @@ def code_columns(metadata: pd.DataFrame) -> list[str]:
 def _check_samples(cells: Cells, onsets: pd.Series) -> None:
     """Warn if a BIDS table's ``sample`` has another zero of time than its onsets."""
     for name in cells.find("sample")[:1]:
-        samples = pd.to_numeric(cells.text(name), errors="coerce")[
-            onsets.index
-        ].dropna()
+        texts = cells.text(name)[onsets.index]
+        samples = pd.to_numeric(texts, errors="coerce").dropna()
         if (times := onsets[samples.index]).nunique() < 3 or samples.nunique() < 3:
             return
         # The rate is fitted, since the recording may have been resampled.
@@ -198,7 +195,7 @@ def _clock_onsets(cells: Cells, raw: mne.io.BaseRaw) -> pd.Series | None:
         dates = pd.to_datetime(texts, format="ISO8601", utc=True).dt.tz_localize(None)
     except ValueError as error:
         raise ValueError(
-            f"{cells.path} has an onset that is no date: {error}"
+            f"{cells.path} has an onset that is not a date: {error}"
         ) from None
     # MNE counts from 1970 where a recording has no date.
     if dates.dt.year.eq(1970).all() and origin.year != 1970:

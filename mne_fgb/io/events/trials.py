@@ -1,7 +1,6 @@
 """The one route from a recording, and perhaps a table, to its trials."""
 
 import os
-from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,6 +10,7 @@ import pandas as pd
 from mne.utils import logger
 
 from ..._warn import warn
+from ..breaks import is_bad
 from . import sidecar
 from .alignment import Alignment
 from .annotations import (
@@ -19,11 +19,7 @@ from .annotations import (
     rename_trials,
     with_stretches,
 )
-from .conditions import (
-    Wanted,
-    count_wanted,
-    name_codes,
-)
+from .conditions import Wanted, count_wanted, name_codes
 from .marks import (
     BAD,
     REPEATED,
@@ -32,6 +28,7 @@ from .marks import (
     classify,
     drop_chatter,
     listing,
+    trial_marks,
     warn_of_odd_names,
 )
 from .options import EventOptions, option
@@ -131,11 +128,8 @@ def find_trials(
         refuse_table_options(options)
 
     # MNE would drop every trial that is annotated with a word such as "badge".
-    words = own.rows["name"].str.lower().str.startswith("bad") & (kinds != BAD)
-    stale = words | (replaced & own.rows["name"].str.lower().str.startswith("bad"))
-    raw = with_stretches(
-        raw, own.take(~replaced), kinds[~replaced], stale.to_numpy(bool)
-    )
+    stale = is_bad(raw.annotations) & (replaced | (kinds != BAD).to_numpy())
+    raw = with_stretches(raw, own.take(~replaced), kinds[~replaced], stale)
     if events is not None:
         events = shift_events(events, raw, options)
         if marks is not None:
@@ -199,7 +193,7 @@ def _triggers_instead(
     raw: mne.io.BaseRaw, marks: Marks, wanted: Wanted, options: EventOptions
 ) -> np.ndarray | None:
     """Return the stim channel's events if they suit better than the marks do."""
-    trials = marks.take(classify(marks, wanted, options, quietly=True) == TRIAL)
+    trials = trial_marks(marks, wanted, options)
     if not marks.is_table:
         trials = rename_trials(trials, wanted, options)
     counts = trials.rows["name"].value_counts()
@@ -239,7 +233,7 @@ def _with_table_stretches(
             f"{marks.source} marks bad stretches at {listing(sorted(unknown))}, which "
             "the recording lacks. Use its channels' names, or n/a for all channels."
         )
-    marks = replace(marks, rows=marks.rows.assign(channels=present))
+    marks = marks.assign(channels=present)
     applies = (present.map(len) > 0) | (named.map(len) == 0)
     keep_all = np.zeros(len(raw.annotations), bool)
     return with_stretches(raw, marks.take(applies), kinds[applies], keep_all)
@@ -249,8 +243,7 @@ def _trials_among(
     marks: Marks, raw: mne.io.BaseRaw, wanted: Wanted, options: EventOptions
 ) -> FoundTrials:
     """Sort marks into trials and bad stretches."""
-    shifted = marks.rows.assign(onset=marks.rows["onset"] + (options.event_shift or 0))
-    moved = replace(marks, rows=shifted)
+    moved = marks.assign(onset=marks.rows["onset"] + (options.event_shift or 0))
     kinds = classify(marks, wanted, options)
     # The recording's own stretches are where its signal is bad, whatever the shift.
     in_place = marks.source == "The annotations"
@@ -264,10 +257,7 @@ def _trials_among(
         )
     if not marks.is_table:
         marks = rename_trials(marks, wanted, options)
-    order = marks.rows.sort_values("onset", kind="stable").index
-    marks = replace(
-        marks, rows=marks.rows.loc[order], metadata=marks.metadata.loc[order]
-    )
+    marks = marks.sorted_by("onset")
     if not in_place:
         marks = _within_recording(marks, raw.duration)
     marks = drop_chatter(marks, raw.info["sfreq"], options)

@@ -74,10 +74,8 @@ def open_signal(
             return read_micromed(path, facts)
         if suffix == ".set":
             return read_eeglab(path)
-        if (
-            path.name.lower().endswith((".fif", ".fif.gz"))
-            and mne.what(path) == "epochs"
-        ):
+        is_fif = path.name.lower().endswith((".fif", ".fif.gz"))
+        if is_fif and mne.what(path) == "epochs":
             return mne.read_epochs(path, proj=False, preload=False)
         raw = mne.io.read_raw(path)
     if suffix in (".vhdr", ".ahdr"):

@@ -37,15 +37,14 @@ def read_blackrock(path: Path, facts: RecordingFacts) -> mne.io.BaseRaw:
         start = raw.first_time
     else:
         rawio = import_extra("neo.rawio", "neo", f"this kind of {path.suffix} file")
-        options = {"nsx_to_load": int(path.suffix[-1]), "load_nev": False}
-        streams = NeoStreams(
-            partial(
-                rawio.BlackrockRawIO,
-                str(path.absolute()),
-                gap_tolerance_ms=1.0,
-                **options,
-            )
+        reader = partial(
+            rawio.BlackrockRawIO,
+            str(path.absolute()),
+            gap_tolerance_ms=1.0,
+            nsx_to_load=int(path.suffix[-1]),
+            load_nev=False,
         )
+        streams = NeoStreams(reader)
         raw, start = streams.to_raw(path), streams.starts[0]
         annotations = raw.annotations
         if len(resets := annotations.onset[annotations.duration == 0]):

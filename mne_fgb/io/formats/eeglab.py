@@ -28,11 +28,8 @@ def read_eeglab(path: Path) -> mne.io.BaseRaw | mne.BaseEpochs:
     for row in rows:
         distance = np.abs(np.array(cell_items(row["eventlatency"]), float))
         own = np.flatnonzero(distance <= distance.min() + 500 / epochs.info["sfreq"])
-        names.append(
-            "/".join(
-                dict.fromkeys(as_label(cell_items(row["eventtype"])[i]) for i in own)
-            )
-        )
+        types = cell_items(row["eventtype"])
+        names.append("/".join(dict.fromkeys(as_label(types[i]) for i in own)))
         values = {
             key.removeprefix("event"): cells[own[0]]
             for key, value in row.items()

@@ -10,7 +10,7 @@ import pandas as pd
 from ..._warn import warn
 from .._matlab import as_label, cell_items, load_mat, struct_rows
 from ..electrodes import set_positions
-from ..electrodes.columns import METRES
+from ..electrodes.units import METRES
 from ..facts import RecordingFacts
 from ..spaces import known_space
 from .reading import ReadingError, add_marks, choose_stream, contact_type, encode_names
@@ -97,8 +97,9 @@ def _make_epochs(
         metadata = metadata.join(metadata.rename(columns=lambda i: f"trialinfo{i + 1}"))
     elif table.size:
         warn(
-            f"The trialinfo of {path.name} is no matrix of numbers, so all trials are "
-            "of one condition. Save it as a matrix, with the condition's code first."
+            f"The trialinfo of {path.name} is not a matrix of numbers, so all trials "
+            "are of one condition. Save it as a matrix, with the condition's code "
+            "first."
         )
     codes, event_id = encode_names(names)
     events = np.c_[np.arange(len(codes)), np.zeros(len(codes), int), codes]
@@ -170,9 +171,8 @@ def _add_channels(inst: Any, data: dict[str, Any], facts: RecordingFacts) -> Non
     inst.set_channel_types({n: kind for n, kind in types.items() if n in inst.ch_names})
     elec = data.get("elec")
     if isinstance(elec, dict) and "chanpos" in elec:
-        xyz = np.reshape(elec["chanpos"], (-1, 3)) * METRES.get(
-            str(elec.get("unit")), 1e-3
-        )
+        scale = METRES.get(str(elec.get("unit")), METRES["mm"])
+        xyz = np.reshape(elec["chanpos"], (-1, 3)) * scale
         listed = zip(map(str, cell_items(elec["label"])), xyz, strict=False)
         if positions := {name: x for name, x in listed if name in inst.ch_names}:
             set_positions(inst, mne.channels.make_dig_montage(positions))

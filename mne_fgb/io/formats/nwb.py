@@ -14,6 +14,7 @@ import pandas as pd
 from ..._warn import warn
 from .._extras import import_extra
 from ..electrodes import set_positions
+from ..electrodes.units import METRES, evident_unit, has_position, typical_size
 from ..facts import RecordingFacts
 from .reading import ReadingError, choose_stream, contact_type
 from .segments import SegmentedRaw
@@ -30,6 +31,7 @@ _CONDITIONS = (
 )
 
 
+_BAD_FLAGS = {"bad": ("true", "1"), "good": ("false", "0"), "status": ("bad",)}
 # Turns times in the session into seconds from the first sample.
 _Clock = Callable[[np.ndarray], np.ndarray]
 
@@ -212,11 +214,7 @@ def _describe_channels(
     }
     raw.set_channel_types({name: kind for name, kind in types.items() if kind})
     facts.untyped = None in types.values()
-    for key, bad in [
-        ("bad", ("true", "1")),
-        ("good", ("false", "0")),
-        ("status", ("bad",)),
-    ]:
+    for key, bad in _BAD_FLAGS.items():
         if key in electrodes:
             flags = _text(electrodes[key]).astype(str).str.lower().isin(bad)
             raw.info["bads"] = sorted(
@@ -226,14 +224,13 @@ def _describe_channels(
     if not {"x", "y", "z"} <= {*electrodes}:
         return
     xyz = electrodes[["x", "y", "z"]].to_numpy(float)
-    known = np.isfinite(xyz).all(axis=1) & xyz.any(axis=1)
+    known = has_position(xyz)
     # One position for all is a placeholder.
     if len(np.unique(xyz[known], axis=0)) > 1:
-        size = np.median(np.abs(xyz[known]).max(axis=1))
-        scale = 1.0 if size < 0.3 else 1e-3 if size < 300 else 1e-6
-        positions = dict(
-            zip(np.array(names)[known].tolist(), xyz[known] * scale, strict=True)
-        )
+        size = typical_size(xyz[known])
+        # Only NWB files hold micrometres.
+        scale = METRES[evident_unit(size) or "mm"] if size < 300 else 1e-6
+        positions = {names[row]: xyz[row] * scale for row in np.flatnonzero(known)}
         set_positions(raw, mne.channels.make_dig_montage(positions))
 
 

@@ -10,7 +10,7 @@ import numpy as np
 GAP = "BAD_ACQ_SKIP"
 # Takes a segment's number, channels' rows, and a start and a stop within the segment.
 # Returns volts, shape (n_rows, stop - start).
-Source = Callable[[int, np.ndarray, int, int], np.ndarray]
+SegmentReader = Callable[[int, np.ndarray, int, int], np.ndarray]
 
 
 class SegmentedRaw(mne.io.BaseRaw):
@@ -36,7 +36,7 @@ class SegmentedRaw(mne.io.BaseRaw):
     def __init__(
         self,
         info: mne.Info,
-        source: Source,
+        source: SegmentReader,
         starts: Sequence[float] | np.ndarray,
         lengths: Sequence[int] | np.ndarray,
         filename: str | os.PathLike[str],

@@ -134,7 +134,7 @@ def _mark_raw(
         found = mark_frames(frames, meter)
         marks[..., first:last] = found.marks
         levels.append(found.levels)
-        # A contact that fails for most of a stretch is its own yardstick there.
+        # A fault that lasts for most of a stretch shows only against other contacts.
         for row, why in find_outlying_contacts(found.levels, [*types.values()]).items():
             code = CODES["burst" if why.startswith("noisy") else "dropout"]
             own = marks[row, :, first:last]

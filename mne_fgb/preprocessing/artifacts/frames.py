@@ -185,41 +185,27 @@ class FrameMeter:
             coef = coef.reshape(*shape, -1)
             envelope = self._envelope(coef[..., : self._n_slow])
             logs = np.log(envelope)
-            measures = [
-                *(spread, variance, gamma, above, envelope.max(axis=0)),
-                *(logs.mean(axis=0), np.square(logs, out=logs).mean(axis=0)),
-            ]
+            measures = [spread, variance, gamma, above, envelope.max(axis=0)]
+            measures += [logs.mean(axis=0), np.square(logs, out=logs).mean(axis=0)]
             exact = used.reshape(*shape, self.size)
             half = max(self.size // 2, _SHORTEST_HOLD)
             flat = _constant(exact).ravel() & ~not_finite
-            held = (
-                _constant(exact[..., :half]) | _constant(exact[..., -half:])
-            ).ravel()
+            held = _constant(exact[..., :half]) | _constant(exact[..., -half:])
             if (void := flat | not_finite).any():
                 for values in measures:
                     values[void] = np.nan
                 coef[void.reshape(shape)] = 0
             common = coef.reshape(*voltage.shape[:2], -1).mean(axis=1)
             shared = np.square(common.reshape(-1, len(self._means))) @ self._means
+            shared = shared.sum(axis=1)
             clipped = _clipped(rows.reshape(-1, rows.shape[-1]), self.size) & ~flat
             above = above.reshape(shape)
             raised = above > 16 * np.sort(above)[..., n_frames // 4, None]
             impulse = _impulses(rows, raised, self.size)
             impulse |= _conducted(coef[..., self._n_slow :], raised)
-        return Frames(
-            *(
-                values.reshape(len(voltage), -1, n_frames).swapaxes(0, 1)
-                for values in (
-                    *measures,
-                    not_finite,
-                    flat,
-                    held,
-                    clipped,
-                    impulse,
-                    shared.sum(axis=1),
-                )
-            )
-        )
+        every = [*measures, not_finite, flat, held, clipped, impulse, shared]
+        layout = len(voltage), -1, n_frames
+        return Frames(*(values.reshape(layout).swapaxes(0, 1) for values in every))
 
     def _envelope(self, slow: np.ndarray) -> np.ndarray:
         """Return the spike band's envelope, (samples in a frame, all frames)."""

@@ -18,14 +18,6 @@ from .screening import FEW_TRIALS, Screening
 _LISTED = 6
 
 
-def reject_trials(
-    cut: Cut, screening: Screening, plan: Reference, reject: str
-) -> tuple[Cut, "Rejection"]:
-    """Decide which contact-trials go, and drop the trials that no output has."""
-    rejection = Rejection(cut.trials.kept, screening, plan, reject)
-    return cut.without(rejection.dropped), rejection
-
-
 class Rejection:
     """The contact-trials that are left out of those ``kept``, under a reference.
 
@@ -45,14 +37,15 @@ class Rejection:
         columns = screening.columns(referencer.inputs)
         self._marks = screening.marks[:, columns]
         self._serious = screening.serious[:, columns]
-        self.missing = self._marks >= (1 if reject == "auto" else UNUSABLE)
+        first_missing = 1 if reject == "auto" else UNUSABLE
+        self.missing = self._marks >= first_missing
         self._screened = kept
 
         lost = referencer.lost(self.missing)
         self._by_output = {}
         for name, own in zip(plan.channels, lost.T, strict=True):
             marks = screening.marks[:, screening.columns(plan.sites(name))].max(axis=1)
-            through = own & (marks < (1 if reject == "auto" else UNUSABLE))
+            through = own & (marks < first_missing)
             self._by_output[name] = np.where(through, CODES["reference"], marks)
         gone = kept[lost[kept].all(axis=1)]
         if len(gone) == len(kept):

@@ -80,8 +80,8 @@ def _mark_contacts(
     # stays far below the slow waves that make up the contact's SD.
     raised = (above > _12_DB) & (gamma > _6_DB)
     burst = raised & (above > meter.chance_ratio * _with_neighbours(gamma))
-    loud = raised & (frames.above > 3**2 * sd_squared)
-    burst |= _exceeds_response(frames.above, loud)
+    large = raised & (frames.above > 3**2 * sd_squared)
+    burst |= _exceeds_response(frames.above, large)
     # No response is as brief as an electrical pulse, even if it recurs as one does.
     burst |= raised & frames.impulse
 

@@ -75,9 +75,9 @@ class Screening:
         found = self._suspects(cut.trials.kept, channels.contacts)
         declared = channels.request.declared
         suspects = {name: why for name, why in found.items() if name not in declared}
-        return channels.without(
-            suspects if reject == "auto" else {}, remedy=KEEP
-        ), suspects
+        if reject == "auto":
+            channels = channels.without(suspects, remedy=KEEP)
+        return channels, suspects
 
     def broken(self, kept: np.ndarray, reject: str) -> dict[str, str]:
         """Return the channels to leave out for NaN, flat or annotated trials."""
@@ -104,9 +104,8 @@ class Screening:
         # Trials that the user marked, or that are lost to all, say nothing of it.
         judged = (marks < UNUSABLE) & (marks != CODES["common"])
         n_judged, n_marked = judged.sum(axis=0), (judged & (marks > 0)).sum(axis=0)
-        for row in np.flatnonzero(
-            n_marked > np.maximum(n_judged / 2, FEW_TRIALS)
-        ).tolist():
+        mostly = n_marked > np.maximum(n_judged / 2, FEW_TRIALS)
+        for row in np.flatnonzero(mostly).tolist():
             odd[row] = f"artefacts in {n_marked[row]} of {n_judged[row]} trials"
         return {names[row]: odd[row] for row in sorted(odd)}
 

@@ -137,7 +137,7 @@ class Channels:
             )
 
 
-def choose_channels(
+def choose_contacts(
     info: mne.Info,
     facts: RecordingFacts,
     reference: str | Sequence[str] | None,

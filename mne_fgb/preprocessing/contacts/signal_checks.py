@@ -11,9 +11,9 @@ from .survey import FEWEST_TRIALS, Survey
 # Amplitudes, against the other contacts'. The 394 contacts of MNE's sample implant lie
 # within 0.57 to 1.9 times their median. At 8 times, one contact among eight puts as
 # much into their average as each of the others holds.
-_LOUD, _QUIET = 8.0, 1 / 30
+_HIGH_GAIN, _LOW_GAIN = 8.0, 1 / 30
 # Over a whole trial, which a response of 20 dB throughout would not reach.
-_LOUD_IN_TRIALS = 12.0
+_HIGH_IN_TRIALS = 12.0
 # A series named like inputs needs less evidence than a channel named like a contact.
 _INPUT_RATIO = 4.0
 # A sinusoid reaches 0.81 and a triangular spike 0.85.
@@ -22,7 +22,7 @@ _COPY = 0.999
 
 
 def judge_by_signal(channels: Channels, survey: Survey) -> Channels:
-    """Leave out the channels whose signal is no contact's."""
+    """Leave out the channels whose signal is unlike that of a contact."""
     if survey.is_envelope:
         warn(
             "The data look like an envelope or like power already, not like voltage. "
@@ -62,9 +62,7 @@ def judge_by_signal(channels: Channels, survey: Survey) -> Channels:
     # Decibels do not depend on the gain, so it harms only through a reference.
     if request.mixes_contacts:
         found |= outliers
-    elif odd := {
-        name: why for name, why in outliers.items() if name in channels.usable
-    }:
+    elif odd := {n: why for n, why in outliers.items() if n in channels.usable}:
         warn(
             f"Kept {describe_reasons(odd)}, which may not be intracranial contacts. "
             "Keep them with contacts (--contacts), or leave them out with bads "
@@ -111,13 +109,12 @@ def _find_copies(survey: Survey, channels: Channels) -> dict[str, str]:
     """
     found: dict[str, str] = {}
     placed = channels.positions
-    groups = [survey.names, *channels.shafts.group(survey.names).values()]
+    shafts = channels.shafts.group(survey.names).values()
+    groups = [set(names) for names in (survey.names, *shafts)]
     for first, second in np.argwhere(np.triu(np.abs(survey.similarity) > _COPY, 1)):
         original, copy = survey.names[first], survey.names[second]
         # Two contacts that are referenced to their mean are each other's inverse.
-        if survey.similarity[first, second] < 0 and {original, copy} in map(
-            set, groups
-        ):
+        if survey.similarity[first, second] < 0 and {original, copy} in groups:
             continue
         if copy not in placed:
             found.setdefault(copy, original)
@@ -141,8 +138,8 @@ def _find_outlying_gains(survey: Survey, types: Mapping[str, str]) -> dict[str, 
             if len(within := ratios[survey.conditions == code]) >= FEWEST_TRIALS:
                 often = np.maximum(often, np.quantile(within, 0.25, axis=0))
         for name, least, level, burst in zip(own, low, usual, often, strict=True):
-            if burst > _LOUD_IN_TRIALS or least > _LOUD or 0 < level < _QUIET:
-                steady = least > _LOUD or level < _QUIET
+            if burst > _HIGH_IN_TRIALS or least > _HIGH_GAIN or 0 < level < _LOW_GAIN:
+                steady = least > _HIGH_GAIN or level < _LOW_GAIN
                 found[name] = (
                     f"{float(f'{level if steady else burst:.2g}'):g} times the other "
                     f"contacts' amplitude{'' if steady else ' in many trials'}"
@@ -158,12 +155,13 @@ def _warn_of_unequal_types(survey: Survey, types: Mapping[str, str]) -> None:
         )
         for kind in dict.fromkeys(types.values())
     }
-    quiet, loud = (pick(levels, key=levels.__getitem__) for pick in (min, max))
-    if levels[loud] > _LOUD * levels[quiet] > 0:
+    smallest, largest = (pick(levels, key=levels.__getitem__) for pick in (min, max))
+    if levels[largest] > _HIGH_GAIN * levels[smallest] > 0:
         warn(
-            f"The {loud} contacts have {levels[loud] / levels[quiet]:.0f} times the "
-            f"amplitude of the {quiet} contacts, and dominate their common average. "
-            "Check the units, or use reference='average_per_type' (--reference)."
+            f"The {largest} contacts have {levels[largest] / levels[smallest]:.0f} "
+            f"times the amplitude of the {smallest} contacts, and dominate their "
+            "common average. Check the units, or use reference='average_per_type' "
+            "(--reference)."
         )
 
 
@@ -189,9 +187,8 @@ def _find_analog_inputs(
         | (slow < np.median(fast, axis=0) / _INPUT_RATIO)
     )
     inputs = list(series) if unlike.mean() >= 0.5 else np.array(series)[unlike].tolist()
-    falls = np.median(survey.slow_amplitude[:, rows]) > 2 * np.median(
-        survey.amplitude[:, rows]
-    )
+    slow_level = np.median(survey.slow_amplitude[:, rows])
+    falls = slow_level > 2 * np.median(survey.amplitude[:, rows])
     return inputs, bool(falls)
 
 

@@ -98,6 +98,7 @@ def survey_trials(
     amplitude, slow_amplitude, two_level = np.array(measures, float).transpose(1, 0, 2)
     # A band-pass filter leaves no slow waves, unless its envelope was then taken.
     has_slow_waves = np.median(slow_amplitude) > np.median(amplitude)
+    is_high_passed = trials.info["highpass"] > 40
     return Survey(
         list(names),
         codes[sample],
@@ -108,10 +109,7 @@ def survey_trials(
         (whitened @ whitened.conj().T).real / max(whitened.shape[1], 1),
         freqs[:top],
         power / len(sample),
-        bool(
-            np.mean(rectified) > 0.7
-            or (trials.info["highpass"] > 40 and has_slow_waves)
-        ),
+        bool(np.mean(rectified) > 0.7 or (is_high_passed and has_slow_waves)),
     )
 
 
@@ -166,10 +164,9 @@ def _has_heartbeat(energy: np.ndarray, rate: float) -> np.ndarray:
     locked = _ratio(energy, peaks[..., None]).mean(axis=0).max(axis=1) > 0.5
     found = sharp & ~locked
     for row in np.flatnonzero(found):
+        height = np.median(peaks[:, row]) / 4
         beats = [
-            signal.find_peaks(trace, np.median(peaks[:, row]) / 4, distance=first / 2)[
-                0
-            ]
+            signal.find_peaks(trace, height, distance=first / 2)[0]
             for trace in energy[:, row]
         ]
         gaps = np.concatenate([np.diff(times) for times in beats])

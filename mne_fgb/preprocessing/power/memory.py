@@ -6,17 +6,17 @@ import psutil
 
 from ...core.maps.grid import coarse_samples
 from ..contacts.choice import Channels
-from ..trials.windows import Timing, grid_limits
+from ..trials.windows import PowerTiming, grid_limits
 
 _MAX_OUTPUT_BYTES = 16e9
 _MAX_TRIAL_BYTES = 4e9
 
 
-def check_size(
+def check_memory(
     n_trials: int,
     channels: Channels,
     limits: tuple[float, float],
-    timing: Timing,
+    timing: PowerTiming,
     info: mne.Info,
     coarse: bool = False,
 ) -> None:

@@ -1,4 +1,4 @@
-"""Checking the declared filters, mains frequency and rate against the spectrum."""
+"""Checking the declared filters, line frequency and rate against the spectrum."""
 
 from collections.abc import Sequence
 from itertools import product
@@ -18,9 +18,9 @@ from .line_noise import detect_line_freq
 # Brain spectra fall by up to 12 dB an octave. The margin allows for their bumps.
 _DB_PER_OCTAVE, _MARGIN_DB = 12.0, 12.0
 # How far a line stands above its flanks, as a ratio of power, to count as line noise.
-_HUM = 10.0
-# Grids keep within 1 % of their frequency; 500 Hz taken for 512 Hz is 2.3 %.
-_MAINS_TOLERANCE = 0.015
+_LINE_RATIO = 10.0
+# Power grids keep within 1 % of their frequency; 500 Hz taken for 512 Hz is 2.3 %.
+_LINE_TOLERANCE = 0.015
 _SPECTRUM_TRIALS = 24
 
 
@@ -40,7 +40,7 @@ def check_spectrum(
     if not notch:
         return None
     if declared:
-        return _check_mains(survey, declared, given=line_freq is not None)
+        return _check_line_freq(survey, declared, given=line_freq is not None)
     return _find_line_freq(trials, channels.usable)
 
 
@@ -104,11 +104,11 @@ def _check_band(
         )
 
 
-def _check_mains(survey: Survey, line_freq: float, *, given: bool) -> float:
+def _check_line_freq(survey: Survey, line_freq: float, *, given: bool) -> float:
     """Return the line frequency to use. The spectrum overrules a declared one."""
     other = 50.0 if abs(line_freq - 50) > abs(line_freq - 60) else 60.0
-    own, rival = _mains_ratio(survey, line_freq), _mains_ratio(survey, other)
-    if rival > _HUM and rival > _HUM * own:
+    own, rival = _harmonic_ratio(survey, line_freq), _harmonic_ratio(survey, other)
+    if rival > _LINE_RATIO and rival > _LINE_RATIO * own:
         if given:
             warn(
                 f"line_freq (--line-freq) is {line_freq:g} Hz, but the line noise is "
@@ -132,32 +132,32 @@ def _check_rate(survey: Survey, sfreq: float, line_freq: float | None) -> None:
         return
     peak = survey.freqs[near[np.argmax(survey.power[near] * survey.freqs[near] ** 2)]]
     expected = [50.0, 60.0, *([line_freq] if line_freq else [])]
-    mains = min(expected, key=lambda freq: abs(peak / freq - 1))
-    off = abs(peak - mains) > _MAINS_TOLERANCE * mains + survey.freqs[1] / 2
-    wrong = off and _peak_ratio(survey, peak) > _HUM * max(
-        _peak_ratio(survey, mains), 1
-    )
-    if not wrong and max(_mains_ratio(survey, freq) for freq in expected) < _HUM / 2:
+    nominal = min(expected, key=lambda freq: abs(peak / freq - 1))
+    off = abs(peak - nominal) > _LINE_TOLERANCE * nominal + survey.freqs[1] / 2
+    limit = _LINE_RATIO * max(_peak_ratio(survey, nominal), 1)
+    wrong = off and _peak_ratio(survey, peak) > limit
+    tallest = max(_harmonic_ratio(survey, freq) for freq in expected)
+    if not wrong and tallest < _LINE_RATIO / 2:
         # Where only a harmonic is left, any line could be one, so only the usual
         # mistake is looked for.
         pairs = product((50.0, 60.0), (1000 / 1024, 1024 / 1000))
-        mains, ratio = max(
-            pairs, key=lambda pair: _mains_ratio(survey, pair[0] * pair[1])
+        nominal, ratio = max(
+            pairs, key=lambda pair: _harmonic_ratio(survey, pair[0] * pair[1])
         )
-        peak = mains * ratio
-        wrong = _mains_ratio(survey, peak) > _HUM
+        peak = nominal * ratio
+        wrong = _harmonic_ratio(survey, peak) > _LINE_RATIO
     if wrong:
         warn(
-            f"The line noise is at {peak:.1f} Hz rather than {mains:g} Hz, so the "
-            f"sampling rate may be about {sfreq * mains / peak:.0f} Hz and not the "
+            f"The line noise is at {peak:.1f} Hz rather than {nominal:g} Hz, so the "
+            f"sampling rate may be about {sfreq * nominal / peak:.0f} Hz and not the "
             f"file's {sfreq:g} Hz, and events would drift. Correct the file's header, "
             f"or accept this frequency with line_freq={peak:.1f} (--line-freq)."
         )
 
 
-def _mains_ratio(survey: Survey, mains: float) -> float:
+def _harmonic_ratio(survey: Survey, line_freq: float) -> float:
     """Return the height of the tallest harmonic, as amplifiers may notch the first."""
-    return max(_peak_ratio(survey, k * mains) for k in (1, 2, 3))
+    return max(_peak_ratio(survey, k * line_freq) for k in (1, 2, 3))
 
 
 def _peak_ratio(survey: Survey, freq: float) -> float:

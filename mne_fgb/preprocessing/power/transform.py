@@ -9,9 +9,10 @@ import numpy as np
 from ..._arrays import centre
 from ...core.maps.grid import coarsening
 from ..contacts.reference import Reference, Referencer
+from ..options import PowerOptions
 from ..trials.plan import Cut
 from ..trials.reading import Trials
-from ..trials.windows import Timing, Window
+from ..trials.windows import PaddedWindow, PowerTiming
 from .morlet import BandPower, MapPower
 
 _SPECTRUM_TRIALS = 4
@@ -22,34 +23,29 @@ def transform_cut(
     cut: Cut,
     missing: np.ndarray,
     reference: Reference,
-    timing: Timing,
+    options: PowerOptions,
     line_freq: float | None,
-    pooled: bool,
-    coarse: bool,
     n_jobs: int | None,
 ) -> tuple[list[np.ndarray], np.ndarray, dict[str, Any]]:
     """Return each part's dB, the channels that the reference cancels, and a spectrum.
 
-    If ``pooled``, power is averaged over frequencies before its logarithm is taken,
-    which is more precise. Each wavelet is first divided by its usual baseline power.
-
-    If ``coarse``, each batch of maps is at once reduced to the cells that a fit uses,
-    and a last column holds its mean over the baseline.
+    With ``normalize="run"``, a band's power is averaged over frequencies before its
+    logarithm is taken, which is more precise. Each wavelet is first divided by its
+    usual baseline power. Each batch of ``coarse`` maps is at once reduced to the cells
+    that a fit uses, and a last column holds its mean over the baseline.
     """
+    timing = options.timing
     job = missing, Referencer(reference), timing, line_freq
     weights = None
-    if pooled:
+    if options.normalize == "run" and timing.wavelets.pooled:
         weights = TrialPower(_baselines(cut, timing), *job).weights()
         weights *= timing.wavelets.precise_weights()
     powers = [TrialPower(part, *job) for part in cut.parts]
-    reductions = [_reduction(cut, part) if coarse else None for part in cut.parts]
-    parts, flags = zip(
-        *(
-            p.compute(weights, r, n_jobs)
-            for p, r in zip(powers, reductions, strict=True)
-        ),
-        strict=True,
-    )
+    computed = []
+    for power, part in zip(powers, cut.parts, strict=True):
+        reduction = _reduction(cut, part) if options.coarse else None
+        computed.append(power.compute(weights, reduction, n_jobs))
+    parts, flags = zip(*computed, strict=True)
     cancelled = np.any(flags, axis=0)
     spectrum = {} if cancelled.all() else powers[0].spectrum(~cancelled)
     return list(parts), cancelled, spectrum
@@ -62,11 +58,11 @@ def _reduction(cut: Cut, part: Trials) -> np.ndarray:
     return np.hstack([coarsening(part.times), mean]) if part is cut.trials else mean
 
 
-def _baselines(cut: Cut, timing: Timing) -> Trials:
+def _baselines(cut: Cut, timing: PowerTiming) -> Trials:
     """Return the trials narrowed to their baselines, with the wavelets' margin."""
     trials = cut.parts[-1]
     times = trials.times[cut.baseline]
-    window = Window((times[0], times[-1]), times, timing.wavelets.margin)
+    window = PaddedWindow((times[0], times[-1]), times, timing.wavelets.margin)
     extents = np.clip(window.extent(trials.info["sfreq"]), *trials.extents.T[..., None])
     return replace(trials, extents=extents, times=times)
 
@@ -79,7 +75,7 @@ class TrialPower:
         trials: Trials,
         missing: np.ndarray,
         referencer: Referencer,
-        timing: Timing,
+        timing: PowerTiming,
         line_freq: float | None,
     ) -> None:
         self._trials, self._missing, self._referencer = trials, missing, referencer
@@ -157,9 +153,8 @@ class TrialPower:
         sample = np.linspace(0, len(kept) - 1, min(len(kept), _SPECTRUM_TRIALS))
         spectra, grid = [], None
         for trial in kept[sample.astype(int)]:
-            voltage = self._read(np.array([trial]))[0][
-                0, self._present[trial] & outputs
-            ]
+            wanted = self._present[trial] & outputs
+            voltage = self._read(np.array([trial]))[0][0, wanted]
             transform = self._transform(*self._trials.extents[trial])
             freqs, power = transform.notch_spectra(voltage)
             if grid is None:

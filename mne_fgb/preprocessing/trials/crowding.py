@@ -10,8 +10,8 @@ from ...io.events.marks import REPEATED, listing
 from ...io.events.timeline import is_rest_mark
 from .plan import Cut
 from .reading import are_stacked
-from .source import Source
-from .windows import Timing
+from .source import TrialSource
+from .windows import PowerTiming
 
 # How the warning starts, by which a fit that separates neighbours knows it.
 CROWDED = "Other events reach the baseline"
@@ -21,7 +21,9 @@ _TRIAL_LASTS, _EVENT_LASTS = 1.0, 0.5
 _SHARE = 0.2  # of the trials, from which the mean of the baselines is affected
 
 
-def warn_of_crowded_baselines(source: Source, cut: Cut, timing: Timing) -> None:
+def warn_of_crowded_baselines(
+    source: TrialSource, cut: Cut, timing: PowerTiming
+) -> None:
     """Warn if other events fall in the baselines, or shortly before them."""
     limits, onsets = cut.baseline_limits, cut.onsets[cut.trials.kept]
     if limits is None or timing.baseline_epochs is not None:

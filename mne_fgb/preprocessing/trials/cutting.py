@@ -10,11 +10,11 @@ from ..._warn import warn
 from ...io.breaks import find_broken_epochs, is_bad, is_bad_by_channel
 from ...io.events import FoundTrials
 from .reading import Trials
-from .windows import Window
+from .windows import PaddedWindow
 
 
 def trials_of_epochs(
-    epochs: mne.BaseEpochs, window: Window, shifts: np.ndarray | None = None
+    epochs: mne.BaseEpochs, window: PaddedWindow, shifts: np.ndarray | None = None
 ) -> Trials:
     """Take the trials of Epochs, with as much of the padding as they have.
 
@@ -33,7 +33,7 @@ def trials_of_epochs(
             f"{broken.sum()} of {len(broken)} epochs span a cut in the recording, by "
             "their annotations"
         )
-        remedy = "If the marks are no cuts, remove them with set_annotations(None)."
+        remedy = "If they do not mark cuts, remove them with set_annotations(None)."
         if broken.all():
             raise ValueError(f"{message}. {remedy}")
         warn(f"{message}, and were dropped. {remedy}")
@@ -77,7 +77,7 @@ def cut_raw(
 
 
 def trials_of_raw(
-    found: FoundTrials, window: Window, shifts: np.ndarray | None = None
+    found: FoundTrials, window: PaddedWindow, shifts: np.ndarray | None
 ) -> Trials:
     """Cut trials from Raw, dropping those that are bad at all channels as MNE does.
 

@@ -15,8 +15,8 @@ from . import windows
 from .baselines import match_baselines
 from .cutting import trials_of_epochs, trials_of_raw
 from .reading import Trials
-from .source import LOCK, Source, without_bad_epochs
-from .windows import Timing, Window
+from .source import LOCK, TrialSource, without_bad_epochs
+from .windows import PaddedWindow, PowerTiming
 
 NO_EVENT = "NO_LOCK_EVENT"
 
@@ -65,7 +65,10 @@ class Cut:
 
 
 def cut_trials(
-    source: Source, limits: tuple[float, float], timing: Timing, options: EventOptions
+    source: TrialSource,
+    limits: tuple[float, float],
+    timing: PowerTiming,
+    options: EventOptions,
 ) -> Cut:
     """Find each trial's voltage within ``limits``, and that of its baseline."""
     window, baseline = timing.window(limits), None
@@ -100,12 +103,12 @@ def _with_column(epochs: mne.BaseEpochs, name: str, values: np.ndarray) -> pd.Da
     if table is None:
         table = pd.DataFrame(index=epochs.selection)
     filled = table.dropna(axis=1, how="all")
-    return (
-        table if find_column(name, filled) in filled else table.assign(**{name: values})
-    )
+    if find_column(name, filled) in filled:
+        return table
+    return table.assign(**{name: values})
 
 
-def _response(source: Source, window: Window, timing: Timing) -> Trials:
+def _response(source: TrialSource, window: PaddedWindow, timing: PowerTiming) -> Trials:
     """Cut the output's stretch, around the event that trials are locked to."""
     if source.latencies is None:
         return _cut(source, window, timing)
@@ -137,7 +140,10 @@ def _response(source: Source, window: Window, timing: Timing) -> Trials:
 
 
 def _cut(
-    source: Source, window: Window, timing: Timing, shifts: np.ndarray | None = None
+    source: TrialSource,
+    window: PaddedWindow,
+    timing: PowerTiming,
+    shifts: np.ndarray | None = None,
 ) -> Trials:
     if source.found is not None:
         return trials_of_raw(source.found, window, shifts)
@@ -147,7 +153,7 @@ def _cut(
     return trials_of_epochs(source.inst, window, shifts)
 
 
-def _baselines(source: Source, timing: Timing) -> Trials:
+def _baselines(source: TrialSource, timing: PowerTiming) -> Trials:
     """Cut the baselines from their own epochs, or from before the trials' events."""
     epochs = timing.baseline_epochs
     if epochs is None:

@@ -16,7 +16,7 @@ LOCK = "lock (--lock)"
 
 
 @dataclass(frozen=True)
-class Source:
+class TrialSource:
     """A recording and its trials, before any is cut.
 
     Attributes
@@ -55,7 +55,7 @@ def find_source(
     metadata: pd.DataFrame | None,
     options: EventOptions,
     lock: str | None,
-) -> Source:
+) -> TrialSource:
     """Find the trials that the arguments of :func:`compute_high_gamma` describe."""
     found = None
     if isinstance(inst, mne.BaseEpochs):
@@ -79,7 +79,7 @@ def find_source(
         inst, metadata = found.raw, found.metadata
         onsets = found.events[:, 0] / inst.info["sfreq"] - inst.first_time
         chosen = np.isin(found.events[:, 2], list(found.event_id.values()))
-    source = Source(inst, found, timeline, onsets, chosen, None)
+    source = TrialSource(inst, found, timeline, onsets, chosen, None)
     if lock is None or not chosen.any():
         return source
     latencies, origins = np.full(len(onsets), np.nan), source.origins(chosen.sum())

@@ -17,7 +17,7 @@ _SLOW = 30  # Hz, above which any usual baseline is long beside the wavelets
 
 
 @dataclass(frozen=True)
-class Window:
+class PaddedWindow:
     """A stretch of each trial in which power is wanted.
 
     Attributes
@@ -46,7 +46,7 @@ class Window:
 
 
 @dataclass(frozen=True)
-class Timing:
+class PowerTiming:
     """When power is wanted, as :func:`compute_high_gamma` was told."""
 
     tmin: float | None
@@ -81,16 +81,16 @@ class Timing:
             stop - np.nanmax(latencies) if self.tmax is None else self.tmax,
         )
 
-    def window(self, limits: tuple[float, float]) -> Window:
+    def window(self, limits: tuple[float, float]) -> PaddedWindow:
         """Return the stretch with the multiples of ``1 / sfreq`` within ``limits``."""
         first, last = grid_limits(*limits, self.sfreq)
         times = np.arange(first, last + 1) / self.sfreq
-        return Window(limits, times, self.wavelets.padding(self.sfreq))
+        return PaddedWindow(limits, times, self.wavelets.padding(self.sfreq))
 
 
 def baseline_window(
-    times: np.ndarray | None, timing: Timing, what: str = "epochs"
-) -> Window:
+    times: np.ndarray | None, timing: PowerTiming, what: str = "epochs"
+) -> PaddedWindow:
     """Return a baseline that is cut apart, from epochs with these times or from Raw.
 
     With ``lock``, a baseline without a stop ends at the trial's own event.
@@ -112,7 +112,7 @@ def baseline_window(
         )
     whole = timing.window(limits)
     inside = whole.times[baseline_span((start, stop), whole.times, limits)]
-    return Window((inside[0], inside[-1]), inside, whole.padding)
+    return PaddedWindow((inside[0], inside[-1]), inside, whole.padding)
 
 
 def beyond_epochs(
@@ -241,7 +241,7 @@ def warn_of_edges(
         )
 
 
-def warn_of_short_baseline(baseline: list[float] | None, timing: Timing) -> None:
+def warn_of_short_baseline(baseline: list[float] | None, timing: PowerTiming) -> None:
     """Warn if slow wavelets leave little of the baseline clear of the response."""
     sigma, lowest = timing.wavelets.sigmas.max(), timing.wavelets.band[0]
     if baseline is None or lowest >= _SLOW:

@@ -14,7 +14,7 @@ import mne
 import numpy as np
 
 from ..._files import atomic_write
-from ...io.tables import safe_filename
+from ...io.writing import safe_filename
 from ...preprocessing.output import as_maps
 from ..folder.digests import code_digest, digest
 from ..folder.rerun import Stamps, stamp

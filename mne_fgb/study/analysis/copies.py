@@ -11,9 +11,8 @@ _N_CHANNELS, _MIN_TRIALS = 16, 5
 
 def check_no_exact_copies(data: np.ndarray) -> None:
     """Raise if a trial of ``data`` occurs twice."""
-    if repeats := len(data) - len(
-        {hashlib.sha256(trial.tobytes()).digest() for trial in data}
-    ):
+    distinct = {hashlib.sha256(trial.tobytes()).digest() for trial in data}
+    if repeats := len(data) - len(distinct):
         raise ValueError(
             f"{repeats} of the runs' {len(data)} trials are exact copies of others, "
             "which would make p-values too small. Remove the run that is a copy."

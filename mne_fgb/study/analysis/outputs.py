@@ -9,7 +9,7 @@ from mne.utils import logger
 
 from ... import __version__
 from ..._warn import record_warnings, warn
-from ...io.tables import write_table
+from ...io.writing import write_table
 from ...model.latencies import join_subjects
 from ...model.tables import fdr
 from ...viz._answer import describe_answer
@@ -37,9 +37,8 @@ def write_outputs(
 ) -> tuple[Study, list[str]]:
     """Write the joint files; return the study and the warnings that were given."""
     study, test = gather(outcomes, jobs), asdict(jobs[0].test)
-    implants = [
-        outcome.implant for outcome in outcomes if outcome.implant and not outcome.error
-    ]
+    done = [outcome for outcome in outcomes if outcome.error is None]
+    implants = [outcome.implant for outcome in done if outcome.implant]
     with record_warnings() as of_regions:
         regions, notes = jobs[0].regions.label(implants, brain)
     electrodes = study.electrodes.merge(regions, "left", on=["subject", "ch_name"])
@@ -47,7 +46,7 @@ def write_outputs(
         study.files, regions, jobs[0].regions, jobs[0].test, analysis.rng
     )
     if latency := test.pop("latency"):
-        table = join_subjects({o.subject: o.latencies for o in outcomes if not o.error})
+        table = join_subjects({o.subject: o.latencies for o in done})
         conditions = analysis.question.conditions
         add_latencies(group, table, regions, jobs[0].regions, conditions, latency)
     tables: dict[str, Any] = group.tables
@@ -58,14 +57,14 @@ def write_outputs(
         "version": __version__,
         "settings": analysis.describe()
         | plain(test | {"brain": brain, "latency": latency}),
-        "fingerprints": {o.subject: o.fingerprint for o in outcomes if not o.error},
+        "fingerprints": {o.subject: o.fingerprint for o in done},
     }
     with folder.replace_shared_files(digest(description), description) as drafts:
         for name in ("electrodes", "intervals", "subjects"):
             write_table(getattr(study, name), drafts / f"{name}.tsv")
         if len(study.artifacts):
             write_table(study.artifacts, drafts / "artifacts.tsv")
-        curves = {o.subject: o.event_curves for o in outcomes if o.error is None}
+        curves = {o.subject: o.event_curves for o in done}
         if any(table is not None for table in curves.values()):
             table = pd.concat(curves, names=["subject"]).reset_index("subject")
             write_table(table, drafts / "event_curves.tsv")
@@ -76,7 +75,7 @@ def write_outputs(
         logger.info("Drawing the brain and the report")
         with record_warnings() as caught:
             caught += of_regions
-            _warn_of_pooling([o for o in outcomes if o.error is None])
+            _warn_of_pooling(done)
             summary = summarize(
                 study.files, **test, table=study.electrodes, intervals=study.intervals
             )
@@ -112,11 +111,8 @@ def write_outputs(
 
 def _inputs(job: Job) -> list[str]:
     source = job.source
-    return [
-        str(f)
-        for f in (*source.runs, source.events, source.electrodes, source.regions)
-        if f
-    ]
+    files = *source.runs, source.events, source.electrodes, source.regions
+    return [str(file) for file in files if file]
 
 
 def _warn_of_pooling(done: Sequence[Outcome]) -> None:
@@ -152,14 +148,13 @@ def gather(outcomes: Sequence[Outcome], jobs: Sequence[Job]) -> Study:
 
     table = stack("table")
     table["p_fdr"] = fdr(table["p"])
+    hits = (table[["p", "p_fdr"]] < LEVEL).groupby(table["subject"]).sum()
     counts = pd.DataFrame(
         {
             "n_trials": {outcome.subject: outcome.n_trials for outcome in done},
             "n_electrodes": table.groupby("subject").size(),
-            "n_significant": (table["p"] < LEVEL).groupby(table["subject"]).sum(),
-            "n_significant_fdr": (table["p_fdr"] < LEVEL)
-            .groupby(table["subject"])
-            .sum(),
+            "n_significant": hits["p"],
+            "n_significant_fdr": hits["p_fdr"],
         }
     )
     counts = counts.reindex([outcome.subject for outcome in outcomes]).astype("Int64")

@@ -35,11 +35,10 @@ from .copies import check_no_exact_copies, check_no_processed_copies
 
 # Epochs sampled too slowly to hold any high gamma, with values no brain has in volts.
 _SLOW_RATE, _NOT_VOLTS = 140.0, 0.05
-_VOLTAGE_ONLY = (
-    *("band", "freqs", "n_cycles", "sfreq", "reference", "baseline_epochs", "lock"),
-)
+WAVELET_OPTIONS = ("band", "freqs", "n_cycles")
+_VOLTAGE_ONLY = (*WAVELET_OPTIONS, "sfreq", "reference", "baseline_epochs", "lock")
 _CHECKED = list(inspect.signature(check_options).parameters)[2:]
-DEFAULTS = {
+_DEFAULTS = {
     name: parameter.default
     for name, parameter in inspect.signature(compute_high_gamma).parameters.items()
 }
@@ -50,7 +49,7 @@ def expected_times(run: Run, analysis: Analysis) -> np.ndarray:
 
     Options that could not work are refused here, before the files are digested.
     """
-    inst, options = run.inst, DEFAULTS | analysis.preprocessing
+    inst, options = run.inst, _DEFAULTS | analysis.preprocessing
     rate, window = inst.info["sfreq"], (options["tmin"], options["tmax"])
     is_raw = isinstance(inst, mne.io.BaseRaw)
     windows.check_baseline(options["baseline"])
@@ -94,16 +93,16 @@ def expected_times(run: Run, analysis: Analysis) -> np.ndarray:
 
 def run_wavelets(run: Run, analysis: Analysis) -> Wavelets:
     """Return the wavelets with which a run is analysed."""
-    options, given = _options(analysis), ("band", "freqs", "n_cycles")
-    return choose_wavelets(options["kind"], run.inst.info, *map(options.get, given))
+    options = _options(analysis)
+    given = map(options.get, WAVELET_OPTIONS)
+    return choose_wavelets(options["kind"], run.inst.info, *given)
 
 
 def _options(analysis: Analysis) -> dict[str, Any]:
     """Return the arguments of ``compute``. Maps are reduced at once, to save memory."""
-    kind = (
-        {"kind": "cells", "band": None} if analysis.time_frequency else {"kind": "band"}
-    )
-    return DEFAULTS | kind | analysis.preprocessing
+    if analysis.time_frequency:
+        return _DEFAULTS | {"kind": "cells", "band": None} | analysis.preprocessing
+    return _DEFAULTS | {"kind": "band"} | analysis.preprocessing
 
 
 def subject_high_gamma(
@@ -272,9 +271,8 @@ def _join(
             raise ValueError(
                 "The runs allow different frequencies. Give band (--band)."
             )
-        if part.times.shape != first.times.shape or not np.allclose(
-            part.times, first.times
-        ):
+        same_length = len(part.times) == len(first.times)
+        if not (same_length and np.allclose(part.times, first.times)):
             raise ValueError(
                 f"The runs' times differ ({first.tmin:g} to {first.tmax:g} s at "
                 f"{first.info['sfreq']:g} Hz, and {part.tmin:g} to {part.tmax:g} s at "
@@ -300,17 +298,13 @@ def _join(
             quality = records[0]["quality"] = join_quality(qualities, parts, shared)
             if quality["reject"] == "auto":
                 warn_of_imbalance(quality)
-        write_record(
-            info,
-            records[0]
-            | {
-                "excluded": reasons | lost,
-                "reference": ", or in other runs ".join(
-                    dict.fromkeys(record["reference"] for record in records)
-                ),
-                "n_dropped_trials": sum(r["n_dropped_trials"] for r in records),
-            },
+        references = dict.fromkeys(record["reference"] for record in records)
+        records[0].update(
+            excluded=reasons | lost,
+            reference=", or in other runs ".join(references),
+            n_dropped_trials=sum(record["n_dropped_trials"] for record in records),
         )
+        write_record(info, records[0])
     events = np.vstack([part.events for part in parts])
     events[:, 0] = np.arange(len(events))
     is_map = hasattr(first, "freqs")

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -122,18 +123,12 @@ def _of_runs(
             pattern(f) for run in runs for f in data_files(run.inst, run.path)
         )
         path = analysis.preprocessing.get("baseline_epochs")
-        return stamps, digest(
-            [
-                space,
-                path and file_digest(Path(path)),
-                [run.fingerprint() for run in runs],
-            ]
-        )
+        baselines = path and file_digest(Path(path))
+        return stamps, digest([space, baselines, [run.fingerprint() for run in runs]])
 
-    return Prepared(
-        *(planned_trials(runs, event_id), axes, runs[0].inst.ch_names, space, identify),
-        lambda: subject_high_gamma(runs, event_id, analysis, n_jobs),
-    )
+    power = partial(subject_high_gamma, runs, event_id, analysis, n_jobs)
+    trials, ch_names = planned_trials(runs, event_id), runs[0].inst.ch_names
+    return Prepared(trials, axes, ch_names, space, identify, power)
 
 
 def _fill(
@@ -202,17 +197,16 @@ def _of_cache(cache: PowerCache, analysis: Analysis) -> Prepared:
     trials = SimpleNamespace(
         events=power.events, event_id=event_id, metadata=power.metadata
     )
+    # The power is handed over once, so that its memory can be freed after the fit.
     held, times = [power], power.times
     if limits := read_record(power.info).get("fine_times"):  # A map has fewer.
         times = np.unique(np.r_[limits, times].round(9))
     identity = note["stamps"], digest([note["fingerprint"], note["conditions"]])
     return Prepared(
-        *(
-            trials,
-            [(times, getattr(power, "freqs", None))],
-            note["ch_names"],
-            note["space"],
-        ),
+        trials,
+        [(times, getattr(power, "freqs", None))],
+        note["ch_names"],
+        note["space"],
         lambda: identity,
         lambda: (held.pop(), note["lost"]),
     )

@@ -90,17 +90,9 @@ class StudyRegions:
         if source.regions is not None and not table_exists(source.regions):
             warn(f"There is no {source.regions}, so no regions were taken from it.")
         elif source.regions is not None:
-            return (
-                read_labels(
-                    source.regions,
-                    ch_names,
-                    subject=source.subject,
-                    shared=self.shared_table,
-                    required=True,
-                    **how,
-                )
-                or {}
-            )
+            how |= {"shared": self.shared_table, "required": True}
+            own = read_labels(source.regions, ch_names, subject=source.subject, **how)
+            return own or {}
         labels = None
         if source.electrodes is not None and table_exists(source.electrodes):
             try:

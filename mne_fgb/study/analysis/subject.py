@@ -33,6 +33,7 @@ from ..folder.files import set_aside
 from ..folder.rerun import Stamps
 from ..inputs.settings import Analysis, WindowOptions
 from ..inputs.sources import Source
+from .power import WAVELET_OPTIONS
 from .prepared import prepare
 from .regions import StudyRegions
 
@@ -191,16 +192,15 @@ def _run(job: Job, outcome: Outcome, caught: list[warnings.WarningMessage]) -> N
 
 def _add_spectrogram(result: Result, job: Job) -> None:
     """Give a result its conditions' mean maps, or say why it cannot have them."""
-    of_band = ("band", "freqs", "n_cycles")
-    options = {k: v for k, v in job.analysis.preprocessing.items() if k not in of_band}
+    given = job.analysis.preprocessing
+    options = {key: given[key] for key in given if key not in WAVELET_OPTIONS}
     analysis = replace(
         job.analysis, preprocessing=options, time_frequency=True, spectrogram=False
     )
     try:
         with record_warnings():  # The band's own analysis has given them.
-            power = prepare(job.source, analysis, job.power_folder, job.n_jobs).power()[
-                0
-            ]
+            prepared = prepare(job.source, analysis, job.power_folder, job.n_jobs)
+            power, _ = prepared.power()
             design = analysis.question.tested(analysis.question.design(power))
     except ValueError as error:
         warn(f"The spectrograms were not computed. {error}")

@@ -60,7 +60,8 @@ class StudyFolder:
         self.path = path
         self.archive = None if overwrite else path / SUPERSEDED / stamp
         self._previous = read_manifest(path)
-        self._state = self._previous | {"mne_fgb_study": 1, "question": question}
+        claim = {"mne_fgb_study": 1, "question": question}
+        self._state: dict[str, Any] = self._previous | claim
         self._state.pop("rerun", None)
 
         found = [target.name for target in targets if target.exists()]

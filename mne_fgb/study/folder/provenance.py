@@ -1,4 +1,4 @@
-"""What a study read, how it was asked for, and with which software."""
+"""The command or the Python call that started a study."""
 
 import inspect
 import os

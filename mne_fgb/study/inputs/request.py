@@ -21,8 +21,12 @@ def read_request(
     tables = {key: reading.pop(key, None) for key in ("events", "electrodes", "units")}
     analysis = Analysis(
         question=Question(
-            *(get("contrast"), get("formula"), get("response") or False),
-            *(get("factors"), get("compare"), get("at")),
+            contrast=get("contrast"),
+            formula=get("formula"),
+            response=get("response") or False,
+            factors=get("factors"),
+            compare=get("compare"),
+            at=get("at"),
         ),
         reading=Reading.from_options(reading),
         preprocessing=dict(get("preprocessing") or {}),

@@ -69,11 +69,9 @@ class Question:
 
     @property
     def _compared(self) -> list[Any]:
-        return (
-            [self.compare]
-            if isinstance(self.compare, str)
-            else list(self.compare or ())
-        )
+        if isinstance(self.compare, str):
+            return [self.compare]
+        return list(self.compare or ())
 
     def __str__(self) -> str:
         if self.contrast is not None:
@@ -98,11 +96,8 @@ class Question:
             return design.contrast_design, fit.fit_contrast, self.conditions
         if self.formula is not None:
             build = partial(formula_design, factors=self.factors)
-            return (
-                build,
-                partial(fit.fit_regression, factors=self.factors),
-                [self.formula],
-            )
+            regress = partial(fit.fit_regression, factors=self.factors)
+            return build, regress, [self.formula]
         return design.response_design, fit.fit_response, self.conditions or [None]
 
     def design(self, trials: Any) -> Any:
@@ -252,11 +247,10 @@ class Analysis:
         of_power = _keywords(compute_high_gamma, ("event_id", "events"))
         preprocessing = preprocessing | {k: own.pop(k) for k in of_power if k in own}
         changed = Reading.from_options(own)
+        replaced = own.keys() - {*EVENT_OPTIONS, "bads"}
         reading = replace(
             reading,
-            **{
-                k: getattr(changed, k) for k in own if k not in (*EVENT_OPTIONS, "bads")
-            },
+            **{key: getattr(changed, key) for key in replaced},
             event_options=events | dict(changed.event_options),
             bads=[*reading.bads, *changed.bads],
         )

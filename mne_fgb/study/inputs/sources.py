@@ -12,7 +12,8 @@ from ...io import bids
 from ...io.formats import is_folder_format, main_file
 from ...io.participants import subject_key
 from ...io.run_names import person_in
-from ...io.tables import safe_filename, table_exists
+from ...io.tables import table_exists
+from ...io.writing import safe_filename
 
 
 @dataclass(frozen=True)

@@ -209,13 +209,8 @@ def draw_brain(
     ]
     for column in columns:
         p = rows[column].to_numpy()
-        layers += [
-            (
-                p_values.to_rgba(_colors.p_scale(p)),
-                -np.nan_to_num(p, nan=2),
-                column != "p_uncorrected",
-            )
-        ]
+        colors = p_values.to_rgba(_colors.p_scale(p))
+        layers.append((colors, -np.nan_to_num(p, nan=2), column != "p_uncorrected"))
     titles = _titles(summary, rows, columns)
     if axes is not None:  # A small panel has no room for the counts.
         titles[2:] = [title.splitlines()[0] for title in titles[2:]]
@@ -256,12 +251,12 @@ def draw_brain(
                 screen[:, 2] if rank is None else rank[shown], kind="stable"
             )
             marked = survives[shown][order] & ringed
+            sizes = size * np.where(marked | (not ringed), 1, _NONSIGNIFICANT_SCALE)
             ax.scatter(
                 screen[order, 0],
                 screen[order, 1],
                 c=colors[shown][order],
-                s=(size * np.where(marked | (not ringed), 1, _NONSIGNIFICANT_SCALE))
-                ** 2,
+                s=sizes**2,
                 edgecolors=np.where(marked, "#000000", "#303030").tolist(),
                 linewidths=(sheet.zoom * np.where(marked, _RING, _OUTLINE)).tolist(),
                 clip_on=False,

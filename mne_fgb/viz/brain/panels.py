@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -61,13 +62,6 @@ def draw_panel(
     ax.set_axis_off()
     if len(view.hemis) == 2:
         sides = "LR" if view.axes[0, 0] > 0 else "RL"
+        style: dict[str, Any] = {"ha": "center", "size": 8 * zoom, "c": "0.3"}
         for x, side in zip((0.06, 0.94), sides, strict=True):
-            ax.text(
-                x,
-                0.92,
-                side,
-                transform=ax.transAxes,
-                ha="center",
-                size=8 * zoom,
-                c="0.3",
-            )
+            ax.text(x, 0.92, side, transform=ax.transAxes, **style)

@@ -16,7 +16,7 @@ from .._style import FREQUENCY_TICKS, LEVEL, PLAIN, list_axes, root_figure
 _KEY = f"Solid outlines have p < {LEVEL:g}; dotted ones could be noise. White is zero."
 
 
-class Estimate(NamedTuple):
+class EstimatedMap(NamedTuple):
     """A map, in which ``patches`` has a map of signs for each row of ``intervals``."""
 
     times: np.ndarray
@@ -105,14 +105,14 @@ def plot_estimates(
         axes = [figure.add_subplot(*shape, i + 1) for i in range(len(maps))]
         figure.supxlabel(_KEY, size=8)
     axes = list_axes(axes, {len(maps): "the maps"})
-    every = {title: Estimate(times, freqs, *own) for title, own in maps.items()}
+    every = {title: EstimatedMap(times, freqs, *own) for title, own in maps.items()}
     _fill_with_estimates(axes, every, label, "Time (s)", weight="bold")
     plt_show(show)
     return root_figure(axes[0])
 
 
 def draw_estimates(
-    maps: Mapping[str, Estimate], label: str, xlabel: str, title: str
+    maps: Mapping[str, EstimatedMap], label: str, xlabel: str, title: str
 ) -> Figure:
     """Draw estimates by their titles, on a figure as wide as a journal's page."""
     n_rows, n_columns = -(-len(maps) // 3), min(len(maps), 3)
@@ -126,7 +126,11 @@ def draw_estimates(
 
 
 def _fill_with_estimates(
-    axes: list[Any], maps: Mapping[str, Estimate], label: str, xlabel: str, **font: Any
+    axes: list[Any],
+    maps: Mapping[str, EstimatedMap],
+    label: str,
+    xlabel: str,
+    **font: Any,
 ) -> None:
     limit = max(np.abs(own.coef).max() for own in maps.values())
     for ax, (title, own) in zip(axes, maps.items(), strict=True):
@@ -150,7 +154,9 @@ def _draw_map(
     xlabel: str,
 ) -> Any:
     image = ax.pcolormesh(
-        *(_edges(times), np.exp(_edges(np.log(freqs))), np.ma.masked_equal(values, 0)),
+        _edges(times),
+        np.exp(_edges(np.log(freqs))),
+        np.ma.masked_equal(values, 0),
         cmap="RdBu_r",
         vmin=-(limit or 1),
         vmax=limit or 1,
@@ -179,10 +185,8 @@ def _outline(
     )
     limits = {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
     for patch, significant in zip(patches, intervals["significant"], strict=True):
-        style = {
-            "linestyles": "-" if significant else ":",
-            "linewidths": 1,
-            "colors": "k",
-        }
-        ax.contour(x, np.exp(y), np.pad(np.abs(patch), 1), [0.5], **style)
+        inside, line = np.pad(np.abs(patch), 1), "-" if significant else ":"
+        ax.contour(
+            x, np.exp(y), inside, [0.5], colors="k", linewidths=1, linestyles=line
+        )
     ax.set(**limits)

@@ -13,7 +13,7 @@ from ...model.collection import load_result
 from .. import _colors
 from .._answer import tested_intervals
 from .._style import CONDITION_COLORS, FREQUENCY_TICKS, LEVEL
-from .._summary import SubjectSummary, Summary, clearest_first, electrode_curves
+from .._summary import KEYS, SubjectSummary, Summary, clearest_first, electrode_curves
 from ..brain.scene import XYZ, Scene
 from ..brain.surface import prepare_surface
 from ..brain.views import MAX_OCCLUSION, spacing
@@ -25,7 +25,6 @@ _TRIAL_BYTES, _CURVE_BYTES, _EVENT_BYTES = 9e6, 5e6, 2e6
 # However many electrodes there are, none is drawn coarser than this.
 _MIN_COLUMNS, _MIN_ROWS, _MIN_TIMES = 50, 24, 100
 _MAX_TIMES = 800  # about the pixels across a panel
-_KEYS = ["subject", "ch_name"]
 _COLUMNS = (
     *("effect", "effect_from", "p", "p_fdr", "p_epoch"),
     *("region", "hemisphere", "source"),
@@ -38,7 +37,7 @@ def page_data(summary: Summary, scene: Scene | None) -> dict[str, Any]:
     table = summary.table
     electrodes = table[[c for c in _COLUMNS if c in table]].astype(object)
     electrodes = electrodes.where(electrodes.notna(), None).to_dict("records")
-    rows = dict(zip(map(tuple, table[_KEYS].to_numpy()), electrodes, strict=True))
+    rows = dict(zip(map(tuple, table[KEYS].to_numpy()), electrodes, strict=True))
     colors = _colors.p_scale(table["p_fdr"].to_numpy())
     for ((_, name), electrode), color in zip(rows.items(), colors, strict=True):
         electrode.update(name=name, pColor=color, intervals=[])
@@ -47,7 +46,7 @@ def page_data(summary: Summary, scene: Scene | None) -> dict[str, Any]:
         rows[key]["intervals"].append(interval)
     tested = tested_intervals(summary)
     tested = clearest_first(tested) if summary.band else tested.sort_values("onset")
-    for interval in tested.drop_duplicates(_KEYS).to_dict("records"):
+    for interval in tested.drop_duplicates(KEYS).to_dict("records"):
         rows[interval["subject"], interval["ch_name"]]["first"] = interval
     if scene is not None:
         for key, place in _places(scene).items():
@@ -231,9 +230,8 @@ def _event_curves(
     for (event, condition), rows in each:
         values = rows[["time", "coef", "lower", "upper"]].to_numpy()
         values = values.reshape(len(result.ch_names), -1, 4)
-        values = values[
-            :, :: ceil(values.shape[1] / np.clip(room, _MIN_COLUMNS, _MAX_TIMES))
-        ]
+        stride = ceil(values.shape[1] / np.clip(room, _MIN_COLUMNS, _MAX_TIMES))
+        values = values[:, ::stride]
         axes.append({"event": event, "condition": condition, "times": values[0, :, 0]})
         curves.append(values[..., 1:].transpose(0, 2, 1))
     packed = [

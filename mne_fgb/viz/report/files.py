@@ -95,10 +95,8 @@ def write_figures(
     if scene is not None and p_value == "p_uncorrected":
         more_methods = f"{more_methods} {_UNCORRECTED}".strip()
     if scene is not None and latencies is not None:
-        with (
-            record_warnings(),
-            suppress(ValueError),
-        ):  # The first brain has said it all.
+        # The first brain figure has already given any warning or error.
+        with record_warnings(), suppress(ValueError):
             figure = draw_brain(
                 latencies, build_scene(latencies, **anatomy), wanted=wanted
             )
@@ -113,9 +111,8 @@ def write_figures(
     if len(onsets := first_onsets(summary)):
         figure = draw_onsets(summary, onsets)
         write_pdf(figure, out / "onsets.pdf")
-        more_sections["Onsets"] = parts.paragraph(_ONSETS) + parts.drawing(
-            figure, "Onsets"
-        )
+        drawn = parts.drawing(figure, "Onsets")
+        more_sections["Onsets"] = parts.paragraph(_ONSETS) + drawn
     messages = [str(warning.message) for warning in caught]
     listed = sections.list_cautions(summary, [*cautions, *messages])
     written = sorted({p.name for end in _LINKED for p in out.glob(end)})

@@ -9,7 +9,7 @@ import numpy as np
 from ...model.description import describe_signal
 from .._style import LEVEL
 from .._summary import SubjectSummary, Summary
-from .._words import count, listing, merge_accounts, span
+from .._words import count, join_words, merge_accounts, span
 from . import quality
 
 # Each source, under the words that cite it.
@@ -69,7 +69,7 @@ def _preprocessing(item: SubjectSummary, every: Sequence[Mapping[str, Any]]) -> 
             f"The responses{f' (in {unit})' * bool(unit)} were computed with other "
             "software."
         )
-    notch = listing([f"{f:g}" for f in record["notch"] or ()])
+    notch = join_words([f"{f:g}" for f in record["notch"] or ()])
     times = [round(t, 2) + 0.0 for t in record.get("fine_times") or item.times[[0, -1]]]
     sentences = [
         f"Signals were sampled at {record['input_sfreq']:g} Hz.",
@@ -104,8 +104,6 @@ def _reject(record: Mapping[str, Any]) -> str | None:
 
 
 def _alignment(alignments: Sequence[Mapping[str, Any]]) -> list[str]:
-    if not alignments:
-        return []
     residuals = [r for each in alignments for r in each["residuals"]]
     placed = sum(len(each["unpaired_rows"]) for each in alignments)
     text = (
@@ -215,7 +213,7 @@ def _regions(summary: Summary) -> list[str]:
     ]
     atlas = f" The parcellation was that of {_ATLASES[summary.atlas]}."
     atlas *= bool({"freesurfer", "template"} & set(counts.index))
-    return [f"Anatomical regions were taken from {listing(sources)}.{atlas}"]
+    return [f"Anatomical regions were taken from {join_words(sources)}.{atlas}"]
 
 
 def describe_methods(

@@ -18,14 +18,13 @@ from ...model.overlap import NEIGHBORS
 from .. import _colors
 from .._answer import describe_answer
 from .._style import LEVEL, p_value
-from .._summary import Summary, electrode_curves, significant_times, summarize
+from .._summary import KEYS, Summary, electrode_curves, significant_times, summarize
 from ..brain.figure import draw_brain
 from ..brain.scene import Scene, try_scene
 from ..group.report import group_sections
 from . import parts, sections, static
 from .page import explore_page
 
-_KEYS = ["subject", "ch_name"]
 _EDGES = ("onset", "onset_low", "onset_high", "offset", "offset_low", "offset_high")
 
 
@@ -47,7 +46,7 @@ def make_report(
 ) -> mne.Report:
     """Gather the brain, tables, curves and a methods paragraph in one report.
 
-    It opens with the answer, and a brain to turn that is linked to every electrode.
+    It opens with the answer, and a rotatable brain that is linked to every electrode.
 
     Parameters
     ----------
@@ -113,7 +112,7 @@ def _with_regions(summary: Summary, anatomy: Mapping[str, Any]) -> Summary:
             regions = label_electrodes(sources, **anatomy)
     except (ValueError, OSError, ImportError):
         return summary
-    return replace(summary, table=summary.table.merge(regions, "left", _KEYS))
+    return replace(summary, table=summary.table.merge(regions, "left", KEYS))
 
 
 def _assemble(
@@ -167,8 +166,8 @@ def _intervals(summary: Summary) -> str:
     numbers = [*_EDGES, *table.filter(["fmin", "fmax"]), "peak", "p"]
     columns = ["subject", "ch_name", "term", "significant", *numbers]
     return parts.paragraph(
-        "The stretches in which an estimate is not zero, in seconds. An interval's p "
-        "is two-sided and allows for the whole epoch, but not for the number of "
+        "These are the intervals in which an estimate is not zero, in seconds. An "
+        "interval's p is two-sided. It is corrected over the whole epoch, but not over "
         "electrodes, so it differs from the window's p. Only the significant intervals "
         f"(p < {LEVEL:g}) are findings; the others could be noise."
     ) + parts.table(

@@ -183,9 +183,8 @@ def _spectrum(spectrum: Mapping[str, Any], band: list[float]) -> str:
     for tick in np.arange(low, high + 1, 10 * np.ceil((high - low) / 60)):
         content.append(svg.rectangle((LEFT, float(y(tick)), WIDTH, 1), "#dee2e6"))
         content.append(svg.label(LEFT - 6, float(y(tick)) + 4, f"{tick:g}", "end"))
-    for tick in freqs[freqs % (20 if len(freqs) > 80 else 5) == 0][
-        :: len(freqs) // 400 + 1
-    ]:
+    ticks = freqs[freqs % (20 if len(freqs) > 80 else 5) == 0]
+    for tick in ticks[:: len(freqs) // 400 + 1]:
         content.append(svg.label(float(x(tick)), TOP + height + 14, str(tick)))
     for color, _, curve in curves:
         points = " ".join(f"{a:.0f},{b:.1f}" for a, b in np.c_[x(freqs), y(curve)])

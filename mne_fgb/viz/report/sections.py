@@ -89,10 +89,7 @@ def left_out(summary: Summary, scene: Scene | None, failures: Mapping[str, str])
             (item.label, name, "Analysis", why) for name, why in item.excluded.items()
         ]
         for n, why in (
-            (
-                _record(item).get("n_dropped_trials"),
-                "dropped while computing power",
-            ),
+            (_record(item).get("n_dropped_trials"), "dropped while computing power"),
             (item.settings.get("n_dropped"), "missing values in the model"),
         ):
             if n:
@@ -107,9 +104,8 @@ def left_out(summary: Summary, scene: Scene | None, failures: Mapping[str, str])
             why = "marked in Data quality" if _record(item) else "NaN in the input"
             rows.append((label, what, "That electrode only", why))
     if scene is not None:
-        for (label, why), group in scene.problems.groupby(
-            ["subject", "reason"], sort=False
-        ):
+        problems = scene.problems.groupby(["subject", "reason"], sort=False)
+        for (label, why), group in problems:
             rows.append((label, ", ".join(group["ch_name"]), "Brain figure", why))
     if not rows:
         return parts.paragraph(

@@ -10,6 +10,7 @@ from ...core.inference.p_values import runs
 from .. import _colors
 from .._style import LEVEL, PLAIN
 from .._summary import SubjectSummary, Summary, significant_times
+from .._words import minus
 from .parts import Markup
 
 _MAX_NAMED_ROWS = 130
@@ -97,7 +98,7 @@ def panel(
 
 def _ticks(low: float, high: float) -> list[tuple[float, str]]:
     ticks = MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(low, high)
-    return [(t, f"{t:g}".replace("-", "\u2212")) for t in ticks if low <= t <= high]
+    return [(t, minus(f"{t:g}")) for t in ticks if low <= t <= high]
 
 
 def plot_map(summary: Summary) -> Figure:
