@@ -36,10 +36,11 @@ class Agreement:
         """Raise if a result cannot be averaged with those before it."""
         settings, times = result.settings, result.times[span]
         record = settings.get("preprocessing") or {}
+        wavelets = record.get("freqs")
         facts = {
             "term": term,
             "terms": sorted(result.terms),
-            "band": record.get("band") and list(record["band"]),
+            "band": wavelets and [min(wavelets), max(wavelets)],
             "freqs": [] if result.freqs is None else result.freqs.tolist(),
             "unit": describe_unit(result.settings),
             "lock": record.get("lock") or "the trial's own event",

@@ -59,8 +59,8 @@ _BEYOND_THE_PAPER = (
 )
 _OPTIONS = {
     "n_basis": "the number of cubic B-splines",
-    "lam": "lambda",
-    "alpha": "alpha",
+    "lam": "the penalty's weight (lambda)",
+    "alpha": "the penalty's exponent (alpha)",
 }
 
 
@@ -86,7 +86,8 @@ def _estimator(settings: Mapping[str, Any]) -> list[str]:
 def _map_estimator(settings: Mapping[str, Any]) -> list[str]:
     bridge = (
         "the group bridge penalty (Wang et al., 2023) on tensor-product B-splines, "
-        f"with alpha = {DETAIL_ALPHA:g} and lambda chosen by the adjusted EBIC"
+        f"with an exponent of {DETAIL_ALPHA:g} and a weight chosen by the adjusted "
+        "extended Bayesian information criterion"
     )
     estimate = f'The maps were estimated with the method "bridge", which is {bridge}.'
     if settings["method"] == "refit":

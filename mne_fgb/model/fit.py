@@ -10,11 +10,8 @@ from mne.time_frequency import EpochsTFR
 from .design import contrast_design, response_design
 from .fitting import FitOptions, fit_design
 from .formula import formula_design
-from .options import count_permutations
 from .result import Result
 from .trials import loaded, response_baseline
-
-__all__ = ["count_permutations", "fit_contrast", "fit_regression", "fit_response"]
 
 
 def fit_contrast(

@@ -37,7 +37,8 @@ def formula_design(trials: Any, formula: str, factors: Any = None) -> Design:
         if name in table:
             raise ValueError(
                 f"factors (--factors) names {name!r}, which is a column of the "
-                "metadata already. Choose another name."
+                "metadata already. Leave out factors to use that column, or give the "
+                "tags another name."
             )
         table[name] = tags
     if "condition" not in table:

@@ -42,7 +42,8 @@ def add_items(design: Design, items: Any, trials: Any) -> Design:
     if count < _FEWEST_TESTABLE:
         warn(
             f"There are only {count} items, so even a large effect may "
-            "not reach p < 0.05."
+            "not reach p < 0.05. The curves depend on the same test, so such an effect "
+            "may be estimated as zero. For effect sizes, fit without items."
         )
     return design
 

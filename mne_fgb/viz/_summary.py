@@ -30,8 +30,9 @@ class SubjectSummary:
     """One result without its trials; ``source`` is the Result or its file.
 
     ``terms`` names each row of ``coef``: of a factor's levels, as in ``Result.test``,
-    the one with the largest effect at that electrode. For maps, ``coef`` is the mean of
-    each electrode's frequencies in ``bands``, and ``patches`` lists all its patches.
+    the one with the largest effect at that electrode, and ``labels`` gives each term in
+    plain words. For maps, ``coef`` is the mean of each electrode's frequencies in
+    ``bands``, and ``patches`` lists all its patches.
     """
 
     label: str
@@ -47,6 +48,7 @@ class SubjectSummary:
     times: np.ndarray
     coef: np.ndarray
     terms: list[str]
+    labels: dict[str, str]
     bands: Sequence[slice] = ()
     patches: pd.DataFrame = None
     freqs: Any = None
@@ -268,6 +270,7 @@ def summarize(
                 times=np.array(result.times),
                 coef=curves[largest, np.arange(len(rows))].astype(np.float32),
                 terms=[terms[level] for level in largest],
+                labels=result.labels,
                 bands=bands,
                 patches=patches,
                 freqs=result.freqs,

@@ -207,7 +207,7 @@ def draw_maps(summary: Summary) -> Figure:
     """Draw the estimated maps of the clearest electrodes, on one scale."""
     (rows, title), maps = _clearest(summary, _MOST_MAPS), {}
     for item, result, row, i in _electrodes(summary, rows):
-        name = row.name + f", {item.terms[i]}" * summary.is_factor
+        name = row.name + f", {item.labels[item.terms[i]]}" * summary.is_factor
         maps[f"{name}\nFDR p = {p_value(row.p_fdr)}"] = electrode_map(result, item, i)
     label = f"{summary.effect} ({summary.unit})"
     (start, stop), (low, high) = summary.window, summary.band or (0, 0)
@@ -250,7 +250,7 @@ def draw_curves(
         ax.plot(times, raw, color=_RAW, lw=0.4)
         ax.plot(times, coef, color=_INK, lw=0.6)
         ax.plot(times, np.where(thick[item.label][i], coef, np.nan), c=_INK, lw=1.8)
-        name = row.name + f", {item.terms[i]}" * summary.is_factor
+        name = row.name + f", {item.labels[item.terms[i]]}" * summary.is_factor
         if item.bands:
             name += ", {:.0f}-{:.0f} Hz".format(*item.freqs[item.bands[i]][[0, -1]])
         ax.set_title(f"{name}\nFDR p = {p_value(row.p_fdr)}", size=7, pad=2, **PLAIN)

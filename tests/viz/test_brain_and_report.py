@@ -276,7 +276,7 @@ def test_a_factor_shows_each_electrodes_largest_level():
     assert_allclose(means, summary.table["effect"], atol=1e-5)
     assert "any levels of word differed" in describe_methods(summary, [])[0][2]
     report = fgb.make_report(result, (0.1, 0.4), term="word", max_curves=1)
-    assert "up, word[T.c]" in report.html[-1]
+    assert "up, c minus a" in report.html[-1]
 
 
 def test_a_responses_methods_cite_only_what_was_used():

@@ -219,8 +219,7 @@ class Region:
             self._epoch_fits if span.key == self._epoch.key else self._fits(span)
         )
         nested = nesting if inference == "model" else None
-        starts = [phase.start for phase in span.slices]
-        return GroupScan(fits, filters, self.sample, nested, sign, count, seed, starts)
+        return GroupScan(fits, filters, self.sample, nested, sign, count, seed)
 
     def _fixed_scan(self, span: Window, sign: int) -> Scan | None:
         parts = [part for row in self.sample.rows for own in row for part in own]

@@ -87,8 +87,6 @@ class GroupScan(Scan):
         The most flips to try.
     seed : int
         Their seed.
-    starts : list of int
-        The samples at which the phases of a map start.
     """
 
     def __init__(
@@ -100,9 +98,7 @@ class GroupScan(Scan):
         sign: int = 0,
         count: int = N_FLIPS,
         seed: int = 0,
-        starts: Sequence[int] = (0,),
     ) -> None:
-        self._starts = list(starts)
         # Sorted, so that the order in which subjects are given cannot matter.
         self._order = np.argsort([np.vdot(fit, fit) for fit in fits], kind="stable")
         self._fits, self._nesting = [fits[row] for row in self._order], nesting
@@ -188,9 +184,7 @@ class GroupScan(Scan):
         errors = np.vstack([f[1:] / (np.linalg.norm(f[1:]) or 1) for f in self._fits])
         spread = np.sqrt(np.mean(errors**2, axis=0))
         spread += 1e-6 * spread.max() or 1
-        precision = self.filters.precision(
-            errors / spread, len(errors) - 1, self._starts
-        )
+        precision = self.filters.precision(errors / spread)
         return lambda rows: self.filters.whitened(rows / spread, precision, kept)
 
     def _respond(self, respond: Respond) -> tuple[Floats, Floats]:

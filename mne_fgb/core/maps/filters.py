@@ -116,7 +116,7 @@ class MapFilters:
         """Return the responses of flattened maps to the filters."""
         return self.whitened(values, None, np.ones(values.shape[-1], bool))
 
-    def precision(self, units: Floats, dof: int, starts: list[int]) -> list[Any]:
+    def precision(self, units: Floats, *unused: Any) -> list[Any]:
         """Return each family's lobes over frequency, partly whitened.
 
         The covariance is that of the residuals at the family's own time scale.

@@ -18,7 +18,7 @@ from ...model.design import Design
 from ...model.formula import formula_design
 from ...model.latencies import Timing
 from ...model.maps import check_map_options
-from ...model.options import check_joint
+from ...model.options import check_joint, count_permutations
 from ...model.overlap import NEIGHBORS, check_overlap
 from ...model.result import Result
 from ...preprocessing.high_gamma import compute_high_gamma
@@ -264,7 +264,7 @@ class Analysis:
             check_map_options(options, self.overlap, self.joint)
         settings = make_settings(times, 1, phases=self.phases, **options)
         check_joint(self.joint, settings.method, self.model.get("items"))
-        fit.count_permutations(self.model.get("n_permutations", "auto"), 1)
+        count_permutations(self.model.get("n_permutations", "auto"), 1)
 
     def describe(self) -> dict[str, Any]:
         """Return the settings as JSON values that do not depend on their spelling."""

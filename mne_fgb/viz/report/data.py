@@ -191,6 +191,7 @@ def _signals(
     step = times[1] - times[0]
     subject = {
         "label": item.label,
+        "termLabels": item.labels,
         "n_trials": item.n_trials,
         "maps": map_axes,
         "times": times[::stride],

@@ -229,7 +229,7 @@ def _curves(summary: Summary, max_curves: int | None) -> dict[str, str]:
         rows = summary.table[summary.table["subject"] == item.label].itertuples()
         for i, (row, term) in enumerate(zip(rows, item.terms, strict=True)):
             name = f"{item.label} " * (len(summary.subjects) > 1) + row.ch_name
-            name += f", {term}" * summary.is_factor
+            name += f", {item.labels[term]}" * summary.is_factor
             tests = f"p = {p_value(row.p)}, FDR p = {p_value(row.p_fdr)}"
             caption = f"<b>{html.escape(name)}</b>: {tests}"
             _, plain, band = electrode_curves(result, item, i)

@@ -111,6 +111,8 @@ function estimateAt(e, t) {
   return { value, isSignificant: value !== null && isSignificantAt(e, times[i]) };
 }
 
+const termLabel = (e, term) => subjectOf(e).termLabels[term];
+
 /** Return the intervals of an electrode's curve; of a map, the patches in its band. */
 const shownIntervals = (e) =>
   e.intervals.filter(

@@ -281,7 +281,7 @@ function electrodeFigure(e, width) {
       yaxis3: {
         ...values,
         domain: PANELS.estimate,
-        title: title(`${data.isFactor ? e.term : data.effect} (${data.unit})`),
+        title: title(`${data.isFactor ? termLabel(e, e.term) : data.effect} (${data.unit})`),
       },
       yaxis4: { domain: PANELS.intervals, range: [-1.4, 1.1], visible: false, fixedrange: true },
     },

@@ -179,7 +179,7 @@ const ELECTRODE_COLUMNS = [
   { title: "Intervals", group: WHOLE, value: mainOnset, cell: timeline },
 ];
 const INTERVAL_COLUMNS = [
-  data.isFactor && { title: "Level", kind: "name", value: (row) => row.term },
+  data.isFactor && { title: "Level", kind: "name", value: (row) => termLabel(row.e, row.term) },
   ...edgeColumns("Onset (s)", "onset"),
   ...edgeColumns("Offset (s)", "offset"),
   data.isMap && {

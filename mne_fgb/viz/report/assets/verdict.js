@@ -30,7 +30,7 @@ function listTests(e) {
         ]
       : [data.isMap ? "Patch" : "Interval", `none is significant${data.hasBand ? " in this band" : ""}`],
     ...(v && data.isMap ? [["Its band", `${amount(v.fmin)} to ${amount(v.fmax)} Hz`]] : []),
-    ...(v && data.isFactor ? [["Its level", v.term]] : []),
+    ...(v && data.isFactor ? [["Its level", termLabel(e, v.term)]] : []),
   ];
   return rows.flatMap(([term, ...rest]) => [element("dt", {}, term), element("dd", {}, ...rest)]);
 }
