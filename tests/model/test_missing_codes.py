@@ -48,7 +48,8 @@ def test_a_missed_response_is_not_a_fast_one():
 
 
 def test_values_that_may_be_real_are_kept():
-    for name, values, code in (("reward", RT, 0), ("rt_ms", 1000 * RT, 999)):
-        assert fit_regression(epochs(name, values, code), name, **QUICK).n_trials == 40
-    with pytest.warns(RuntimeWarning, match="kept as values"):
-        assert fit_regression(epochs("size", RT, -1), "size", **QUICK).n_trials == 40
+    assert fit_regression(epochs("reward", RT, 0), "reward", **QUICK).n_trials == 40
+    for name, values, code in (("size", RT, -1), ("rt_ms", 1000 * RT, 999)):
+        with pytest.warns(RuntimeWarning, match="kept as values"):
+            result = fit_regression(epochs(name, values, code), name, **QUICK)
+        assert result.n_trials == 40

@@ -151,6 +151,7 @@ def _summary(anatomy: Mapping[str, Mapping[str, Any]], table: pd.DataFrame) -> S
                 times=np.empty(0),
                 coef=np.empty((info["nchan"], 0)),
                 terms=[],
+                labels={},
             )
         )
     rows = table.set_index(["subject", "ch_name"]).loc[keys].reset_index()
