@@ -61,7 +61,7 @@ def test_a_large_and_abrupt_response_is_no_stimulation(start):
 @pytest.mark.parametrize("change", [np.abs, np.square, np.log, stats.zscore])
 def test_an_envelope_is_named(change):
     raw = recording(noise()).filter(70, 150).apply_hilbert(envelope=True)
-    raw.apply_function(change)
+    raw.apply_function(lambda x: change(x))
     bare = recording(raw.get_data())  # which has no record of the filter
     for each in [raw] + [bare] * (change in (np.abs, np.square)):
         with pytest.warns(RuntimeWarning) as caught:
