@@ -49,6 +49,18 @@ def test_a_fast_train_is_told_from_a_response_in_the_reference(sizes):
     assert len(hg) == (8 if np.ptp(sizes) else 16)
 
 
+@pytest.mark.parametrize("duration", [0.03, 0.6])
+def test_a_smooth_pulse_is_named_but_a_locked_oscillation_is_not(duration):
+    data, times = noise(), np.arange(0, duration, 0.001)
+    wave = 1e-4 * np.hanning(len(times)) * np.sin(2 * np.pi * 90 * times)
+    for start in 1000 * ONSETS[::2] + 230:
+        data[2, start : start + len(wave)] += wave
+    named = pytest.warns(RuntimeWarning, match="At LA3, the voltage.*near 0.[23] s")
+    with named if duration < 0.1 else nullcontext():
+        hg = compute_high_gamma(recording(data), reference=None, **OPTIONS)
+    assert len(hg) == 16
+
+
 @pytest.mark.parametrize("start", [200, 230, 295])
 def test_a_large_and_abrupt_response_is_no_stimulation(start):
     data = noise()

@@ -397,7 +397,9 @@ def test_the_page_says_why_a_significant_window_has_no_curve(visit, results, tmp
     why = page.inner_text("#electrode-why")
     for reason in ("\u22120.2 to 0.8 s, in both", "from the test", "all 3 electrodes"):
         assert reason in why
-    assert "At 1 electrode with p < 0.05 before the correction" in page.inner_text("body")
+    assert "At 1 electrode with p < 0.05 before the correction" in page.inner_text(
+        "body"
+    )
     page.click("#electrodes td:text-is('down')")
     assert page.is_hidden("#electrode-why")
     found = kept.query("ch_name == 'down' and p < 0.05").iloc[0]

@@ -156,7 +156,7 @@ class FrameMeter:
         self.gamma_share = 0.65 * split / white
         self._basis = np.hstack([slow, gamma, above]).astype(np.float32)
         counts = [slow.shape[1], gamma.shape[1], above.shape[1]]
-        self._n_slow = counts[0]
+        self._n_slow, self._gamma = counts[0], slice(counts[0], sum(counts[:2]))
         self.chance_ratio = max(
             4.0, special.fdtri(*np.maximum(counts[:0:-1], 1), 0.999)
         )
@@ -168,6 +168,10 @@ class FrameMeter:
 
     def __call__(self, voltage: np.ndarray) -> Frames:
         """Measure the whole frames of (n_segments, n_contacts, n_samples)."""
+        return self.with_waves(voltage)[0]
+
+    def with_waves(self, voltage: np.ndarray) -> tuple[Frames, np.ndarray]:
+        """Return the frames, and the coefficients of their waveforms in ``gamma``."""
         n_frames = voltage.shape[-1] // self.size
         shape = (len(voltage), voltage.shape[1], n_frames)
         used = voltage[..., : n_frames * self.size]
@@ -205,7 +209,8 @@ class FrameMeter:
             impulse |= _conducted(coef[..., self._n_slow :], raised)
         every = [*measures, not_finite, flat, held, clipped, impulse, shared]
         layout = len(voltage), -1, n_frames
-        return Frames(*(values.reshape(layout).swapaxes(0, 1) for values in every))
+        found = Frames(*(values.reshape(layout).swapaxes(0, 1) for values in every))
+        return found, coef[..., self._gamma]
 
     def _envelope(self, slow: np.ndarray) -> np.ndarray:
         """Return the spike band's envelope, (samples in a frame, all frames)."""

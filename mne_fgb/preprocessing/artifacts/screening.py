@@ -12,6 +12,7 @@ from ..trials.plan import Cut
 from ..trials.reading import Trials
 from .annotations import annotated_trials
 from .frames import Frames, check_real, find_faults, make_meter
+from .locking import EvokedWaves
 from .rules import CODES, UNUSABLE, find_outlying_contacts, mark_frames
 
 REJECT = ("warn", "auto", "ignore")
@@ -139,11 +140,14 @@ def _screen(
     detect = reject != "ignore" and lengths.min() > 0
     n_frames = int(np.max(firsts + lengths)) if detect else 0
     frames = Frames.empty((len(names), len(starts), n_frames))
+    evoked = EvokedWaves(trials)
 
     def process(batch: np.ndarray) -> None:
         voltage = trials.read(batch, names, copy=False)
         if detect:
-            frames.put(batch, firsts[batch[0]], part := meter(voltage))
+            part, waves = meter.with_waves(voltage)
+            frames.put(batch, firsts[batch[0]], part)
+            evoked.add(batch, waves)
             # Only the end, which fills no frame, is left to check.
             not_finite, flat = find_faults(voltage[..., -meter.size :], sfreq)
             not_finite |= part.not_finite.any(axis=2).T
@@ -160,7 +164,12 @@ def _screen(
         low, high = np.multiply(trials.reach, sfreq)
         found.marks[:, (edges + meter.size <= low) | (edges > high)] = 0
         pulses = frames.impulse & (found.marks > 0)
-        spread = _find_stimulation(pulses, (edges + meter.size / 2) / sfreq)
+        pulses = _recurring_pulses(pulses, (edges + meter.size / 2) / sfreq)
+        if not pulses.any():
+            evoked.warn_if_locked(names, meter.size)
+        # A pulse at several contacts reaches the others too, where it is too small to
+        # be recognised.
+        spread = pulses.sum(axis=0) > 1
         found.marks[:, spread] = np.maximum(found.marks[:, spread], CODES["common"])
         found.faint[:, spread] = False
         np.maximum(marks, found.marks.max(axis=2).T, out=marks)
@@ -173,11 +182,10 @@ def _screen(
     return Screening(list(names), marks, serious, levels)
 
 
-def _find_stimulation(pulses: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """Warn of impulses, (n_contacts, n_trials, n_frames), that recur at one latency.
+def _recurring_pulses(pulses: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """Keep and warn of the impulses that recur at one latency.
 
-    Return the frames in which several contacts have one. Such a pulse is conducted to
-    the other contacts too, where it is too small to be recognised.
+    Their shape is (n_contacts, n_trials, n_frames).
     """
     counts = pulses.sum(axis=1)
     recurring = counts > max(FEW_TRIALS, pulses.shape[1] / 10)
@@ -192,7 +200,7 @@ def _find_stimulation(pulses: np.ndarray, times: np.ndarray) -> np.ndarray:
             "reject='auto' (--reject auto) leaves out those trials. To keep them, "
             "first interpolate the pulses, as mne.preprocessing.fix_stim_artifact does."
         )
-    return found.sum(axis=0) > 1
+    return found
 
 
 def _warn_of_projectors(trials: Trials, names: Sequence[str]) -> None:
