@@ -7,8 +7,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from .._files import atomic_write
+from .._lists import short_list
 from ..study.inspection import Inspection
-from ..viz._words import count, short_list
+from ..viz._words import count
 from .options import SECTIONS
 from .plan import Plan, Values
 from .writing import comment, plan_text

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from mne.utils import logger
 
+from .._lists import short_list
 from .._warn import warn
 from ..preprocessing.artifacts.imbalance import describe_imbalance
 from ..preprocessing.trials.crowding import CROWDED
@@ -104,9 +105,9 @@ def warn_of_outlier_trials(
         name: int(np.sum(values < _OUTLIER_WEIGHT)) for name, values in weights.items()
     }
     if named := [f"{name} ({count})" for name, count in counts.items() if count]:
-        more = f" and {len(named) - 8} more electrodes" * (len(named) > 8)
+        where = short_list(named, 8, "electrodes")
         warn(
             "There are outlier trials, with unusually large values, at "
-            f"{', '.join(named[:8])}{more}. They get less weight in the curves and the "
+            f"{where}. They get less weight in the curves and the "
             f"tests. If they are artefacts, {remedy}."
         )

@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
+from .._lists import short_list
 from .._warn import warn
 from ..core.drift import level_differences
 from ..core.noise.least_squares import LeastSquares
@@ -34,11 +35,11 @@ def warn_of_baselines(
         found = np.argsort(p)[: np.sum(p * len(p) * len(terms) < _LEVEL)]
         if not len(found):
             continue
-        listed = [f"{names[i]} ({effects[i]:+.2g} dB)" for i in found[:_LISTED]]
-        more = f" and {len(found) - _LISTED} more electrodes" * (len(found) > _LISTED)
+        listed = [f"{names[i]} ({effects[i]:+.2g} dB)" for i in found]
+        where = short_list(listed, _LISTED, "electrodes")
         warn(
             f"The baselines differ between conditions ({design.label(term)}) at "
-            f"{', '.join(listed)}{more}. Subtracting them puts that difference, with "
+            f"{where}. Subtracting them puts that difference, with "
             "the opposite sign, at every other time. If the trials are cut at the "
             "response, cut them at the stimulus and align them with lock (--lock). If "
             "the previous trial reaches the baseline, use overlap='neighbors' "

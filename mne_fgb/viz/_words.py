@@ -12,12 +12,6 @@ _COUNT = re.compile(
 )
 
 
-def short_list(names: Sequence[str], limit: int = 20) -> str:
-    """Join names with commas, counting those past ``limit``."""
-    rest = f" and {len(names) - limit} more" if len(names) > limit else ""
-    return ", ".join(names[:limit]) + rest
-
-
 def join_words(words: Sequence[str]) -> str:
     """Join words as a sentence does, with "and" before the last."""
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))

@@ -13,6 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from mne.viz.utils import plt_show
 
+from .._lists import short_list
 from ..model.collection import load_result
 from . import _colors
 from ._answer import tested_intervals
@@ -26,7 +27,7 @@ from ._summary import (
     significant_times,
     summarize,
 )
-from ._words import count, short_list
+from ._words import count
 from .curves.maps import draw_estimates
 
 _MOST_CURVES, _MOST_MAPS = 24, 12  # that are chosen by default, which fill one page

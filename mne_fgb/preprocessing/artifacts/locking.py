@@ -10,6 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage, special
 
+from ..._lists import short_list
 from ..._warn import warn
 from ..trials.reading import Trials
 
@@ -59,9 +60,9 @@ class EvokedWaves:
         times = (self._extent[0] + (found[:, 1] + 0.5) * frame_size) / sfreq
         if (inside := (low <= times) & (times <= high)).any():
             contacts = [names[row] for row in np.unique(found[inside, 0])]
-            more = f" and {len(contacts) - 5} more contacts" * (len(contacts) > 5)
+            where = short_list(contacts, 5, "contacts")
             warn(
-                f"At {', '.join(contacts[:5])}{more}, the voltage above 70 Hz has the "
+                f"At {where}, the voltage above 70 Hz has the "
                 "same brief waveform in every trial of a condition, first near "
                 f"{round(times[inside].min(), 1) + 0.0} s. It may be an artefact of "
                 "electrical stimulation, or a very sharp evoked potential, and it "

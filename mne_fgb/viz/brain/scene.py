@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 from mne.utils import logger
 
+from ..._lists import short_list
 from ..._warn import warn
 from ...anatomy.coordinates import per_subject, to_cortex
 from ...anatomy.cortex import Cortex, Mesh, load_cortex, unit
 from ...anatomy.placement import FAR, LOST, locate, outward, snap_to_surface, strays
 from .._summary import Summary
-from .._words import merge_accounts, short_list
+from .._words import merge_accounts
 from .surface import prepare_surface
 from .views import neighbours
 

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ..._lists import short_list
 from .._style import LEVEL, PLAIN
-from .._words import count, minus, short_list
+from .._words import count, minus
 from ..report import parts
 from .words import describe_regions
 

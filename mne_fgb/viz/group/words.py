@@ -5,8 +5,9 @@ from typing import Any
 
 import pandas as pd
 
+from ..._lists import short_list
 from .._style import LEVEL
-from .._words import count, short_list
+from .._words import count
 
 _TESTS = {
     "random": "Each region was tested by flipping the signs of these curves, so that "

@@ -7,10 +7,11 @@ from importlib.metadata import version
 from urllib.parse import quote
 
 from ... import __version__
+from ..._lists import short_list
 from ...preprocessing.recording_summary import describe_summary
 from .._style import LEVEL
 from .._summary import SubjectSummary, Summary
-from .._words import count, short_list
+from .._words import count
 from ..brain.scene import Scene
 from . import parts
 from .alignment import alignment_figure
